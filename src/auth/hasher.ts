@@ -1,0 +1,68 @@
+import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import * as argon2 from '@node-rs/argon2';
+import { formatHash, parseHash, type StoredHash } from './hash-format.js';
+import type { Keyring } from './keyring.js';
+import { closeBox, openBox } from './secret-box.js';
+import { StoreUnavailable } from './stores.js';
+
+/** One of the equivalent Argon2id sets in OWASP's Password Storage Cheat Sheet. */
+const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 } as const;
+
+/** An Argon2 hash with the key that verifies it. */
+interface Keyed {
+  readonly salt: string;
+  readonly phc: string;
+  readonly key: string;
+}
+
+/** The stage that SQL can compute too: see `vmgate._one_time_pin`. */
+const innerDigest = (salt: string, secret: string): string =>
+  createHash('sha256').update(salt, 'hex').update(secret.normalize('NFKC'), 'utf8').digest('hex');
+
+export class Hasher {
+  constructor(private readonly keyring: Keyring) {}
+
+  hash(userId: string, secret: string): Promise<string> {
+    const salt = randomBytes(16).toString('hex');
+    return this.stretch(userId, salt, innerDigest(salt, secret));
+  }
+
+  /** Takes the time of one Argon2 hash whatever is stored, so that a missing mailbox cannot be told by timing. */
+  async verify(userId: string, stored: string | null, secret: string): Promise<boolean> {
+    const hash = stored === null ? null : parseHash(stored);
+    const keyed = hash && hash.form !== 'sha256' ? this.unwrap(userId, hash) : null;
+    if (keyed) {
+      const options = { secret: Buffer.from(keyed.key, 'hex') };
+      const verdict = await argon2.verify(keyed.phc, innerDigest(keyed.salt, secret), options).catch(() => null);
+      if (verdict !== null) return verdict;
+    }
+    await this.hash(userId, secret);
+    return (
+      hash?.form === 'sha256' && timingSafeEqual(Buffer.from(innerDigest(hash.salt, secret)), Buffer.from(hash.digest))
+    );
+  }
+
+  /** Brings a hash made in SQL, or under the previous pepper, under the current pepper. Null if it is damaged. */
+  async seal(userId: string, stored: string): Promise<string | null> {
+    const hash = parseHash(stored);
+    if (hash?.form === 'sha256') return this.stretch(userId, hash.salt, hash.digest);
+    const keyed = hash && this.unwrap(userId, hash);
+    if (!keyed) return null;
+    const box = closeBox(this.keyring.userKey(userId), JSON.stringify(keyed));
+    return formatHash({ form: 'wrapped', pepperId: this.keyring.currentId, box });
+  }
+
+  private async stretch(userId: string, salt: string, digest: string): Promise<string> {
+    const phc = await argon2.hash(digest, { ...COST, secret: this.keyring.userKey(userId) });
+    return formatHash({ form: 'argon2', pepperId: this.keyring.currentId, salt, phc });
+  }
+
+  private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {
+    const key = this.keyring.userKeyUnder(hash.pepperId, userId);
+    // The guess may be right, so this must not count as a failure.
+    if (!key) throw new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
+    if (hash.form === 'argon2') return { salt: hash.salt, phc: hash.phc, key: key.toString('hex') };
+    const content = openBox(key, hash.box);
+    return content === null ? null : (JSON.parse(content) as Keyed);
+  }
+}

@@ -1,0 +1,39 @@
+import { createHmac } from 'node:crypto';
+
+const derive = (pepper: string, purpose: string): Buffer =>
+  createHmac('sha256', pepper).update(`vmgate ${purpose}`).digest();
+
+/** Holds the peppers, and hands out only keys derived from them. */
+export class Keyring {
+  /** Names the current pepper in stored hashes. It reveals nothing of it. */
+  readonly currentId: string;
+  readonly #current: string;
+  readonly #byId: ReadonlyMap<string, string>;
+
+  constructor(current: string, previous?: string) {
+    const idOf = (pepper: string): string => derive(pepper, 'pepper id').toString('hex', 0, 6);
+    this.#current = current;
+    this.#byId = new Map([current, previous ?? current].map((pepper) => [idOf(pepper), pepper]));
+    this.currentId = idOf(current);
+  }
+
+  get ids(): string[] {
+    return [...this.#byId.keys()];
+  }
+
+  /** A user's key under the current pepper. It opens that user's hashes and nobody else's. */
+  userKey(userId: string): Buffer {
+    return derive(this.#current, `user ${userId}`);
+  }
+
+  /** A user's key under the pepper that a stored hash names; null if that pepper is not configured. */
+  userKeyUnder(pepperId: string, userId: string): Buffer | null {
+    const pepper = this.#byId.get(pepperId);
+    return pepper === undefined ? null : derive(pepper, `user ${userId}`);
+  }
+
+  /** A stable stand-in for text that must not be stored, such as an unknown ID, which may be a PIN. */
+  disguise(text: string): string {
+    return derive(this.#current, `disguise ${text}`).toString('hex', 0, 16);
+  }
+}

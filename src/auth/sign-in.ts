@@ -1,0 +1,109 @@
+import { randomUUID } from 'node:crypto';
+import { readCallerId } from '../policy/caller-id.js';
+import type { CredentialKind } from '../policy/rule.js';
+import { isInactive, type Standing, standingOf } from '../policy/standing.js';
+import type { Account, Identity, Lookup, Origin, SessionKind, Settings } from './account.js';
+import type { AuthContext } from './context.js';
+import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
+import { type Attempt, type AuditEvent, type Lease, StoreUnavailable } from './stores.js';
+
+export interface SignInRequest {
+  readonly identity: Identity;
+  readonly kind: CredentialKind;
+  readonly secret: string;
+  /** The limit that the session counts against. */
+  readonly session: SessionKind;
+  readonly origin: Origin;
+}
+
+export type Refusal = 'locked' | 'inactive' | 'session_limit' | 'throttled' | 'unavailable';
+
+export interface Admission {
+  readonly is: 'admitted';
+  readonly account: Account;
+  readonly standing: Standing;
+  /** Whoever receives it must release it. */
+  readonly lease: Lease;
+}
+
+export type SignInOutcome =
+  | Admission
+  | { readonly is: 'wrong'; readonly nowLocked: boolean }
+  | { readonly is: 'refused'; readonly reason: Refusal };
+
+/** The one way in, for every interface. */
+export async function signIn(auth: AuthContext, request: SignInRequest): Promise<SignInOutcome> {
+  const { kind, origin } = request;
+  const attemptId = randomUUID();
+  let account: Account | null = null;
+  const audit = (event: AuditEvent['event'], reason: string | null): void =>
+    auth.audit.record({ key: attemptId, event, reason, kind, account, origin });
+  const refuse = (reason: Refusal): SignInOutcome => {
+    audit('sign_in_refused', reason);
+    return { is: 'refused', reason };
+  };
+
+  try {
+    const found = await auth.accounts.lookUp(request.identity, kind);
+    account = found.account;
+    const judgement = await judge(auth, attemptId, request, found);
+    if (judgement.is === 'throttled') return refuse('throttled');
+    if (judgement.is === 'right' && account) {
+      const admission = await admit(auth, attemptId, request, account, found.settings);
+      return typeof admission === 'string' ? refuse(admission) : admission;
+    }
+
+    const lock = judgement.is === 'right' ? null : judgement.lock;
+    if (judgement.is !== 'locked') audit('sign_in_failed', account ? null : 'unknown_user');
+    // On refusals too: the node that raised the lock may have died before it could write it.
+    if (account && lock && lock.until > account.credential.lockedUntil) auth.audit.recordLock(account, lock, origin);
+    return judgement.is === 'locked' ? refuse('locked') : { is: 'wrong', nowLocked: lock !== null };
+  } catch (error) {
+    if (!(error instanceof StoreUnavailable)) throw error;
+    auth.onOutage(error);
+    return refuse('unavailable');
+  }
+}
+
+function judge(auth: AuthContext, id: string, request: SignInRequest, found: Lookup): Promise<Judgement> {
+  const { account, rule, settings } = found;
+  const userId = account?.id ?? auth.keyring.disguise(request.identity.value);
+  const attempt: Attempt = {
+    id,
+    target: `${userId}:${request.kind}`,
+    exists: account !== null,
+    rule,
+    recorded: { until: account?.credential.lockedUntil ?? 0, epoch: account?.credential.lockEpoch ?? 0 },
+  };
+  const hash = account?.credential.secret?.hash ?? null;
+  const compare = (): Promise<boolean> => auth.hasher.verify(userId, hash, request.secret);
+  return new Regulator(auth.attempts).judge(attempt, limitedSource(request.origin, settings), compare);
+}
+
+function limitedSource({ source }: Origin, settings: Settings): LimitedSource | null {
+  if (source === null || settings.sourceLimit.accounts === 0) return null;
+  const exempt = settings.exemptSources.some(
+    (entry) => entry === source || readCallerId(entry, settings.countryCode)?.canonical === source,
+  );
+  return exempt ? null : { name: source, limit: settings.sourceLimit };
+}
+
+/** What is revealed only to someone who knows the credential. */
+async function admit(
+  auth: AuthContext,
+  attemptId: string,
+  request: SignInRequest,
+  account: Account,
+  settings: Settings,
+): Promise<Admission | Refusal> {
+  if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
+  const lease = await auth.sessions.acquire(`${account.id}:${request.session}`, settings.maxSessions[request.session]);
+  if (!lease) return 'session_limit';
+  try {
+    await auth.accounts.recordSignIn(attemptId, account, request.origin);
+  } catch (error) {
+    void lease.release();
+    throw error;
+  }
+  return { is: 'admitted', account, standing: standingOf(account.credential, auth.now()), lease };
+}

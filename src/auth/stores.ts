@@ -1,0 +1,96 @@
+import type { CredentialKind, Rule } from '../policy/rule.js';
+import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, SourceLimit } from './account.js';
+
+/** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
+export class StoreUnavailable extends Error {
+  constructor(
+    readonly store: 'postgres' | 'redis' | 'pepper',
+    cause: string,
+  ) {
+    super(`${store} is unavailable: ${cause}`);
+  }
+}
+
+export interface SecretChange {
+  readonly account: Account;
+  readonly hash: string;
+  readonly mustChange: boolean;
+  /** The user's own change replaces only the secret they signed in with. An administrator's also clears lockouts. */
+  readonly byOwner: boolean;
+  readonly origin: Origin;
+}
+
+export interface AccountStore {
+  settings(): Promise<Settings>;
+  lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
+  /** The user whose extension is the first spelling, or else the only one who has any of the others. */
+  ownerOfNumber(spellings: readonly string[]): Promise<string | null>;
+  /** The current hash and as many earlier ones as the rule remembers. */
+  recentHashes(account: Account): Promise<string[]>;
+  /** Commits the change with its audit event. Resolves to the new secret's id, or null if another change came first. */
+  replaceSecret(change: SecretChange): Promise<number | null>;
+  /** Commits the time of the sign-in with its audit event. */
+  recordSignIn(attemptId: string, account: Account, origin: Origin): Promise<void>;
+  advanceEnrollment(account: Account, next: EnrollmentStep | null, origin: Origin): Promise<void>;
+}
+
+export interface Lock {
+  readonly until: number;
+  readonly epoch: number;
+}
+
+export interface AuditEvent {
+  /** A later event with the same key replaces an earlier one, so that an attempt has one row. */
+  readonly key: string;
+  readonly event: 'sign_in_failed' | 'sign_in_refused' | `${CredentialKind}_rejected`;
+  readonly reason: string | null;
+  readonly kind: CredentialKind;
+  readonly account: Account | null;
+  readonly origin: Origin;
+}
+
+/** Writes in the background, and keeps trying until the database has the record. */
+export interface AuditTrail {
+  record(event: AuditEvent): void;
+  recordLock(account: Account, lock: Lock, origin: Origin): void;
+}
+
+export interface Attempt {
+  readonly id: string;
+  /** Names the credential being guessed at. Never what the caller typed. */
+  readonly target: string;
+  /** The count of a mailbox that does not exist is dropped after a while. */
+  readonly exists: boolean;
+  readonly rule: Rule;
+  /** What the database knows of locks and unlocks. */
+  readonly recorded: Lock;
+}
+
+export type Verdict = 'right' | 'wrong' | 'not_compared';
+
+/** `wait`: the attempts now being compared could use up all that are left, so their verdicts decide. */
+export type Reservation =
+  { readonly is: 'reserved' } | { readonly is: 'wait' } | { readonly is: 'locked'; readonly lock: Lock };
+
+/**
+ * An attempt is reserved before it is compared and settled afterwards; one never settled becomes a failure.
+ * A store keeps trying to deliver a verdict after it has thrown, so that an outage charges nobody.
+ */
+export interface AttemptStore {
+  ping(): Promise<void>;
+  reserve(attempt: Attempt): Promise<Reservation>;
+  /** Resolves to the lock, if the credential is now locked. */
+  settle(attempt: Attempt, verdict: Verdict): Promise<Lock | null>;
+  reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
+  settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+}
+
+export interface Lease {
+  /** Safe to call twice, and never throws: a lease that cannot be returned runs out. */
+  release(): Promise<void>;
+}
+
+export interface SessionStore {
+  /** Takes one of the `limit` slots of `pool` (0 is no limit) and renews it until released. Null when all are taken. */
+  acquire(pool: string, limit: number): Promise<Lease | null>;
+}

@@ -1,0 +1,95 @@
+import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings } from '../auth/account.js';
+import type { AccountStore, SecretChange } from '../auth/stores.js';
+import type { CredentialKind } from '../policy/rule.js';
+import { type Database, only } from './database.js';
+import { ACCOUNT, RULE, SETTINGS } from './projections.js';
+
+const MATCH: Readonly<Record<Identity['by'], string>> = {
+  id: 'u.id = $1',
+  number: 'u.id = (SELECT user_id FROM vmgate._numbers WHERE digits = $1)',
+};
+
+export class PostgresAccountStore implements AccountStore {
+  constructor(private readonly database: Database) {}
+
+  async settings(): Promise<Settings> {
+    const text = `SELECT ${SETTINGS} AS settings FROM vmgate.settings s`;
+    return only(await this.database.query<{ settings: Settings }>({ name: 'settings', text })).settings;
+  }
+
+  async lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup> {
+    const text = `
+      SELECT ${SETTINGS} AS settings, ${RULE} AS rule, (
+        SELECT ${ACCOUNT} FROM vmgate.users u
+        JOIN vmgate.credentials c ON c.user_id = u.id AND c.kind = $2::text
+        JOIN vmgate.authentication_rules r ON r.name = c.rule
+        WHERE ${MATCH[identity.by]}) AS account
+      FROM vmgate.settings s
+      JOIN vmgate.user_templates t ON t.name = s.default_template
+      JOIN vmgate.authentication_rules r ON r.name = CASE $2::text WHEN 'pin' THEN t.pin_rule ELSE t.password_rule END`;
+    const found = only(await this.database.query<Lookup>({ name: `by-${identity.by}`, text }, [identity.value, kind]));
+    return { ...found, rule: found.account?.credential.rule ?? found.rule };
+  }
+
+  async ownerOfNumber(spellings: readonly string[]): Promise<string | null> {
+    const text = 'SELECT digits, user_id FROM vmgate._numbers WHERE digits = ANY ($1)';
+    const rows = await this.database.query<{ digits: string; user_id: string }>({ name: 'owner', text }, [spellings]);
+    const best = rows.find((row) => row.digits === spellings[0]) ?? rows[0];
+    const clear = best?.digits === spellings[0] || rows.every((row) => row.user_id === best?.user_id);
+    return best && clear ? best.user_id : null;
+  }
+
+  async recentHashes({ id, credential }: Account): Promise<string[]> {
+    const rows = await this.database.query<{ hash: string }>(
+      'SELECT hash FROM vmgate._secrets WHERE user_id = $1 AND kind = $2 ORDER BY id DESC LIMIT $3',
+      [id, credential.kind, credential.rule.history + 1],
+    );
+    return rows.map((row) => row.hash);
+  }
+
+  replaceSecret({ account, hash, mustChange, byOwner, origin }: SecretChange): Promise<number | null> {
+    const { kind, secret } = account.credential;
+    const key = [account.id, kind];
+    return this.database.transaction(origin, async (transaction) => {
+      const held = await transaction.query(
+        'SELECT FROM vmgate.credentials WHERE user_id = $1 AND kind = $2 FOR UPDATE',
+        key,
+      );
+      const [current] = await transaction.query<{ id: string }>(
+        'SELECT id FROM vmgate._secrets WHERE user_id = $1 AND kind = $2 AND is_current',
+        key,
+      );
+      if (held.length === 0 || (byOwner && Number(current?.id) !== secret?.id)) return null;
+      const stored = await transaction.query<{ id: string }>('SELECT vmgate._store_secret($1, $2, $3, $4, $5) AS id', [
+        ...key,
+        hash,
+        mustChange,
+        byOwner,
+      ]);
+      return Number(only(stored).id);
+    });
+  }
+
+  async recordSignIn(attemptId: string, account: Account, origin: Origin): Promise<void> {
+    // If this times out, the refusal that follows takes the same key, whichever of the two arrives first.
+    const text = `
+      WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now() WHERE id = $2)
+      INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event)
+      VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok') ON CONFLICT (key) DO NOTHING`;
+    const { id, extension, alias, credential } = account;
+    const values = [attemptId, id, extension, alias, credential.kind, origin.interface, origin.source];
+    await this.database.query({ name: 'sign-in', text }, values);
+  }
+
+  advanceEnrollment({ id }: Account, next: EnrollmentStep | null, origin: Origin): Promise<void> {
+    return this.database.transaction(origin, async (transaction) => {
+      const advanced = await transaction.query(
+        `UPDATE vmgate.users SET needs_enrollment = $2::text IS NOT NULL, enrollment_step = coalesce($2, 'name')
+         WHERE id = $1 AND needs_enrollment RETURNING id`,
+        [id, next],
+      );
+      if (advanced.length > 0 && !next)
+        await transaction.query(`SELECT vmgate._audit($1, NULL, 'enrolled', NULL)`, [id]);
+    });
+  }
+}

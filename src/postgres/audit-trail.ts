@@ -1,0 +1,62 @@
+import type { Logger } from 'pino';
+import type { Account, Origin } from '../auth/account.js';
+import { Outbox } from '../auth/outbox.js';
+import type { AuditEvent, AuditTrail, Lock } from '../auth/stores.js';
+import { FOREVER } from '../policy/rule.js';
+import { type Database, DataRefused } from './database.js';
+
+const MAX_WAITING = 20_000;
+
+const INSERT_EVENT = {
+  name: 'audit',
+  text: `
+    INSERT INTO vmgate.audit_events (key, at, user_id, extension, alias, credential, interface, source, event, reason)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+    ON CONFLICT (key) DO UPDATE SET event = excluded.event, reason = excluded.reason`,
+};
+
+/** The epoch keeps a late write from undoing an unlock. A trigger adds the `locked` event. */
+const UPDATE_LOCK = `
+  UPDATE vmgate.credentials SET locked_until = $3
+  WHERE user_id = $1 AND kind = $2 AND lock_epoch = $4 AND coalesce(locked_until, '-infinity') < $3`;
+
+export class PostgresAuditTrail implements AuditTrail {
+  /** Apart, so that a backlog of events never delays a lock. */
+  private readonly locks = new Outbox(MAX_WAITING);
+  private readonly events = new Outbox(MAX_WAITING);
+
+  constructor(
+    private readonly database: Database,
+    private readonly log: Logger,
+  ) {}
+
+  record({ key, event, reason, kind, account, origin }: AuditEvent): void {
+    const user = [account?.id, account?.extension, account?.alias];
+    const values = [key, new Date(), ...user, kind, origin.interface, origin.source, event, reason];
+    this.send(this.events, { event, extension: account?.extension }, () => this.database.query(INSERT_EVENT, values));
+  }
+
+  recordLock(account: Account, lock: Lock, origin: Origin): void {
+    const until = lock.until >= FOREVER ? 'infinity' : new Date(lock.until);
+    const values = [account.id, account.credential.kind, until, lock.epoch];
+    this.send(this.locks, { event: 'locked', extension: account.extension }, () =>
+      this.database.transaction(origin, (transaction) => transaction.query(UPDATE_LOCK, values)),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.locks.close(), this.events.close()]);
+    const unwritten = this.locks.size + this.events.size;
+    if (unwritten > 0) this.log.error({ unwritten }, 'stopped with audit records that PostgreSQL never received');
+  }
+
+  private send(outbox: Outbox, summary: object, write: () => Promise<unknown>): void {
+    const queued = outbox.add(() =>
+      write().catch((error: unknown) => {
+        if (!(error instanceof DataRefused)) throw error;
+        this.log.error({ ...summary, err: error }, 'PostgreSQL refused an audit record');
+      }),
+    );
+    if (!queued) this.log.error(summary, 'dropped an audit record: too many are waiting for PostgreSQL');
+  }
+}

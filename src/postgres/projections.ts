@@ -1,0 +1,39 @@
+/** SQL expressions that shape rows as the types of `auth`. Times and durations become milliseconds. */
+import { FOREVER } from '../policy/rule.js';
+
+const ms = (column: string): string => `round(extract(epoch FROM ${column}) * 1000)`;
+
+/** A time that an administrator may have set to infinity, which JSON cannot hold. */
+const instant = (column: string): string =>
+  `CASE WHEN ${column} = 'infinity' THEN ${FOREVER} WHEN ${column} = '-infinity' THEN 0 ELSE ${ms(column)} END`;
+
+/** From `r`, a row of authentication_rules. */
+export const RULE = `json_build_object(
+  'failedAttempts', r.failed_attempts, 'resetAfterMs', ${ms('r.reset_after')}, 'lockoutMs', ${ms('r.lockout_duration')},
+  'adminMustUnlock', r.admin_must_unlock, 'failuresInARow', r.failures_in_a_row,
+  'expiresAfterMs', ${ms('r.expires_after')}, 'expiryWarningMs', ${ms('r.expiry_warning')},
+  'minLength', r.min_length, 'minChangedCharacters', r.min_changed_characters,
+  'history', r.history, 'minAgeMs', ${ms('r.min_age')}, 'trivialCheck', r.trivial_check)`;
+
+/** From `s`, the row of settings. */
+export const SETTINGS = `json_build_object(
+  'maxSessions', json_build_object('telephony', s.max_telephony_sessions, 'imap', s.max_imap_sessions),
+  'inactivityDays', s.inactivity_days, 'countryCode', s.country_code, 'exemptSources', s.exempt_sources,
+  'sourceLimit', json_build_object('accounts', s.source_failure_accounts,
+    'windowMs', ${ms('s.source_failure_window')}, 'blockMs', ${ms('s.source_block_duration')}))`;
+
+/** From `u`, `c` and `r`: a user, one of their credentials and its rule. */
+export const ACCOUNT = `json_build_object(
+  'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context,
+  'firstName', u.first_name, 'lastName', u.last_name,
+  'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
+  'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
+  'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,
+  'credential', json_build_object(
+    'kind', c.kind, 'rule', ${RULE},
+    'secret', (SELECT json_build_object('id', id, 'hash', hash) FROM vmgate._secrets
+               WHERE (user_id, kind) = (c.user_id, c.kind) AND is_current),
+    'mustChange', c.must_change, 'cannotChange', c.cannot_change, 'doesNotExpire', c.does_not_expire,
+    'changedAt', ${instant('c.changed_at')}, 'ownChangeAt', ${instant('c.own_change_at')},
+    'lockedUntil', CASE WHEN c.locked THEN ${FOREVER} ELSE coalesce(${instant('c.locked_until')}, 0) END,
+    'lockEpoch', c.lock_epoch))`;

@@ -1,0 +1,77 @@
+import type { SourceLimit } from '../auth/account.js';
+import { Outbox } from '../auth/outbox.js';
+import type { Attempt, AttemptStore, Lock, Reservation, Verdict } from '../auth/stores.js';
+import { DAY_MS, FOREVER } from '../policy/rule.js';
+import type { RedisConnection } from './connection.js';
+
+/** How long a node has to compare a guess before it is taken for dead. */
+const RESERVATION_MS = 10_000;
+const KEEP_UNKNOWN_MS = 30 * DAY_MS;
+const MAX_UNDELIVERED = 10_000;
+
+type Action = 'reserve' | Verdict;
+type Reply = [result: 'reserved' | 'wait' | 'locked' | 'open', until: number, epoch: number];
+
+export class RedisAttemptStore implements AttemptStore {
+  private readonly undelivered = new Outbox(MAX_UNDELIVERED);
+
+  constructor(
+    private readonly redis: RedisConnection,
+    private readonly reservationMs: number = RESERVATION_MS,
+  ) {
+    redis.onReady(() => void this.undelivered.flush());
+  }
+
+  async ping(): Promise<void> {
+    await this.redis.command((client) => client.ping());
+  }
+
+  async reserve(attempt: Attempt): Promise<Reservation> {
+    const [result, until, epoch] = await this.runAttempts(attempt, 'reserve');
+    if (result === 'locked') return { is: 'locked', lock: { until, epoch } };
+    return { is: result === 'reserved' ? 'reserved' : 'wait' };
+  }
+
+  async settle(attempt: Attempt, verdict: Verdict): Promise<Lock | null> {
+    const [result, until, epoch] = await this.deliver(() => this.runAttempts(attempt, verdict));
+    return result === 'locked' ? { until, epoch } : null;
+  }
+
+  reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'> {
+    return this.runSource(attempt, source, limit, 'reserve');
+  }
+
+  async settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void> {
+    await this.deliver(() => this.runSource(attempt, source, limit, verdict));
+  }
+
+  close(): Promise<void> {
+    return this.undelivered.close();
+  }
+
+  private async deliver<T>(send: () => Promise<T>): Promise<T> {
+    try {
+      return await send();
+    } catch (error) {
+      this.undelivered.add(send);
+      throw error;
+    }
+  }
+
+  private runAttempts({ id, target, exists, rule, recorded }: Attempt, action: Action): Promise<Reply> {
+    const parameters = {
+      ...rule,
+      epoch: recorded.epoch,
+      lockedUntil: recorded.until,
+      reservationMs: this.reservationMs,
+      keepMs: exists ? 0 : KEEP_UNKNOWN_MS,
+      forever: FOREVER,
+    };
+    return this.redis.script('attempts', `vmgate:attempts:${target}`, action, id, JSON.stringify(parameters));
+  }
+
+  private runSource<T>({ id, target }: Attempt, source: string, limit: SourceLimit, action: Action): Promise<T> {
+    const parameters = { ...limit, target, reservationMs: this.reservationMs };
+    return this.redis.script('source', `vmgate:source:${source}`, action, id, JSON.stringify(parameters));
+  }
+}
