@@ -1,0 +1,17 @@
+import type { ChannelInfo } from './rest.js';
+
+/** The fields that vmgate reads, of any ARI event. */
+export interface AriEvent {
+  readonly type: string;
+  readonly channel?: ChannelInfo;
+  readonly args?: readonly string[];
+  readonly digit?: string;
+  readonly playback?: { readonly id: string; readonly state: string; readonly target_uri: string };
+  readonly recording?: {
+    readonly name: string;
+    readonly target_uri: string;
+  };
+}
+
+export const channelOf = (event: AriEvent): string | undefined =>
+  event.channel?.id ?? (event.playback ?? event.recording)?.target_uri.replace('channel:', '');

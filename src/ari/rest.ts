@@ -1,0 +1,96 @@
+/**
+ * `ari-client` builds the REST operations from Asterisk's own API description. Its HTTP layer never gives up,
+ * ignores `https`, hides status codes and shares passwords between servers, so its requests go through `Transport`.
+ */
+import { createRequire } from 'node:module';
+import { AriError, type Transport } from './transport.js';
+
+export interface ChannelInfo {
+  readonly id: string;
+  readonly caller: { readonly number: string };
+  readonly dialplan: { readonly context: string; readonly app_name?: string; readonly app_data?: string };
+}
+
+type Operation<Parameters, Result = unknown> = (parameters: Parameters) => Promise<Result>;
+type OnChannel<Parameters = unknown> = Operation<{ channelId: string } & Parameters>;
+
+/** The operations that vmgate uses. */
+export interface Rest {
+  readonly applications: { readonly subscribe: Operation<{ applicationName: string; eventSource: string }> };
+  readonly asterisk: { readonly listModules: () => Promise<{ name: string; status: string }[]> };
+  readonly channels: {
+    readonly list: () => Promise<ChannelInfo[]>;
+    readonly originate: OnChannel<{
+      endpoint: string;
+      app: string;
+      appArgs: string;
+      timeout: number;
+      variables: object;
+    }>;
+    readonly playWithId: OnChannel<{ playbackId: string; media: string }>;
+    readonly record: OnChannel<Record<string, string | number | boolean>>;
+    readonly setChannelVar: OnChannel<{ variable: string; value: string }>;
+    readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number }>;
+    readonly hangup: OnChannel;
+  };
+  readonly playbacks: { readonly stop: Operation<{ playbackId: string }> };
+  readonly recordings: {
+    readonly getStoredFile: Operation<{ recordingName: string }, Buffer>;
+    readonly deleteStored: Operation<{ recordingName: string }>;
+  };
+}
+
+interface SwaggerRequest {
+  readonly url: string;
+  readonly method: string;
+  readonly body?: string;
+  readonly on: { response(response: { data: Buffer; obj?: object }): void; error(error: unknown): void };
+}
+
+const load = createRequire(createRequire(import.meta.url).resolve('ari-client'));
+
+/**
+ * `ari-client` is given a placeholder URL that names the transport, as its hooks are shared by all clients.
+ * No HTTP library knows its scheme, so the probe that it makes by itself fails at once and reaches nobody.
+ */
+const routes = new Map<string, { transport: Transport; failLoading: (error: unknown) => void }>();
+let routesMade = 0;
+
+function execute({ url, method, body, on }: SwaggerRequest): void {
+  const [, base = '', path = ''] = /^(.*?)(\/ari\/.*)$/.exec(url) ?? [];
+  const route = routes.get(/route-\d+/.exec(base)?.[0] ?? '');
+  if (!route) {
+    on.error(new AriError(0, 'the connection to Asterisk is closed'));
+    return;
+  }
+  const sent = route.transport.send(method.toUpperCase(), path, body);
+  if (!path.startsWith('/ari/api-docs/')) {
+    sent.then((data) => on.response({ data })).catch(on.error);
+    return;
+  }
+  // While loading, its error handlers throw outside any promise. Version 1.1 reads alike, but prints a warning.
+  sent
+    .then((data) =>
+      on.response({ data, obj: { ...JSON.parse(data.toString()), basePath: `${base}/ari`, swaggerVersion: '1.2' } }),
+    )
+    .catch(route.failLoading);
+}
+
+export interface RestClient {
+  readonly rest: Rest;
+  release(): void;
+}
+
+export function loadRest(transport: Transport): Promise<RestClient> {
+  load('swagger-client').SwaggerHttp.prototype.execute = execute;
+  const name = `route-${++routesMade}`;
+  const release = (): void => void routes.delete(name);
+  return new Promise<RestClient>((resolve, reject) => {
+    routes.set(name, { transport, failLoading: reject });
+    const connecting: Promise<Rest> = load('ari-client').connect(`http-route://${name}`, '', '');
+    connecting.then((rest) => resolve({ rest, release }), reject);
+  }).catch((error: unknown) => {
+    release();
+    throw error;
+  });
+}

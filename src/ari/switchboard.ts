@@ -1,0 +1,121 @@
+import { randomUUID } from 'node:crypto';
+import type { Logger } from 'pino';
+import { Call } from '../call/call.js';
+import { CallEnded } from '../call/line.js';
+import type { PromptSounds } from '../call/prompts.js';
+import { AriLine, type Exchange } from './ari-line.js';
+import { type AriEvent, channelOf } from './events.js';
+import type { ChannelInfo, Rest } from './rest.js';
+import { Waits } from './waits.js';
+
+const ERRAND = 'errand';
+const ERRAND_SECONDS = 4;
+
+export interface SwitchboardOptions {
+  readonly app: string;
+  readonly replaced: PromptSounds;
+  readonly log: Logger;
+  /** False passes a new call back to the dialplan, which offers it to the next node. */
+  accepts(): boolean;
+  /** Holds one conversation. The call is hung up when it resolves. */
+  converse(call: Call, log: Logger): Promise<void>;
+}
+
+/** The calls of one Asterisk: starts a conversation for each, and routes events to it by channel id. */
+export class Switchboard implements Exchange {
+  readonly app: string;
+  readonly replaced: PromptSounds;
+  private readonly lines = new Map<string, AriLine>();
+  private readonly conversations = new Set<Promise<void>>();
+  private readonly errands = new Waits<boolean>();
+
+  constructor(
+    readonly rest: Rest,
+    private readonly options: SwitchboardOptions,
+  ) {
+    this.app = options.app;
+    this.replaced = options.replaced;
+  }
+
+  get size(): number {
+    return this.conversations.size;
+  }
+
+  handle(event: AriEvent): void {
+    const id = channelOf(event) ?? '';
+    if (event.type === 'StasisStart' && event.channel) {
+      if (event.args?.[0] === ERRAND) this.finishErrand(id);
+      else this.start(event.channel, event.args?.[0] ?? '');
+    } else if (event.type !== 'ChannelDestroyed' || !this.errands.arrive(id, false)) {
+      this.lines.get(id)?.handle(event);
+    }
+  }
+
+  async runErrand(context: string, variables: Record<string, string>): Promise<boolean> {
+    const channelId = `vmgate-${randomUUID()}`;
+    const errand = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: ERRAND_SECONDS };
+    const start = (): Promise<unknown> => this.rest.channels.originate({ ...errand, app: this.app, appArgs: ERRAND });
+    return (await this.errands.after(channelId, start, (ERRAND_SECONDS + 1) * 1000).catch(() => false)) === true;
+  }
+
+  /** Events are being lost, keys among them, so no conversation can go on. Calls in a mailbox keep their sessions. */
+  abandonConversations(): void {
+    for (const line of this.lines.values()) if (!line.inMailbox) line.end('the event socket was lost');
+  }
+
+  /** Catches up with what happened while no events came. Asterisk repeats none of them. */
+  async reconcile(): Promise<void> {
+    const held = [...this.lines.values()].filter((line) => line.inMailbox);
+    const stranded = (await this.rest.channels.list()).filter(
+      ({ id, dialplan }) =>
+        dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
+    );
+    if (stranded.length > 0)
+      this.options.log.warn({ calls: stranded.length }, 'ending calls that were stranded in Stasis');
+    const exit = { context: 'vmgate-unavailable', extension: 's', priority: 1 };
+    await Promise.allSettled([
+      // Watching a channel that has gone fails, which ends its call.
+      ...held.map((line) => line.watch()),
+      ...stranded.map(({ id }) => this.rest.channels.continueInDialplan({ channelId: id, ...exit })),
+    ]);
+  }
+
+  /** Ends every conversation and frees its session. A call that is in a mailbox goes on without vmgate. */
+  async close(): Promise<void> {
+    for (const line of this.lines.values()) line.end('the server is stopping');
+    await Promise.all(this.conversations);
+  }
+
+  private start({ id, caller }: ChannelInfo, presentation: string): void {
+    this.lines.get(id)?.end('the call came back from the mailbox');
+    if (!this.options.accepts()) {
+      this.rest.channels.continueInDialplan({ channelId: id }).catch(() => {});
+      return;
+    }
+    const log = this.options.log.child({ call: id });
+    const withheld = /^(prohib|unavailable)/.test(presentation);
+    const line = new AriLine(id, withheld ? '' : caller.number, this, log);
+    this.lines.set(id, line);
+    const conversation = this.converse(line, log).finally(() => this.conversations.delete(conversation));
+    this.conversations.add(conversation);
+  }
+
+  private async converse(line: AriLine, log: Logger): Promise<void> {
+    log.info('call began');
+    try {
+      const call = new Call(line);
+      await line.claim();
+      await this.options.converse(call, log);
+    } catch (error) {
+      if (!(error instanceof CallEnded)) log.error({ err: error }, 'the conversation failed');
+    }
+    await line.dispose();
+    if (this.lines.get(line.id) === line) this.lines.delete(line.id);
+    log.info({ cause: (line.signal.reason as Error).message }, 'call ended');
+  }
+
+  private finishErrand(channelId: string): void {
+    this.errands.arrive(channelId, true);
+    this.rest.channels.hangup({ channelId }).catch(() => {});
+  }
+}

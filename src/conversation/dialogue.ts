@@ -1,0 +1,24 @@
+import type { Logger } from 'pino';
+import type { Origin } from '../auth/account.js';
+import type { AuthContext } from '../auth/context.js';
+import type { Call } from '../call/call.js';
+import type { Sound } from '../call/line.js';
+
+/** What every flow works with. */
+export interface Dialogue {
+  readonly call: Call;
+  readonly auth: AuthContext;
+  readonly origin: Origin;
+  /** Carries the call's id. It is never given anything that the caller keyed. */
+  readonly log: Logger;
+}
+
+/** Thrown by a flow that cannot go on. The caller hears `reason`, then goodbye. */
+export class Farewell extends Error {
+  readonly reason: readonly Sound[];
+
+  constructor(...reason: Sound[]) {
+    super('the call is to be ended');
+    this.reason = reason;
+  }
+}
