@@ -1,0 +1,82 @@
+# vmgate with its three services. Every secret comes from .env, and none has a default: see .env.example.
+services:
+  app:
+    build: { context: ., dockerfile: docker/app.Dockerfile }
+    command: ["sh", "-c", "vmgate migrate && exec vmgate serve"]
+    restart: unless-stopped
+    stop_grace_period: 40s
+    environment:
+      DATABASE_URL: postgres://vmgate:${POSTGRES_PASSWORD:?set it in .env}@postgres/vmgate
+      REDIS_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379
+      ARI_URL: http://asterisk:8088
+      ARI_USERNAME: vmgate
+      ARI_PASSWORD: ${ARI_PASSWORD:?set it in .env}
+      CREDENTIAL_PEPPER: ${CREDENTIAL_PEPPER:?set it in .env}
+      CREDENTIAL_PEPPER_PREVIOUS: ${CREDENTIAL_PEPPER_PREVIOUS:-}
+      PROMPT_SOUNDS: ${PROMPT_SOUNDS:-}
+      LOG_LEVEL: ${LOG_LEVEL:-info}
+    depends_on:
+      postgres: { condition: service_healthy }
+      redis: { condition: service_healthy }
+      asterisk: { condition: service_healthy }
+    healthcheck:
+      test: ["CMD", "node", "-e", "fetch('http://127.0.0.1:8080/readyz').then((r) => process.exit(r.ok ? 0 : 1))"]
+      interval: 10s
+      start_period: 20s
+
+  asterisk:
+    build: { context: ., dockerfile: docker/asterisk.Dockerfile }
+    restart: unless-stopped
+    environment:
+      ARI_PASSWORD: ${ARI_PASSWORD:?set it in .env}
+      DATABASE_PASSWORD: ${ASTERISK_DATABASE_PASSWORD:?set it in .env}
+      PUBLIC_ADDRESS: ${PUBLIC_ADDRESS:?set it in .env}
+      SIP_PHONES: ${SIP_PHONES:?set it in .env}
+    ports:
+      - "5060:5060/udp"
+      - "10000-10199:10000-10199/udp"
+    volumes:
+      - voicemail:/var/spool/asterisk
+    depends_on:
+      postgres: { condition: service_healthy }
+    healthcheck:
+      test: ["CMD", "asterisk", "-C", "/run/vmgate/asterisk.conf", "-rx", "core waitfullybooted"]
+      interval: 10s
+      start_period: 20s
+
+  redis:
+    image: redis:7
+    # The password goes into a file, to keep it out of the process list.
+    command:
+      [
+        "sh",
+        "-c",
+        "printf 'requirepass %s\\nappendonly yes\\n' \"$$REDISCLI_AUTH\" > /tmp/redis.conf && exec docker-entrypoint.sh /tmp/redis.conf",
+      ]
+    restart: unless-stopped
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?set it in .env}
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
+      interval: 5s
+
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: vmgate
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
+      ASTERISK_DATABASE_PASSWORD: ${ASTERISK_DATABASE_PASSWORD:?set it in .env}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+      - ./docker/asterisk-role.sql:/docker-entrypoint-initdb.d/asterisk-role.sql:ro
+    healthcheck:
+      test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-U", "vmgate"]
+      interval: 5s
+
+volumes:
+  voicemail:
+  redis:
+  postgres:

@@ -1,0 +1,49 @@
+import { pipeline } from 'node:stream/promises';
+import { decodeLines } from '../../admin/text.js';
+import { findAccount } from '../../admin/users.js';
+import { changeCredential } from '../../auth/change-credential.js';
+import { describeObjection } from '../../auth/fault-text.js';
+import { DEFAULT_PIN_RULE, type PinRule, pinFaults } from '../../policy/pin-rules.js';
+import type { Owner } from '../../policy/rule.js';
+import { PostgresAccountStore } from '../../postgres/account-store.js';
+import { environment } from '../environment.js';
+import { readSecret } from '../secret-input.js';
+import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
+
+const NOBODY: Owner = { firstName: '', lastName: '', numbers: [] };
+
+export function setPin(extension: string, options: { permanent?: boolean }): Promise<void> {
+  return withCredentials(async (auth) => {
+    const account = await findAccount(auth.accounts, extension, 'pin');
+    const by = { administrator: { mustChange: !options.permanent } };
+    const outcome = await changeCredential(
+      auth,
+      { account, by, origin: COMMAND_LINE },
+      (await readSecret('PIN')).trim(),
+    );
+    if (outcome.is !== 'changed') throw new Error(`the PIN was refused: ${describeObjection(outcome)}`);
+    const forced = outcome.account.credential.mustChange ? ' It must be changed at the next sign-in.' : '';
+    console.log(`The PIN of ${extension} is set.${forced}`);
+  });
+}
+
+export async function checkPins({ extension }: { extension?: string }): Promise<void> {
+  const { owner, rule } = await ruleFor(extension);
+  const verdict = (line: string): string => `${pinFaults(line.trim(), owner, rule).join(' ') || 'ok'}\n`;
+  async function* verdicts(): AsyncGenerator<string> {
+    for await (const lines of decodeLines(process.stdin)) yield lines.map(verdict).join('');
+  }
+  await pipeline(verdicts, process.stdout, { end: false });
+}
+
+/** The user's own rule; else the one that a new user would get; else, with no database, the built-in one. */
+async function ruleFor(extension: string | undefined): Promise<{ owner: Owner; rule: PinRule }> {
+  if (extension === undefined && !environment().DATABASE_URL) return { owner: NOBODY, rule: DEFAULT_PIN_RULE };
+  return withDatabase(async (database) => {
+    const accounts = new PostgresAccountStore(database);
+    if (extension === undefined)
+      return { owner: NOBODY, rule: (await accounts.lookUp({ by: 'number', value: '' }, 'pin')).rule };
+    const owner = await findAccount(accounts, extension, 'pin');
+    return { owner, rule: owner.credential.rule };
+  });
+}

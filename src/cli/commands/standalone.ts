@@ -1,0 +1,94 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { addUser } from '../../admin/users.js';
+import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
+import { Database } from '../../postgres/database.js';
+import { migrate } from '../../postgres/migrate.js';
+import type { Fetching } from '../../standalone/apt.js';
+import { Home } from '../../standalone/home.js';
+import { LocalServices } from '../../standalone/local-services.js';
+import { isFree, LOOPBACK } from '../../standalone/ports.js';
+import { findBaresip } from '../../standalone/programs.js';
+import { dialCommand } from '../../standalone/softphone.js';
+import { dialplanValues } from '../dialplan.js';
+import { homeOf, ownEnvironment } from '../environment.js';
+import { createLogger } from '../logger.js';
+import { type Server, startServer } from '../server.js';
+import { readSettings } from '../settings.js';
+import { aborted, stopSignal } from '../signals.js';
+import { COMMAND_LINE } from '../stores.js';
+
+const FIRST_MAILBOX = '1001';
+const READY_MS = 30_000;
+
+export async function standalone(): Promise<void> {
+  const stop = stopSignal();
+  const own = ownEnvironment();
+  const { SIP_PORT, ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, [
+    'SIP_PORT',
+    'ARI_APP',
+    'PROMPT_SOUNDS',
+    'LOG_LEVEL',
+  ]);
+  const fetching: Fetching = { progress: (message) => console.error(message), signal: stop };
+  const home = await Home.open(homeOf(own));
+  const services = new LocalServices(home, fetching);
+  let server: Server | undefined;
+  try {
+    await requireFree('SIP_PORT', SIP_PORT, 'udp');
+    const dialplan = dialplanValues([ARI_APP], PROMPT_SOUNDS);
+    const started = await services.start({ sipPort: SIP_PORT, prompts: PROMPT_AUDIO_FOLDER, dialplan, migrate });
+    const softphone = await softphoneCommand(home, SIP_PORT, fetching);
+    const settings = { ...started.settings, ARI_APP, SIP_PORT: String(SIP_PORT) };
+    server = await startServer({ ...own, ...settings }, createLogger(LOG_LEVEL, home.logFile('vmgate')));
+    await untilReady(server, stop);
+
+    const pin = await addFirstMailbox(started.postgres.url);
+    console.log(`\nvmgate is taking calls at sip:8500@${LOOPBACK}:${SIP_PORT}. State and logs are in ${home.path}.\n`);
+    if (pin) console.log(`  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${pin}\n`);
+    console.log(`Call it with a softphone, and key the PIN and #:\n\n  ${softphone}\n\nCtrl-C stops everything.`);
+    home.publish(settings);
+    await aborted(stop);
+  } catch (error) {
+    if (!stop.aborted) throw error;
+  } finally {
+    await server?.stop();
+    await services.stop();
+    home.close();
+  }
+}
+
+async function requireFree(name: string, port: number, protocol: 'tcp' | 'udp'): Promise<void> {
+  if (await isFree(port, protocol)) return;
+  throw new Error(
+    `${protocol.toUpperCase()} port ${port} is in use, or not yours to take. Stop what holds it, or set ${name} to another, such as ${name}=${port < 65_000 ? port + 10 : 5070}.`,
+  );
+}
+
+/** The server works without a softphone, so not getting one is no reason to stop. */
+function softphoneCommand(home: Home, sipPort: number, fetching: Fetching): Promise<string> {
+  return findBaresip(fetching).then(
+    (baresip) => dialCommand(home.folder('baresip'), baresip, FIRST_MAILBOX, `sip:8500@${LOOPBACK}:${sipPort}`),
+    (error: Error) => `(${error.message})`,
+  );
+}
+
+async function untilReady(server: Server, signal: AbortSignal): Promise<void> {
+  const deadline = Date.now() + READY_MS;
+  for (let faults = await server.faults(); faults.length > 0; faults = await server.faults()) {
+    if (Date.now() > deadline) throw new Error(`the server did not become ready: ${faults.join('; ')}`);
+    await delay(50, null, { signal });
+  }
+}
+
+/** Resolves to its one-time PIN, or null if this database has ever had a user. */
+async function addFirstMailbox(url: string): Promise<string | null> {
+  const database = new Database(url);
+  try {
+    const used = await database.query(
+      'SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1',
+    );
+    return used.length > 0 ? null : await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  } finally {
+    await database.close();
+  }
+}

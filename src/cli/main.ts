@@ -1,0 +1,20 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { buildProgram } from './program.js';
+
+const FAILED = 1;
+const MISUSED = 2;
+
+// Whoever was reading, such as `head`, has seen enough.
+process.stdout.on('error', () => {});
+
+try {
+  await buildProgram().parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : MISUSED;
+  } else if ((error as NodeJS.ErrnoException).code !== 'EPIPE') {
+    console.error(`vmgate: ${(error as Error).message}`);
+    process.exitCode = FAILED;
+  }
+}

@@ -1,0 +1,90 @@
+import { z } from 'zod';
+import { isPrompt, type PromptSounds } from '../call/prompts.js';
+import type { Environment } from './environment.js';
+
+const text = (): z.ZodString => z.string({ error: 'is not set' });
+
+const isUrl = (value: string, ...schemes: string[]): boolean =>
+  URL.canParse(value) && schemes.includes(new URL(value).protocol.slice(0, -1));
+
+const list = (value: string): string[] => value.split(',').map((item) => item.trim());
+
+const whole = (least: number, most: number, fallback: number): z.ZodType<number, string | undefined> =>
+  text()
+    .refine(
+      (value) => /^\d+$/.test(value) && Number(value) >= least && Number(value) <= most,
+      `must be a whole number from ${least} to ${most}`,
+    )
+    .transform(Number)
+    .default(fallback);
+
+const pepper = text().min(32, 'must be at least 32 characters; make one with: openssl rand -hex 32');
+
+const ariUrls = text()
+  .transform(list)
+  .refine((urls) => urls.every((url) => isUrl(url, 'http', 'https')), {
+    message: 'must be like http://HOST:8088',
+    abort: true,
+  })
+  .transform((urls) => urls.map((url) => new URL(url.replace(/\/ari\/?$/, ''))))
+  .refine(
+    (urls) => urls.every((url) => !url.username && !url.password && !url.search),
+    'must not hold credentials; use ARI_USERNAME and ARI_PASSWORD',
+  );
+
+const promptSounds = text()
+  .transform((value, context): PromptSounds => {
+    const pairs = list(value).map((pair) => pair.split('=').map((part) => part.trim()));
+    for (const [prompt = '', sound = '', ...extra] of pairs) {
+      if (!isPrompt(prompt)) context.addIssue(`names "${prompt}", which is not in prompts/manifest.json`);
+      else if (!/^[\w./-]+$/.test(sound) || extra.length > 0)
+        context.addIssue(`must give ${prompt} a sound name, as in ${prompt}=custom/mine`);
+      else if (/\.(wav|gsm|[ua]law|sln|g722|mp3)$/i.test(sound))
+        context.addIssue(`must name the sound of ${prompt} without its file extension`);
+    }
+    return Object.fromEntries(pairs);
+  })
+  .default({});
+
+/** Every variable that vmgate reads. `.env.example` describes them. No message here repeats a value: it may be secret. */
+const SETTINGS = z.object({
+  DATABASE_URL: text().refine(
+    (value) => /^postgres(ql)?:\/\//.test(value),
+    'must be like postgres://USER:PASSWORD@HOST/DATABASE',
+  ),
+  REDIS_URL: text().refine((value) => isUrl(value, 'redis', 'rediss'), 'must be like redis://:PASSWORD@HOST:6379'),
+  ARI_URL: ariUrls,
+  ARI_USERNAME: text().regex(/^[\w.-]+$/, 'must be letters, digits, dots, dashes or underscores'),
+  ARI_PASSWORD: text(),
+  ARI_APP: text()
+    .regex(/^[\w.-]+$/, 'must be letters, digits, dots, dashes or underscores')
+    .default('vmgate'),
+  CREDENTIAL_PEPPER: pepper,
+  CREDENTIAL_PEPPER_PREVIOUS: pepper.optional(),
+  PROMPT_SOUNDS: promptSounds,
+  SIP_PORT: whole(1, 65535, 5060),
+  LOG_LEVEL: z
+    .enum(
+      ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent'],
+      'must be fatal, error, warn, info, debug, trace or silent',
+    )
+    .default('info'),
+});
+
+export type Settings = z.infer<typeof SETTINGS>;
+
+/** Validates the variables that a command needs, and reports every fault at once. */
+export function readSettings<const Name extends keyof Settings>(
+  environment: Environment,
+  names: readonly Name[],
+): Pick<Settings, Name> {
+  const shape: Record<string, z.ZodType> = Object.fromEntries(names.map((name) => [name, SETTINGS.shape[name]]));
+  const result = z.object(shape).safeParse(environment);
+  if (result.success) return result.data as Settings;
+  const faults = result.error.issues.map((issue) => `  ${String(issue.path[0])} ${issue.message}`);
+  const unset = result.error.issues.some((issue) => issue.message === 'is not set');
+  const advice = unset
+    ? ['Set these in the environment or in .env (see .env.example), or start "vmgate standalone" first.']
+    : [];
+  throw new Error(['the settings are not usable:', ...faults, ...advice].join('\n'));
+}

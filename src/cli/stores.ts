@@ -1,0 +1,55 @@
+import type { Logger } from 'pino';
+import type { Origin } from '../auth/account.js';
+import type { CredentialContext } from '../auth/context.js';
+import { Hasher } from '../auth/hasher.js';
+import { Keyring } from '../auth/keyring.js';
+import { PostgresAccountStore } from '../postgres/account-store.js';
+import { PostgresAuditTrail } from '../postgres/audit-trail.js';
+import { Database } from '../postgres/database.js';
+import { checkPepper } from '../postgres/sealer.js';
+import { environment } from './environment.js';
+import { createLogger } from './logger.js';
+import { readSettings, type Settings } from './settings.js';
+
+export const COMMAND_LINE: Origin = { interface: 'cli', source: null };
+export const PEPPERS = ['CREDENTIAL_PEPPER', 'CREDENTIAL_PEPPER_PREVIOUS'] as const;
+
+export function credentialContext(
+  database: Database,
+  settings: Pick<Settings, (typeof PEPPERS)[number]>,
+  log: Logger,
+): CredentialContext & { readonly audit: PostgresAuditTrail } {
+  const keyring = new Keyring(settings.CREDENTIAL_PEPPER, settings.CREDENTIAL_PEPPER_PREVIOUS);
+  const accounts = new PostgresAccountStore(database);
+  return {
+    accounts,
+    audit: new PostgresAuditTrail(database, log),
+    keyring,
+    hasher: new Hasher(keyring),
+    now: Date.now,
+  };
+}
+
+/** For a command that needs only the database. */
+export async function withDatabase<T>(work: (database: Database) => Promise<T>): Promise<T> {
+  const database = new Database(readSettings(environment(), ['DATABASE_URL']).DATABASE_URL);
+  try {
+    return await work(database);
+  } finally {
+    await database.close();
+  }
+}
+
+/** For a command that hashes, and so needs the right pepper too. */
+export function withCredentials<T>(work: (auth: CredentialContext, database: Database) => Promise<T>): Promise<T> {
+  const settings = readSettings(environment(), ['DATABASE_URL', ...PEPPERS]);
+  return withDatabase(async (database) => {
+    const auth = credentialContext(database, settings, createLogger('warn', 2));
+    try {
+      await checkPepper(database, auth.keyring);
+      return await work(auth, database);
+    } finally {
+      await auth.audit.close();
+    }
+  });
+}

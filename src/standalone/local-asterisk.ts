@@ -1,0 +1,87 @@
+import { rmSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { type ConfigValues, writeAsteriskConfig } from './asterisk-config.js';
+import type { Home } from './home.js';
+import { freePort, LOOPBACK } from './ports.js';
+import { withArguments } from './program.js';
+import type { AsteriskInstall } from './programs.js';
+import { Service } from './service.js';
+
+export interface AsteriskOptions {
+  readonly sipPort: number;
+  readonly database: { readonly port: number; readonly password: string };
+  /** The folder of vmgate's own prompts. */
+  readonly prompts: string;
+  /** What `vmgate-dialplan.conf` leaves open. */
+  readonly dialplan: ConfigValues;
+}
+
+export interface LocalAsterisk {
+  readonly service: Service;
+  readonly ari: { readonly ARI_URL: string; readonly ARI_USERNAME: string; readonly ARI_PASSWORD: string };
+  readonly config: string;
+  readonly spool: string;
+}
+
+export async function prepareAsterisk(
+  home: Home,
+  install: AsteriskInstall,
+  options: AsteriskOptions,
+): Promise<LocalAsterisk> {
+  const ariPort = await freePort();
+  const ari = { ARI_URL: `http://${LOOPBACK}:${ariPort}`, ARI_USERNAME: 'vmgate', ARI_PASSWORD: home.secret('ari') };
+  const config = home.folder('asterisk', 'config');
+  const spool = home.folder('asterisk', 'spool');
+  home.folder('asterisk', 'spool', 'recording');
+  home.folder('asterisk', 'data', 'sounds');
+
+  const data = home.folder('asterisk', 'data');
+  const links = {
+    documentation: join(install.data, 'documentation'),
+    'rest-api': join(install.data, 'rest-api'),
+    'sounds/en': install.sounds,
+    'sounds/vmgate': options.prompts,
+  };
+  for (const [name, target] of Object.entries(links)) {
+    rmSync(join(data, name), { force: true });
+    symlinkSync(target, join(data, name));
+  }
+
+  writeAsteriskConfig(config, {
+    ...ari,
+    ...options.dialplan,
+    CONFIG_DIR: config,
+    MODULE_DIR: install.modules,
+    DATA_DIR: data,
+    STATE_DIR: home.folder('asterisk', 'state'),
+    SPOOL_DIR: spool,
+    BIND_ADDRESS: LOOPBACK,
+    PUBLIC_ADDRESS: LOOPBACK,
+    SIP_PORT: options.sipPort,
+    RTP_FIRST_PORT: 10_000,
+    RTP_LAST_PORT: 20_000,
+    PHONES_FILE: 'loopback-phones.conf',
+    ARI_PORT: ariPort,
+    DATABASE_HOST: LOOPBACK,
+    DATABASE_PORT: options.database.port,
+    DATABASE_NAME: 'vmgate',
+    DATABASE_PASSWORD: options.database.password,
+  });
+
+  const authorization = `Basic ${btoa(`${ari.ARI_USERNAME}:${ari.ARI_PASSWORD}`)}`;
+  const service = new Service({
+    name: 'Asterisk',
+    program: withArguments(install.program, '-f', '-C', join(config, 'asterisk.conf')),
+    logFile: home.logFile('asterisk'),
+    // ARI answers 503 until every module has loaded.
+    isReady: async () => {
+      const response = await fetch(`${ari.ARI_URL}/ari/asterisk/ping`, {
+        headers: { authorization },
+        signal: AbortSignal.timeout(2000),
+      });
+      await response.arrayBuffer();
+      return response.ok;
+    },
+  });
+  return { service, ari, config, spool };
+}

@@ -1,0 +1,117 @@
+import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import pg from 'pg';
+import type { Fetching } from './apt.js';
+import { type Home, writePrivate } from './home.js';
+import { freePort, LOOPBACK } from './ports.js';
+import { type Program, run, succeeds, withArguments } from './program.js';
+import { findPostgres } from './programs.js';
+import { Service } from './service.js';
+
+const NOBODY = 65534;
+const NAME = 'vmgate';
+
+export interface LocalPostgres {
+  readonly service: Service;
+  readonly port: number;
+  readonly url: string;
+}
+
+export async function preparePostgres(home: Home, fetching: Fetching): Promise<LocalPostgres> {
+  const folder = home.folder('postgres');
+  const data = join(folder, 'data');
+  const major = existsSync(data) ? Number(readFileSync(join(data, 'PG_VERSION'), 'utf8')) : undefined;
+  const [{ initdb, postgres }, port] = await Promise.all([findPostgres(major, fetching), freePort()]);
+  const password = home.secret('postgres');
+  const passwordFile = join(folder, 'password');
+  if (!major) writePrivate(passwordFile, password);
+  const wrapper = await shedRoot(folder, postgres);
+
+  if (!major) {
+    const partial = `${data}.partial`;
+    rmSync(partial, { recursive: true, force: true });
+    const flags = [
+      '-D',
+      partial,
+      '-U',
+      NAME,
+      '--pwfile',
+      passwordFile,
+      '--auth=scram-sha-256',
+      '-E',
+      'UTF8',
+      '--locale=C.UTF-8',
+    ];
+    await run(wrapped(wrapper, withArguments(initdb, ...flags)), fetching.signal);
+    rmSync(passwordFile);
+    renameSync(partial, data);
+  }
+
+  const server = `postgres://${NAME}:${password}@${LOOPBACK}:${port}`;
+  // Statements stay out of the log even when they fail: an administrator's may hold a secret.
+  const settings = [
+    `listen_addresses=${LOOPBACK}`,
+    `port=${port}`,
+    'unix_socket_directories=',
+    'log_min_error_statement=panic',
+    'jit=off',
+  ];
+  const service = new Service({
+    name: 'PostgreSQL',
+    program: withArguments(postgres, '-D', data, ...settings.flatMap((setting) => ['-c', setting])),
+    wrapper,
+    logFile: home.logFile('postgres'),
+    stopSignal: 'SIGINT',
+    isReady: () =>
+      connected(`${server}/postgres`, async (client) => {
+        const { rowCount } = await client.query('SELECT FROM pg_database WHERE datname = $1', [NAME]);
+        if (rowCount === 0) await client.query(`CREATE DATABASE ${NAME}`);
+        return true;
+      }),
+  });
+  return { service, port, url: `${server}/${NAME}` };
+}
+
+/** Lets Asterisk log in under the role that the migrations made for it. */
+export async function admitAsterisk(url: string, password: string): Promise<void> {
+  await connected(url, (client) =>
+    client.query(`ALTER ROLE vmgate_asterisk LOGIN PASSWORD ${pg.escapeLiteral(password)}`),
+  );
+}
+
+async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 5000 });
+  client.on('error', () => {});
+  try {
+    await client.connect();
+    return await work(client);
+  } finally {
+    await client.end();
+  }
+}
+
+function wrapped([file, ...args]: readonly string[], program: Program): Program {
+  return file ? { ...program, command: [file, ...args, ...program.command] } : program;
+}
+
+/**
+ * PostgreSQL refuses to run as root, so root runs it as nobody. Where nobody cannot reach its files, as under /root,
+ * a user namespace makes root look like nobody, with no privileges but those of owning files.
+ */
+async function shedRoot(folder: string, postgres: Program): Promise<string[]> {
+  if (process.getuid?.() !== 0) return [];
+  const ways = [
+    { owner: NOBODY, wrapper: ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups', '--'] },
+    { owner: 0, wrapper: ['unshare', `--map-user=${NOBODY}`, `--map-group=${NOBODY}`, '--'] },
+  ];
+  for (const { owner, wrapper } of ways) {
+    const reaches = wrapped(wrapper, { command: ['test', '-x', join(folder, '..'), '-a', '-x', postgres.command[0]] });
+    if (!(await succeeds(reaches))) continue;
+    await run({ command: ['chown', '-R', `${owner}:${owner}`, folder] });
+    return wrapper;
+  }
+  throw new Error(
+    `PostgreSQL cannot run as root, and no other user can reach ${folder} and ${postgres.command[0]}. ` +
+      'Run vmgate as an ordinary user, or set VMGATE_HOME and XDG_CACHE_HOME to folders that others can enter.',
+  );
+}

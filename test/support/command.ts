@@ -1,0 +1,46 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const MAIN = join(ROOT, 'dist/cli/main.js');
+
+const scratchFolders: string[] = [];
+
+export function scratch() {
+  const folder = mkdtempSync(join(tmpdir(), 'vmgate-test-'));
+  chmodSync(folder, 0o711);
+  scratchFolders.push(folder);
+  return folder;
+}
+
+export function removeScratch() {
+  for (const folder of scratchFolders.splice(0)) rmSync(folder, { recursive: true, force: true });
+}
+
+/** Starts the built command, away from any `.env` or home of the developer's. */
+export function launch(args, env = {}, { cwd = scratch(), main = MAIN } = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) =>
+    /^(PATH|HOME|XDG_CACHE_HOME|\w+_proxy)$/i.test(name),
+  );
+  const child = spawn(process.execPath, [main, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } });
+  const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([code]) => code) };
+  child.stdin.on('error', () => {});
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      running[name] += text;
+    });
+  }
+  return running;
+}
+
+/** Runs the built command to its end. */
+export async function vmgate(args, env = {}, { input = '', ...options } = {}) {
+  const running = launch(args, env, options);
+  running.child.stdin.end(input);
+  const code = await running.exited;
+  return { code, stdout: running.stdout, stderr: running.stderr };
+}

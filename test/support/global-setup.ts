@@ -1,0 +1,10 @@
+import { findAsterisk, findBaresip, findPostgres, findRedis } from '../../src/standalone/programs.js';
+
+/** Gets every real program once, before any test. One that cannot be had fails the run. */
+export default async function setup() {
+  const fetching = { progress: console.error };
+  await findAsterisk(fetching);
+  await findPostgres(undefined, fetching);
+  await findRedis(fetching);
+  await findBaresip(fetching);
+}

@@ -1,0 +1,54 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { decodeUlaw, encodeUlaw } from '../../src/standalone/audio.js';
+import { BaresipCall } from '../../src/standalone/baresip.js';
+import { findBaresip } from '../../src/standalone/programs.js';
+import { Ear } from './ear.js';
+import { SipCall } from './sip.js';
+
+/** A call from the tests' own SIP phone. */
+export class Phone extends Ear {
+  sip = new SipCall();
+
+  static async dial(port, number, from, headers?, password?) {
+    const phone = new Phone();
+    phone.sip.on('audio', (ulaw) => phone.feed(Int16Array.from(ulaw, decodeUlaw))).on('ended', phone.end);
+    const status = await phone.sip.dial(port, number, from, headers, password);
+    if (status !== 200) throw new Error(`the call was refused with ${status}`);
+    return phone;
+  }
+
+  press = (keys, timing?) => this.sip.press(keys, timing);
+  speak = (samples) => this.sip.speak(Buffer.from(Uint8Array.from(samples, encodeUlaw)));
+  hangUp = () => this.sip.hangUp();
+
+  /** Waits for a prompt, then keys the answer. */
+  async answer(prompt, keys) {
+    await this.hear(prompt);
+    await this.press(keys);
+  }
+}
+
+/** A call from baresip. It says `voice` from the start of the call. */
+export class Softphone extends Ear {
+  private call = new BaresipCall();
+
+  static async dial(port, number, callerId, voice?) {
+    const phone = new Softphone();
+    phone.call.on('audio', phone.feed).on('ended', phone.end);
+    await phone.call.dial(await findBaresip({ progress: console.error }), `sip:${number}@127.0.0.1:${port}`, {
+      callerId,
+      voice,
+    });
+    return phone;
+  }
+
+  async answer(prompt, keys) {
+    await this.hear(prompt);
+    for (const key of keys) {
+      this.call.press(key);
+      await delay(150);
+    }
+  }
+
+  hangUp = () => this.call.close();
+}

@@ -1,0 +1,220 @@
+/** A small SIP phone: one G.711 call over UDP on loopback, with exact key timing. */
+import { createHash, randomUUID } from 'node:crypto';
+import { createSocket } from 'node:dgram';
+import { EventEmitter, once } from 'node:events';
+
+const HOST = '127.0.0.1';
+const FRAME_MS = 20;
+const FRAME = 160;
+const SILENCE = Buffer.alloc(FRAME, 0xff);
+const KEYS = '0123456789*#ABCD';
+
+const active = new Set<SipCall>();
+let clock: NodeJS.Timeout | undefined;
+
+/** Calls take turns in 5 ms slots, so that their packets do not all leave at once. */
+let slot = 0;
+let slotsGiven = 0;
+function tick() {
+  slot = (slot + 1) % 4;
+  for (const call of active) if (call.slot === slot) call.sendFrame();
+}
+
+const header = (message, name) => new RegExp(`^${name}:\\s*(.*)$`, 'im').exec(message)?.[1].trim();
+
+function authorization(challenge, user, password, uri) {
+  const md5 = (...parts) => createHash('md5').update(parts.join(':')).digest('hex');
+  const [realm, nonce] = ['realm', 'nonce'].map((name) => new RegExp(`${name}="(.*?)"`).exec(challenge)[1]);
+  const response = md5(md5(user, realm, password), nonce, '00000001', 'x', 'auth', md5('INVITE', uri));
+  return `Authorization: Digest username="${user}", realm="${realm}", nonce="${nonce}", uri="${uri}", qop=auth, nc=00000001, cnonce="x", response="${response}"`;
+}
+
+async function openSocket() {
+  const socket = createSocket('udp4').bind(0, HOST);
+  await once(socket, 'listening');
+  return socket.on('error', () => {});
+}
+
+/** Emits `audio` (µ-law bytes), `released` (a key, as its end is sent) and `ended`. */
+export class SipCall extends EventEmitter {
+  slot = slotsGiven++ % 4;
+  ended = false;
+  private frames: (() => void)[] = [];
+  private sequence = 0;
+  private timestamp = 0;
+  private ssrc = Math.floor(Math.random() * 2 ** 32);
+  private id = randomUUID();
+  private requests = 0;
+  private challenge;
+  private sip;
+  private rtp;
+  private port;
+  private mediaPort;
+  private uri;
+  private from;
+  private to;
+
+  /** Resolves to the final status: 200 once answered. */
+  async dial(port, number, from, headers: string[] = [], password?) {
+    [this.sip, this.rtp] = await Promise.all([openSocket(), openSocket()]);
+    this.port = port;
+    this.uri = `sip:${number}@${HOST}:${port}`;
+    this.from = `<sip:${from}@${HOST}>;tag=${this.id.slice(0, 8)}`;
+    this.to = `<${this.uri}>`;
+    this.rtp.on('message', (packet) => (packet[1] & 0x7f) === 0 && this.emit('audio', packet.subarray(12)));
+    this.sip.on('message', (bytes) => this.receive(bytes.toString()));
+
+    const sdp = ['v=0', `o=- 1 1 IN IP4 ${HOST}`, 's=-', `c=IN IP4 ${HOST}`, 't=0 0'];
+    sdp.push(`m=audio ${this.rtp.address().port} RTP/AVP 0 101`, 'a=rtpmap:101 telephone-event/8000', '');
+    const invite = (...more) =>
+      this.transact('INVITE', [...headers, ...more, 'Content-Type: application/sdp'], sdp.join('\r\n'));
+    let status = await invite();
+    if (status === 401 && password) {
+      this.to = `<${this.uri}>`;
+      status = await invite(authorization(this.challenge, from, password, this.uri));
+    }
+    if (status !== 200) this.finish();
+    else if (!this.ended) active.add(this);
+    if (active.size > 0) clock ??= setInterval(tick, FRAME_MS / 4);
+    return status;
+  }
+
+  /** Resolves when the last key has been released. */
+  press(keys, { onMs = 80, offMs = 60 } = {}) {
+    for (const key of keys) {
+      let began;
+      const length = onMs / FRAME_MS;
+      const event = (frames, end) =>
+        Buffer.from([KEYS.indexOf(key), end ? 0x8a : 0x0a, (frames * FRAME) >> 8, frames * FRAME]);
+      for (let frame = 0; frame < length; frame++) {
+        this.frames.push(() => {
+          began ??= this.timestamp;
+          this.sendRtp(101, event(frame + 1, false), began, frame === 0);
+        });
+      }
+      this.frames.push(() => {
+        this.emit('released', key);
+        for (let copy = 0; copy < 3; copy++) this.sendRtp(101, event(length, true), began);
+      });
+      for (let frame = 1; frame < offMs / FRAME_MS; frame++) this.frames.push(() => this.sendRtp(0, SILENCE));
+    }
+    return this.sent();
+  }
+
+  /** Resolves when all of the µ-law audio has been sent. */
+  speak(ulaw) {
+    for (let at = 0; at + FRAME <= ulaw.length; at += FRAME)
+      this.frames.push(() => this.sendRtp(0, ulaw.subarray(at, at + FRAME)));
+    return this.sent();
+  }
+
+  async hangUp() {
+    if (this.ended) return;
+    active.delete(this);
+    await this.transact('BYE');
+    this.finish();
+  }
+
+  sendFrame() {
+    (this.frames.shift() ?? (() => this.sendRtp(0, SILENCE)))();
+    this.timestamp += FRAME;
+  }
+
+  private sent() {
+    return new Promise<void>((resolve) => {
+      const last = this.frames.pop();
+      if (this.ended || !last) return resolve();
+      const done = () => {
+        this.off('ended', done);
+        resolve();
+      };
+      this.on('ended', done);
+      this.frames.push(() => {
+        last();
+        done();
+      });
+    });
+  }
+
+  private sendRtp(type, payload, timestamp = this.timestamp, marker = false) {
+    const head = Buffer.from([
+      0x80,
+      type | (marker ? 0x80 : 0),
+      this.sequence >> 8,
+      this.sequence++,
+      0,
+      0,
+      0,
+      0,
+      0,
+      0,
+      0,
+      0,
+    ]);
+    head.writeUInt32BE(timestamp, 4);
+    head.writeUInt32BE(this.ssrc, 8);
+    this.rtp.send([head, payload], this.mediaPort, HOST);
+  }
+
+  private request(method, sequence, branch, headers: string[] = [], body = '') {
+    const here = `${HOST}:${this.sip.address().port}`;
+    const lines = [
+      `${method} ${this.uri} SIP/2.0`,
+      `Via: SIP/2.0/UDP ${here};branch=z9hG4bK${this.id}${branch}`,
+      'Max-Forwards: 70',
+    ];
+    lines.push(
+      `From: ${this.from}`,
+      `To: ${this.to}`,
+      `Call-ID: ${this.id}`,
+      `CSeq: ${sequence} ${method}`,
+      `Contact: <sip:phone@${here}>`,
+    );
+    this.sip.send([...lines, ...headers, `Content-Length: ${body.length}`, '', body].join('\r\n'), this.port, HOST);
+  }
+
+  /** Repeats a request until it has a final answer. Resolves to its status, or 408. */
+  private transact(method, headers: string[] = [], body = '') {
+    const sequence = ++this.requests;
+    return new Promise((resolve) => {
+      let tries = method === 'BYE' ? 4 : 20;
+      const finish = (status = 408) => {
+        clearInterval(repeat);
+        this.off(method, finish).off('ended', finish);
+        resolve(status);
+      };
+      const send = () => (tries-- > 0 ? this.request(method, sequence, sequence, headers, body) : finish());
+      const repeat = setInterval(send, 500);
+      this.on(method, finish).on('ended', finish);
+      send();
+    });
+  }
+
+  private receive(message) {
+    const status = Number(/^SIP\/2.0 (\d+)/.exec(message)?.[1]);
+    const [sequence, method] = header(message, 'CSeq').split(' ');
+    if (status >= 200) {
+      if (method === 'INVITE') {
+        this.to = header(message, 'To');
+        this.mediaPort = Number(/^m=audio (\d+)/m.exec(message)?.[1]);
+        this.challenge = header(message, 'WWW-Authenticate');
+        this.request('ACK', sequence, status === 200 ? 'ack' : sequence);
+      }
+      this.emit(method, status);
+    } else if (!status) {
+      const echoed = ['Via', 'From', 'To', 'Call-ID', 'CSeq'].map((name) => `${name}: ${header(message, name)}`);
+      const reply = ['SIP/2.0 200 OK', ...echoed, 'Content-Length: 0', '', ''].join('\r\n');
+      this.sip.send(reply, this.port, HOST, () => method === 'BYE' && this.finish());
+    }
+  }
+
+  private finish() {
+    if (this.ended) return;
+    this.ended = true;
+    active.delete(this);
+    if (active.size === 0) clock = void clearInterval(clock);
+    this.emit('ended');
+    this.sip.close();
+    this.rtp.close();
+  }
+}

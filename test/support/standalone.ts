@@ -1,0 +1,44 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { freePort } from '../../src/standalone/ports.js';
+import { launch } from './command.js';
+import { until } from './stack.js';
+
+/** Runs `vmgate standalone` until the test ends, and resolves once it takes calls. */
+export async function startStandalone(home, { args = [], env = {}, ...options } = {}) {
+  const [sipPort, httpPort] = [await freePort(), await freePort()];
+  const running = launch(
+    ['standalone', ...args],
+    { VMGATE_HOME: home, SIP_PORT: sipPort, HTTP_PORT: httpPort, ...env },
+    options,
+  );
+  onTestFinished(async () => {
+    running.child.kill('SIGINT');
+    await running.exited;
+  });
+  const ready = () => existsSync(join(home, 'vmgate.env')) && running.stdout.includes('Ctrl-C');
+  await until(() => running.child.exitCode !== null || ready(), 'standalone to start', 90_000);
+  if (!ready()) throw new Error(`standalone did not start: ${running.stderr}`);
+  return Object.assign(running, { sipPort, httpPort });
+}
+
+function status(pid) {
+  try {
+    const [state, parent] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+      .replace(/^.*\) /, '')
+      .split(' ');
+    return { state, parent: Number(parent) };
+  } catch {
+    return { state: 'Z' };
+  }
+}
+
+export const isAlive = (pid) => status(pid).state !== 'Z';
+
+/** Oldest first. */
+export const childrenOf = (parent) =>
+  readdirSync('/proc')
+    .map(Number)
+    .filter((pid) => pid > 0 && status(pid).parent === parent)
+    .sort((a, b) => a - b);

@@ -1,0 +1,173 @@
+import { join } from 'node:path';
+import { Redis } from 'ioredis';
+import pg from 'pg';
+import { pino } from 'pino';
+import { changeCredential } from '../../src/auth/change-credential.js';
+import { signIn } from '../../src/auth/sign-in.js';
+import { credentialContext } from '../../src/cli/stores.js';
+import { Database } from '../../src/postgres/database.js';
+import { migrate } from '../../src/postgres/migrate.js';
+import { RedisAttemptStore } from '../../src/redis/attempt-store.js';
+import { RedisConnection } from '../../src/redis/connection.js';
+import { RedisSessionStore } from '../../src/redis/session-store.js';
+import { Home } from '../../src/standalone/home.js';
+import { preparePostgres } from '../../src/standalone/local-postgres.js';
+import { prepareRedis } from '../../src/standalone/local-redis.js';
+import { scratch, vmgate } from './command.js';
+
+export const PIN = '739154';
+export const WRONG_PIN = '882619';
+export const NEW_PIN = '612394';
+export const PHONE = { interface: 'phone', source: null };
+export const fetching = { progress: console.error };
+export const silent = pino({ level: 'silent' });
+
+/** A real PostgreSQL, migrated, and a real Redis, with what tests need to arrange and inspect them. */
+export class Stores {
+  home;
+  postgres;
+  redis;
+  env;
+  auth;
+  pool;
+  keys;
+  database;
+  protected cleanups: (() => unknown)[] = [];
+  private nextExtension = 4100;
+
+  async start() {
+    this.home = await Home.open(join(scratch(), 'home'));
+    this.cleanups.push(() => this.home.close());
+    [this.postgres, this.redis] = await Promise.all([
+      preparePostgres(this.home, fetching),
+      prepareRedis(this.home, fetching),
+    ]);
+    await Promise.all([this.run(this.postgres.service), this.run(this.redis.service)]);
+    await migrate(this.postgres.url);
+    this.env = {
+      DATABASE_URL: this.postgres.url,
+      REDIS_URL: this.redis.url,
+      CREDENTIAL_PEPPER: this.home.secret('pepper'),
+    };
+
+    this.pool = new pg.Pool({ connectionString: this.postgres.url }).on('error', () => {});
+    this.keys = new Redis(this.redis.url).on('error', () => {});
+    this.database = new Database(this.postgres.url);
+    this.cleanups.push(() => Promise.all([this.pool.end(), this.keys.disconnect(), this.database.close()]));
+    this.auth = await this.node();
+    return this;
+  }
+
+  async run(service) {
+    this.cleanups.push(() => service.stop());
+    await service.start();
+  }
+
+  /** What one vmgate process holds: its own connections to the stores. */
+  async node({ reservationMs, leaseMs, ...settings } = {}) {
+    const redis = new RedisConnection(this.redis.url, silent);
+    await redis.settled();
+    const attempts = new RedisAttemptStore(redis, reservationMs);
+    const sessions = new RedisSessionStore(redis, leaseMs);
+    const auth = {
+      ...credentialContext(this.database, { ...this.env, ...settings }, silent),
+      attempts,
+      sessions,
+      onOutage() {},
+    };
+    this.cleanups.push(async () => {
+      sessions.close();
+      await Promise.all([attempts.close(), auth.audit.close()]);
+      redis.close();
+    });
+    return auth;
+  }
+
+  async stop() {
+    for (const cleanup of this.cleanups.splice(0).reverse()) await cleanup();
+  }
+
+  sql = async (text, ...values) => (await this.pool.query(text, values.length > 0 ? values : undefined)).rows;
+  value = async (text, ...values) => Object.values((await this.sql(text, ...values))[0] ?? {})[0];
+  command = (args, options?) => vmgate(args, this.env, options);
+  account = async (extension, kind = 'pin') =>
+    (await this.auth.accounts.lookUp({ by: 'number', value: extension }, kind)).account;
+
+  /** A new user with a one-time PIN, who has yet to enroll. */
+  async newcomer(extension = String(this.nextExtension++)) {
+    return { extension, pin: await this.value(`SELECT vmgate.add_user($1, 'Emma', 'Watson')`, extension) };
+  }
+
+  /** An enrolled user whose PIN is `PIN`. `rule` gives them a rule of their own. Resolves to their extension. */
+  async user(rule?, wanted?) {
+    const { extension } = await this.newcomer(wanted);
+    await this.sql('UPDATE vmgate.users SET needs_enrollment = false WHERE extension = $1', extension);
+    await this.setPin(extension, PIN);
+    if (rule) {
+      const columns = Object.keys(rule);
+      const places = columns.map((_, index) => `$${index + 2}`);
+      await this.sql(
+        `INSERT INTO vmgate.authentication_rules (name, ${columns}) VALUES ($1, ${places})`,
+        extension,
+        ...Object.values(rule),
+      );
+      await this.setFlags(extension, `rule = '${extension}'`);
+    }
+    return extension;
+  }
+
+  async setPin(extension, pin) {
+    const request = {
+      account: await this.account(extension),
+      by: { administrator: { mustChange: false } },
+      origin: PHONE,
+    };
+    const outcome = await changeCredential(this.auth, request, pin);
+    if (outcome.is !== 'changed') throw new Error(`the test's PIN was refused: ${JSON.stringify(outcome)}`);
+  }
+
+  setFlags = (extension, assignments, kind = 'pin') =>
+    this.sql(
+      `UPDATE vmgate.credentials SET ${assignments} WHERE user_id = vmgate.user_id($1) AND kind = $2`,
+      extension,
+      kind,
+    );
+
+  /** Signs in without a phone, and keeps the session. */
+  signIn = (extension, secret, { auth = this.auth, source = null } = {}) =>
+    signIn(auth, {
+      identity: { by: 'number', value: extension },
+      kind: 'pin',
+      secret,
+      session: 'telephony',
+      origin: { ...PHONE, source },
+    });
+
+  /** One attempt, as a word: admitted, wrong, wrong+locked, or the reason for the refusal. */
+  async attempt(extension, secret, options?) {
+    const outcome = await this.signIn(extension, secret, options);
+    await outcome.lease?.release();
+    return outcome.reason ?? (outcome.nowLocked ? 'wrong+locked' : outcome.is);
+  }
+
+  /** A user's sign-in, lock and credential events since their PIN was last set for them, as `event` or `event:reason`. */
+  async events(extension) {
+    const rows = await this.sql(
+      `SELECT concat_ws(':', event, reason) AS text FROM vmgate.audit_events
+       WHERE extension = $1 AND event !~ '^(user|credential|alternate)_' ORDER BY id`,
+      extension,
+    );
+    const events = rows.map(({ text }) => text);
+    return events.slice(events.lastIndexOf('pin_changed:administrator') + 1);
+  }
+
+  sessions = async (extension, kind = 'telephony') =>
+    this.keys.zcard(`vmgate:sessions:${(await this.account(extension)).id}:${kind}`);
+
+  failures = async (extension, kind = 'pin') =>
+    Number(await this.keys.hget(`vmgate:attempts:${(await this.account(extension)).id}:${kind}`, 'failures'));
+}
+
+export const tally = (words) =>
+  words.reduce((counts, word) => Object.assign(counts, { [word]: (counts[word] ?? 0) + 1 }), {});
+export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));

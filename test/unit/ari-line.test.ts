@@ -1,0 +1,95 @@
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { AriLine } from '../../src/ari/ari-line.js';
+import { AriError } from '../../src/ari/transport.js';
+import { CallEnded } from '../../src/call/line.js';
+
+beforeEach(() => void vi.useFakeTimers());
+afterEach(() => {
+  expect(vi.getTimerCount()).toBe(0);
+  vi.useRealTimers();
+});
+
+/** A line whose commands are written down. `react` runs as each is received, before its reply. */
+function lineWith(react = (_command, _line) => {}) {
+  const commands: string[] = [];
+  const ids = new Map();
+  const operation = (describe) => async (parameters) => {
+    commands.push(describe(parameters));
+    await react(commands.at(-1), line);
+  };
+  const play = ({ playbackId, media }) => {
+    const name = media.includes('silence') ? 'bed' : media;
+    ids.set(playbackId, name).set(name, playbackId);
+    return `play ${name}`;
+  };
+  const rest = {
+    applications: { subscribe: operation(() => 'subscribe') },
+    channels: {
+      playWithId: operation(play),
+      setChannelVar: operation(({ variable }) => `set ${variable}`),
+      continueInDialplan: operation(({ context }) => `continue ${context}`),
+    },
+    playbacks: { stop: operation(({ playbackId }) => `stop ${ids.get(playbackId)}`) },
+  };
+  const log = { warn: vi.fn(), error: vi.fn() };
+  const line = new AriLine('1.1', '', { app: 'vmgate', rest, replaced: {} }, log);
+  const finish = (name, type = 'PlaybackFinished') =>
+    line.handle({ type, playback: { id: ids.get(name), state: 'done' } });
+  return Object.assign(line, { commands, finish, logged: log });
+}
+const settle = () => vi.advanceTimersByTimeAsync(0);
+
+test('a playback that finishes before its request is answered still ends the wait', async () => {
+  const line = lineWith((command, self) => command === 'play sound:vmgate/menu' && self.finish('sound:vmgate/menu'));
+  await expect(line.play(['menu'])).resolves.toBeUndefined();
+});
+
+test('nothing is stopped until something else is queued behind it', async () => {
+  const line = lineWith();
+  await line.claim();
+  const interruption = new AbortController();
+  const playing = line.play(['enter-pin', 'other-mailbox'], interruption.signal);
+  interruption.abort();
+  await playing;
+  await settle();
+  line.finish('bed', 'PlaybackContinuing');
+  await settle();
+  expect(line.commands.slice(1)).toEqual([
+    ...['play bed', 'play sound:vmgate/enter-pin', 'stop bed', 'play sound:vmgate/other-mailbox', 'play bed'],
+    ...['stop sound:vmgate/other-mailbox', 'stop sound:vmgate/enter-pin', 'play bed', 'stop bed'],
+  ]);
+});
+
+test('a playback that never finishes is logged by name, stopped and passed over', async () => {
+  const line = lineWith();
+  const playing = line.play(['menu']);
+  await vi.advanceTimersByTimeAsync(20_000);
+  await playing;
+  expect(line.logged.error).toHaveBeenCalledWith({ media: 'sound:vmgate/menu' }, 'a playback never finished');
+  expect(line.commands).toContain('stop sound:vmgate/menu');
+});
+
+test.each([404, 409, 412, 500])('a %d before the hang-up event is the hang-up', async (status) => {
+  const line = lineWith(() => Promise.reject(new AriError(status, 'gone')));
+  await expect(line.play(['menu'])).rejects.toThrow(CallEnded);
+  await expect(line.record(5)).rejects.toThrow(CallEnded);
+  expect(line.logged.error).not.toHaveBeenCalled();
+});
+
+test('a call in the mailbox outlasts StasisEnd, even one that overtakes the reply to continue', async () => {
+  const line = lineWith((command, self) => command.startsWith('continue') && self.handle({ type: 'StasisEnd' }));
+  const done = vi.fn();
+  line.handOver({ extension: '1001', context: 'default' }).then(done);
+  await settle();
+  expect(line.commands).toEqual(['subscribe', 'set VMGATE_MAILBOX', 'continue vmgate-mailbox']);
+  expect(done).not.toHaveBeenCalled();
+  line.handle({ type: 'ChannelDestroyed' });
+  await settle();
+  expect(done).toHaveBeenCalled();
+});
+
+test('a hang-up during the hand-over never reaches the mailbox', async () => {
+  const line = lineWith((command, self) => command === 'subscribe' && self.handle({ type: 'StasisEnd' }));
+  await expect(line.handOver({ extension: '1001', context: 'default' })).rejects.toThrow(CallEnded);
+  expect(line.commands).toEqual(['subscribe']);
+});

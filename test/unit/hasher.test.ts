@@ -1,0 +1,48 @@
+import { expect, test } from 'vitest';
+import { Hasher } from '../../src/auth/hasher.js';
+import { Keyring } from '../../src/auth/keyring.js';
+import { StoreUnavailable } from '../../src/auth/stores.js';
+
+const [A, B, C] = ['a', 'b', 'c'].map((letter) => letter.repeat(32));
+const hasher = (current, previous?) => new Hasher(new Keyring(current, previous));
+
+test('a hash is Argon2id at an OWASP cost, and opens only for its secret and its user', async () => {
+  const hash = await hasher(A).hash('emma', '0123');
+  expect(hash).toMatch(/^v1\$[0-9a-f]{12}\$argon2\$[0-9a-f]{32}\$\$argon2id\$v=19\$m=12288,t=3,p=1\$/);
+  expect(await hasher(A).verify('emma', hash, '0123')).toBe(true);
+  expect(await hasher(A).verify('emma', hash, '123')).toBe(false);
+  expect(await hasher(A).verify('sam', hash, '0123')).toBe(false);
+});
+
+test('the pepper is part of the hash, not just its label', async () => {
+  const relabelled = (await hasher(A).hash('emma', '0123')).replace(new Keyring(A).currentId, new Keyring(B).currentId);
+  expect(await hasher(B).verify('emma', relabelled, '0123')).toBe(false);
+});
+
+test('a missing pepper is an outage, not a wrong secret', async () => {
+  await expect(hasher(B).verify('emma', await hasher(A).hash('emma', '0123'), '0123')).rejects.toThrow(
+    StoreUnavailable,
+  );
+});
+
+test('a hash moves from pepper to pepper without its secret', async () => {
+  const moved = await hasher(C, B).seal('emma', await hasher(B, A).seal('emma', await hasher(A).hash('emma', '0123')));
+  expect(await hasher(C).verify('emma', moved, '0123')).toBe(true);
+  expect(await hasher(C).verify('emma', moved, '0124')).toBe(false);
+  expect(await hasher(C).verify('emma', `${moved.slice(0, -8)}00000000`, '0123')).toBe(false);
+});
+
+test('a missing, empty or damaged hash opens for nothing', async () => {
+  const good = await hasher(A).hash('emma', '0123');
+  for (const stored of [
+    null,
+    '',
+    '0123',
+    'v1$unsealed$sha256$$',
+    good.slice(0, -30),
+    good.slice(0, 75),
+    good.replace('v1', 'v2'),
+  ]) {
+    for (const secret of ['0123', '']) expect(await hasher(A).verify('emma', stored, secret)).toBe(false);
+  }
+});
