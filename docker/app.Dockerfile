@@ -1,6 +1,6 @@
 FROM node:22-slim
 WORKDIR /opt/vmgate
 COPY . .
-RUN npm ci && npm prune --omit=dev --ignore-scripts && ln -s /opt/vmgate/dist/cli/main.js /usr/local/bin/vmgate
+RUN npm ci && npm prune --omit=dev --ignore-scripts && ln -s /opt/vmgate/dist/cli/vmgate.cjs /usr/local/bin/vmgate
 USER node
 CMD ["vmgate", "serve"]

@@ -6,5 +6,5 @@ import { fileURLToPath } from 'node:url';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
 execFileSync('node_modules/.bin/tsc', { stdio: 'inherit' });
-cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') });
-chmodSync('dist/cli/main.js', 0o755);
+cpSync('src', 'dist', { recursive: true, filter: (path) => !/\.c?ts$/.test(path) });
+chmodSync('dist/cli/vmgate.cjs', 0o755);

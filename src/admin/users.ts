@@ -1,7 +1,7 @@
 import type { Account, Origin } from '../auth/account.js';
 import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
-import { type Database, only } from '../postgres/database.js';
+import { type Database, only, type Queryable } from '../postgres/database.js';
 
 export interface NewUser {
   readonly extension: string;
@@ -16,7 +16,7 @@ export interface NewUser {
 export class NoSuchUser extends Error {
   constructor() {
     // What was asked for is not repeated: it could be a PIN in the wrong place.
-    super('no user has that extension');
+    super('no user has that extension or alias');
   }
 }
 
@@ -34,9 +34,48 @@ export function addUser(database: Database, origin: Origin, user: NewUser): Prom
   });
 }
 
-/** The user whose primary extension this is. */
-export async function findAccount(accounts: AccountStore, extension: string, kind: CredentialKind): Promise<Account> {
-  const { account } = await accounts.lookUp({ by: 'number', value: extension }, kind);
-  if (account?.extension !== extension) throw new NoSuchUser();
+/** The id of the user with this primary extension or, failing that, this alias. */
+export async function userIdOf(database: Queryable, who: string): Promise<string> {
+  const [user] = await database.query<{ id: string }>(
+    'SELECT id FROM vmgate.users WHERE extension = $1 OR lower(alias) = lower($1) ORDER BY extension = $1 DESC NULLS LAST LIMIT 1',
+    [who],
+  );
+  if (!user) throw new NoSuchUser();
+  return user.id;
+}
+
+export async function accountOf(accounts: AccountStore, id: string, kind: CredentialKind): Promise<Account> {
+  const { account } = await accounts.lookUp({ by: 'id', value: id }, kind);
+  if (!account) throw new NoSuchUser();
   return account;
+}
+
+export interface RemovedUser {
+  readonly extension: string | null;
+  readonly alias: string;
+  readonly mailbox_context: string;
+}
+
+export function removeUser(database: Database, origin: Origin, id: string): Promise<RemovedUser> {
+  return database.transaction(origin, async (transaction) => {
+    const [removed] = await transaction.query<RemovedUser>(
+      'DELETE FROM vmgate.users WHERE id = $1 RETURNING extension, alias, mailbox_context',
+      [id],
+    );
+    if (!removed) throw new NoSuchUser();
+    return removed;
+  });
+}
+
+export async function unlockUser(database: Database, origin: Origin, id: string): Promise<void> {
+  await database.transaction(origin, (transaction) => transaction.query('SELECT vmgate._unlock($1)', [id]));
+}
+
+/** Resolves to the new one-time PIN. */
+export function resetPin(database: Database, origin: Origin, extension: string): Promise<string> {
+  return database.transaction(
+    origin,
+    async (transaction) =>
+      only(await transaction.query<{ pin: string }>('SELECT vmgate.reset_pin($1) AS pin', [extension])).pin,
+  );
 }

@@ -88,6 +88,7 @@ export class AriLine implements Line {
       await this.player.listen();
     };
     await this.recorded.after(name, start, maxSeconds * 1000 + GRACE_MS, this.signal);
+    this.signal.throwIfAborted();
     // Asterisk reports a recording as done even when it wrote nothing, and its whole seconds cannot tell a name from silence.
     const wav = await this.exchange.rest.recordings.getStoredFile({ recordingName: name }).catch(() => Buffer.alloc(0));
     this.signal.throwIfAborted();

@@ -27,8 +27,9 @@ export interface Rest {
       timeout: number;
       variables: object;
     }>;
-    readonly playWithId: OnChannel<{ playbackId: string; media: string }>;
+    readonly playWithId: OnChannel<{ playbackId: string; media: string; offsetms?: number }>;
     readonly record: OnChannel<Record<string, string | number | boolean>>;
+    readonly getChannelVar: Operation<{ channelId: string; variable: string }, { value: string }>;
     readonly setChannelVar: OnChannel<{ variable: string; value: string }>;
     readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number }>;
     readonly hangup: OnChannel;

@@ -17,7 +17,6 @@ export type EnrollmentStep = 'name' | 'greeting';
 /** A user, with the one credential that is being checked or changed. */
 export interface Account extends Owner, Activity {
   readonly id: string;
-  readonly alias: string;
   readonly extension: string | null;
   readonly mailboxContext: string;
   /** The next recording that enrollment asks for; null once enrolled. */
@@ -46,7 +45,7 @@ export interface Settings {
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'cli';
+  readonly interface: 'phone' | 'cli' | 'task';
   /** A calling number; null when withheld. */
   readonly source: string | null;
 }

@@ -1,15 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { type PinFault, pinFaults } from '../policy/pin-rules.js';
 import { isTooSoonToChange } from '../policy/standing.js';
+import { type StrengthFault, strengthFaults } from '../policy/strength.js';
 import type { Account, Origin } from './account.js';
 import type { CredentialContext } from './context.js';
 
-export type Fault = PinFault | 'reused' | 'too_soon';
+export type Fault = StrengthFault | 'reused' | 'too_soon';
 
 export interface ChangeRequest {
   /** For the owner's change: the account as it was when they proved the credential. */
   readonly account: Account;
   readonly by: 'owner' | { readonly administrator: { readonly mustChange: boolean } };
+  /** The secret being replaced, where the owner has just typed it. */
+  readonly previous?: string;
   readonly origin: Origin;
 }
 
@@ -43,7 +45,7 @@ export async function changeCredential(
   const { by, origin } = request;
   const account = await reload(auth, request);
   if (!account) return { is: 'superseded' };
-  const objection = await objectionTo(auth, { by, origin, account }, secret);
+  const objection = await objectionTo(auth, { ...request, account }, secret);
   if (objection) return objection;
 
   const hash = await auth.hasher.hash(account.id, secret);
@@ -76,10 +78,14 @@ async function objectionTo(
   return { is: 'rejected', faults: [first, ...others], minLength: rule.minLength };
 }
 
-async function faultsOf(auth: CredentialContext, { account, by }: ChangeRequest, secret?: string): Promise<Fault[]> {
+async function faultsOf(
+  auth: CredentialContext,
+  { account, by, previous }: ChangeRequest,
+  secret?: string,
+): Promise<Fault[]> {
   if (by === 'owner' && isTooSoonToChange(account.credential, auth.now())) return ['too_soon'];
   if (secret === undefined) return [];
-  const faults = pinFaults(secret, account, account.credential.rule);
+  const faults = strengthFaults(account.credential.kind, secret, account, account.credential.rule, previous);
   if (faults.length > 0) return faults;
   // One at a time: a long history must not take the hashing threads from callers who are signing in.
   for (const hash of await auth.accounts.recentHashes(account)) {

@@ -11,7 +11,11 @@ const FAULTS: Readonly<Record<Exclude<Fault, 'too_short'>, string>> = {
   repeated_digit: 'it has one digit three times in a row',
   sequence: 'it counts up or down',
   keypad_line: 'it follows straight lines on the keypad',
-  common: 'it is too common, or reads the same backwards',
+  common: 'it is too common',
+  few_classes: 'it needs three of upper case, lower case, digits and symbols',
+  alias: 'it contains the alias, forwards or backwards',
+  repeated_character: 'it has one character four times in a row',
+  too_similar: 'it is too like the old one',
   reused: 'it has been used before',
   too_soon: 'it was changed too recently',
 };

@@ -1,22 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Argument, Command } from 'commander';
+import { collect, command, lazy, matching, reporting, wholeNumber } from './declare.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
-/** A command's code is loaded only when it runs, so that each starts quickly. */
-function lazy<Module extends Record<Name, (...args: never[]) => Promise<void>>, Name extends string>(
-  load: () => Promise<Module>,
-  name: Name,
-): (...args: unknown[]) => Promise<void> {
-  return async (...args) => (await load())[name](...(args as never[]));
-}
-
-function command(parent: Command, usage: string, summary: string, ...examples: string[]): Command {
-  const help = `\nExample${examples.length > 1 ? 's' : ''}:\n${examples.map((example) => `  ${example}`).join('\n')}`;
-  return parent.command(usage).description(summary).addHelpText('after', help);
-}
-
-const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+const word = matching(/^[\w.+*-]+$/, 'letters, digits or dashes');
 
 function addServerCommands(program: Command): void {
   command(program, 'serve', 'take calls, using the services that the environment names', 'vmgate serve').action(
@@ -31,12 +19,44 @@ function addServerCommands(program: Command): void {
   command(program, 'migrate', 'create or upgrade the database schema', 'vmgate migrate').action(
     lazy(() => import('./commands/migrate.js'), 'migrateDatabase'),
   );
+  reporting(
+    program,
+    'doctor',
+    'check the services, pepper, dialplan and prompts, and say how to fix each fault',
+    'vmgate doctor',
+  ).action(lazy(() => import('./commands/doctor.js'), 'doctor'));
+  command(
+    program,
+    'call',
+    'call a standalone vmgate from this terminal, and print what it says',
+    'vmgate call',
+    'vmgate call --from anonymous < keys.txt   # a comma is a pause of a second',
+  )
+    .argument('[number]', 'what to dial', word, '8500')
+    .option('--from <number>', 'the caller ID', word, '1001')
+    .option('--wait <seconds>', 'how long to stay on the line after piped keys run out', wholeNumber, 10)
+    .action(lazy(() => import('./commands/call.js'), 'call'));
+  command(
+    program,
+    'asterisk-config',
+    'write the files that an existing Asterisk includes, and let it read the mailboxes',
+    'vmgate asterisk-config /etc/asterisk --sounds /usr/share/asterisk/sounds',
+  )
+    .argument('[folder]', 'where to write them', '.')
+    .option('--sounds <folder>', "copy vmgate's prompts into this sounds folder of Asterisk's")
+    .option(
+      '--app <name>',
+      'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)',
+      (name, all: string[]) => collect(word(name), all),
+    )
+    .option('--database-host <host>', 'where Asterisk reaches PostgreSQL (default: as in DATABASE_URL)')
+    .action(lazy(() => import('./commands/asterisk-config.js'), 'asteriskConfig'));
 }
 
 function addUserCommands(program: Command): void {
   const load = () => import('./commands/user.js');
-  const user = program.command('user').description('manage users');
-  command(
+  const user = program.command('user').description('add, list, show and remove users');
+  reporting(
     user,
     'add <extension> [first-name] [last-name]',
     'add a user, and print their one-time PIN',
@@ -48,13 +68,31 @@ function addUserCommands(program: Command): void {
     .option('--email <address>', 'where Asterisk mails new messages')
     .option('--template <name>', 'template to start from')
     .option('--alternate <number>', 'another number of theirs; may be repeated', collect)
-    .option('--json', 'print JSON')
     .action(lazy(load, 'add'));
+  reporting(user, 'list', 'list users, with the state of their credentials', 'vmgate user list --locked')
+    .option('--inactive', 'only those who are inactive')
+    .option('--locked', 'only those with a locked PIN or password')
+    .action(lazy(load, 'list'));
+  reporting(
+    user,
+    'show <extension>',
+    'show a user, and why they can or cannot sign in',
+    'vmgate user show 2001',
+  ).action(lazy(load, 'show'));
+  reporting(
+    user,
+    'remove <extension>',
+    "remove a user; their messages stay in Asterisk's spool",
+    'vmgate user remove 2001',
+  ).action(lazy(load, 'remove'));
+  reporting(program, 'unlock <extension>', "lift every lock on a user's PIN and password", 'vmgate unlock 2001').action(
+    lazy(load, 'unlock'),
+  );
 }
 
-function addPinCommands(program: Command): void {
+function addCredentialCommands(program: Command): void {
   const load = () => import('./commands/pin.js');
-  const pin = program.command('pin').description('set and check PINs');
+  const pin = program.command('pin').description('set, reset and check PINs');
   command(
     pin,
     'set <extension>',
@@ -64,6 +102,12 @@ function addPinCommands(program: Command): void {
   )
     .option('--permanent', 'do not make the user change it')
     .action(lazy(load, 'setPin'));
+  reporting(
+    pin,
+    'reset <extension>',
+    'replace a PIN with a one-time PIN, and print that',
+    'vmgate pin reset 2001',
+  ).action(lazy(() => import('./commands/user.js'), 'reset'));
   command(
     pin,
     'check',
@@ -74,16 +118,58 @@ function addPinCommands(program: Command): void {
     .action(lazy(load, 'checkPins'));
 }
 
+function addBulkCommands(program: Command): void {
+  const load = () => import('./commands/bulk.js');
+  reporting(
+    program,
+    'import <file>',
+    'create and update users from CSV or voicemail.conf',
+    'vmgate import users.csv --dry-run',
+    'vmgate import /etc/asterisk/voicemail.conf',
+  )
+    .option('--dry-run', 'show what would change, and change nothing')
+    .option('--skip-bad-rows', 'import the good rows even if some are bad; the exit code is then 3')
+    .option('--permanent', 'do not make users change the PINs and passwords that a CSV file supplies')
+    .option('--overwrite', 'put back a supplied PIN or password that has since been changed')
+    .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
+    .option('--spool <folder>', "Asterisk's spool, for PINs kept in secret.conf (default: as in asterisk.conf)")
+    .action(lazy(load, 'importFile'));
+  command(program, 'export', 'print every user as CSV, without secrets', 'vmgate export > users.csv').action(
+    lazy(load, 'exportFile'),
+  );
+}
+
+function addUpkeepCommands(program: Command): void {
+  reporting(
+    program,
+    'audit [extension]',
+    'print the latest audit events',
+    'vmgate audit 2001',
+    'vmgate audit --event locked --since yesterday --json',
+  )
+    .option('--extension <extension>', 'only those of this extension')
+    .option('--event <name>', 'only those of this kind')
+    .option('--since <time>', 'only those from this date or time on')
+    .option('--limit <count>', 'how many', wholeNumber, 50)
+    .action(lazy(() => import('./commands/audit.js'), 'audit'));
+  reporting(
+    program.command('task').description('run scheduled tasks'),
+    'run',
+    'run a scheduled task now',
+    'vmgate task run inactive-users',
+  )
+    .addArgument(new Argument('<task>', 'which').choices(['inactive-users', 'trim-audit']))
+    .action(lazy(() => import('./commands/task.js'), 'run'));
+}
+
 export function buildProgram(): Command {
   const program = new Command('vmgate').description(description).version(version).exitOverride();
   // Commander quotes what it does not understand, which could be a secret given as an argument by mistake.
-  program.configureOutput({
-    outputError: (text, write) =>
-      write(text.replace(/(unknown option '-[^='\d]*)[^']*'/, "$1'").replace(/(but got \d+):.*/, '$1.')),
-  });
+  const withoutValues = (text: string): string =>
+    text.replace(/(unknown option '-[^='\d]*)[^']*'/, "$1'").replace(/(but got \d+):.*/, '$1.');
+  program.configureOutput({ outputError: (text, write) => write(withoutValues(text)) });
   program.showHelpAfterError('Add --help for usage. Secrets are read from standard input, never from arguments.');
-  addServerCommands(program);
-  addUserCommands(program);
-  addPinCommands(program);
+  for (const add of [addServerCommands, addUserCommands, addCredentialCommands, addBulkCommands, addUpkeepCommands])
+    add(program);
   return program;
 }

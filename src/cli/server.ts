@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
+import { scheduleTask, TASKS } from '../admin/tasks.js';
 import { Asterisk } from '../ari/asterisk.js';
 import type { AuthContext } from '../auth/context.js';
 import { answer } from '../conversation/answer.js';
@@ -11,7 +12,7 @@ import { RedisConnection } from '../redis/connection.js';
 import { RedisSessionStore } from '../redis/session-store.js';
 import type { Environment } from './environment.js';
 import { readSettings } from './settings.js';
-import { credentialContext, PEPPERS } from './stores.js';
+import { ARI, ariServers, credentialContext, PEPPERS } from './stores.js';
 
 const DATABASE_DEADLINE_MS = 2000;
 const SEAL_EVERY_MS = 2000;
@@ -29,11 +30,9 @@ export async function startServer(environment: Environment, log: Logger): Promis
   const names = [
     'DATABASE_URL',
     'REDIS_URL',
-    'ARI_URL',
-    'ARI_USERNAME',
-    'ARI_PASSWORD',
-    'ARI_APP',
-    'PROMPT_SOUNDS',
+    'INACTIVE_USERS_SCHEDULE',
+    'TRIM_AUDIT_SCHEDULE',
+    ...ARI,
     ...PEPPERS,
   ] as const;
   const settings = readSettings(environment, names);
@@ -63,18 +62,21 @@ export async function startServer(environment: Environment, log: Logger): Promis
     }
   })();
 
-  const asterisks = settings.ARI_URL.map(
-    (url) =>
-      new Asterisk(
-        { url, username: settings.ARI_USERNAME, password: settings.ARI_PASSWORD },
-        {
-          app: settings.ARI_APP,
-          replaced: settings.PROMPT_SOUNDS,
-          log: log.child({ asterisk: url.host }),
-          accepts: () => !signal.aborted,
-          converse: (call, callLog) => answer(call, auth(callLog), callLog),
-        },
-      ),
+  const unhurried = new Database(settings.DATABASE_URL);
+  const unschedule = [
+    scheduleTask(unhurried, 'inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users'], log),
+    scheduleTask(unhurried, 'trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit'], log),
+  ];
+
+  const asterisks = ariServers(settings).map(
+    (server) =>
+      new Asterisk(server, {
+        app: settings.ARI_APP,
+        replaced: settings.PROMPT_SOUNDS,
+        log: log.child({ asterisk: server.url.host }),
+        accepts: () => !signal.aborted,
+        converse: (call, callLog) => answer(call, auth(callLog), callLog),
+      }),
   );
 
   return {
@@ -82,11 +84,12 @@ export async function startServer(environment: Environment, log: Logger): Promis
     load: () => ({ calls: asterisks.reduce((sum, { calls }) => sum + calls, 0), sessions: sessions.size }),
     async stop() {
       stopping.abort();
+      for (const stop of unschedule) stop();
       await Promise.all([sealing, ...asterisks.map((asterisk) => asterisk.close())]);
       sessions.close();
       await Promise.all([attempts.close(), credentials.audit.close()]);
       redis.close();
-      await database.close();
+      await Promise.all([database.close(), unhurried.close()]);
     },
   };
 }

@@ -1,3 +1,4 @@
+import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { isPrompt, type PromptSounds } from '../call/prompts.js';
 import type { Environment } from './environment.js';
@@ -17,6 +18,8 @@ const whole = (least: number, most: number, fallback: number): z.ZodType<number,
     )
     .transform(Number)
     .default(fallback);
+
+const cron = text().refine(isCron, 'must be a cron expression, such as 15 3 * * *');
 
 const pepper = text().min(32, 'must be at least 32 characters; make one with: openssl rand -hex 32');
 
@@ -62,6 +65,8 @@ const SETTINGS = z.object({
   CREDENTIAL_PEPPER: pepper,
   CREDENTIAL_PEPPER_PREVIOUS: pepper.optional(),
   PROMPT_SOUNDS: promptSounds,
+  INACTIVE_USERS_SCHEDULE: cron.default('15 3 * * *'),
+  TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
   SIP_PORT: whole(1, 65535, 5060),
   LOG_LEVEL: z
     .enum(
@@ -81,10 +86,15 @@ export function readSettings<const Name extends keyof Settings>(
   const shape: Record<string, z.ZodType> = Object.fromEntries(names.map((name) => [name, SETTINGS.shape[name]]));
   const result = z.object(shape).safeParse(environment);
   if (result.success) return result.data as Settings;
-  const faults = result.error.issues.map((issue) => `  ${String(issue.path[0])} ${issue.message}`);
-  const unset = result.error.issues.some((issue) => issue.message === 'is not set');
-  const advice = unset
-    ? ['Set these in the environment or in .env (see .env.example), or start "vmgate standalone" first.']
-    : [];
-  throw new Error(['the settings are not usable:', ...faults, ...advice].join('\n'));
+  throw new SettingsError(result.error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}`));
+}
+
+export class SettingsError extends Error {
+  constructor(readonly faults: readonly string[]) {
+    const unset = faults.some((fault) => fault.endsWith('is not set'));
+    const advice = unset
+      ? ['Set these in the environment or in .env (see .env.example), or start "vmgate standalone" first.']
+      : [];
+    super(['the settings are not usable:', ...faults.map((fault) => `  ${fault}`), ...advice].join('\n'));
+  }
 }

@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { AriServer } from '../ari/transport.js';
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
 import { Hasher } from '../auth/hasher.js';
@@ -13,6 +14,11 @@ import { readSettings, type Settings } from './settings.js';
 
 export const COMMAND_LINE: Origin = { interface: 'cli', source: null };
 export const PEPPERS = ['CREDENTIAL_PEPPER', 'CREDENTIAL_PEPPER_PREVIOUS'] as const;
+
+export const ARI = ['ARI_URL', 'ARI_USERNAME', 'ARI_PASSWORD', 'ARI_APP', 'PROMPT_SOUNDS'] as const;
+
+export const ariServers = (settings: Pick<Settings, (typeof ARI)[number]>): AriServer[] =>
+  settings.ARI_URL.map((url) => ({ url, username: settings.ARI_USERNAME, password: settings.ARI_PASSWORD }));
 
 export function credentialContext(
   database: Database,
@@ -31,8 +37,11 @@ export function credentialContext(
 }
 
 /** For a command that needs only the database. */
-export async function withDatabase<T>(work: (database: Database) => Promise<T>): Promise<T> {
-  const database = new Database(readSettings(environment(), ['DATABASE_URL']).DATABASE_URL);
+export async function withDatabase<T>(
+  work: (database: Database) => Promise<T>,
+  url: string = readSettings(environment(), ['DATABASE_URL']).DATABASE_URL,
+): Promise<T> {
+  const database = new Database(url);
   try {
     return await work(database);
   } finally {

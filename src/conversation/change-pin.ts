@@ -1,6 +1,7 @@
 import type { Account } from '../auth/account.js';
 import { type ChangeRequest, changeCredential, type Objection, vetChange } from '../auth/change-credential.js';
 import type { Sound } from '../call/line.js';
+import { isPrompt } from '../call/prompts.js';
 import type { Standing } from '../policy/standing.js';
 import { type Dialogue, Farewell } from './dialogue.js';
 
@@ -70,7 +71,9 @@ function explain(objection: Objection): Sound[] {
   switch (objection.is) {
     case 'rejected': {
       const [fault] = objection.faults;
-      return fault === 'too_short' ? ['rule-too_short', objection.minLength] : [`rule-${fault}`];
+      if (fault === 'too_short') return ['rule-too_short', objection.minLength];
+      // The rules that have no prompt are those of passwords.
+      return [`rule-${fault}`].filter(isPrompt);
     }
     case 'not_allowed':
       return ['cannot-change'];

@@ -26,6 +26,7 @@ export interface Rule {
 
 /** What others know about a user, and a secret must therefore not be built from. */
 export interface Owner {
+  readonly alias: string;
   readonly firstName: string;
   readonly lastName: string;
   /** The primary and alternate extensions, as digits. */

@@ -71,9 +71,11 @@ export class PostgresAccountStore implements AccountStore {
   }
 
   async recordSignIn(attemptId: string, account: Account, origin: Origin): Promise<void> {
+    // A row that a long import holds is skipped, not waited for.
     // If this times out, the refusal that follows takes the same key, whichever of the two arrives first.
     const text = `
-      WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now() WHERE id = $2)
+      WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now()
+        WHERE id = (SELECT id FROM vmgate.users WHERE id = $2 FOR NO KEY UPDATE SKIP LOCKED))
       INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event)
       VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok') ON CONFLICT (key) DO NOTHING`;
     const { id, extension, alias, credential } = account;

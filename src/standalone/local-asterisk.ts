@@ -68,20 +68,12 @@ export async function prepareAsterisk(
     DATABASE_PASSWORD: options.database.password,
   });
 
-  const authorization = `Basic ${btoa(`${ari.ARI_USERNAME}:${ari.ARI_PASSWORD}`)}`;
   const service = new Service({
     name: 'Asterisk',
     program: withArguments(install.program, '-f', '-C', join(config, 'asterisk.conf')),
     logFile: home.logFile('asterisk'),
-    // ARI answers 503 until every module has loaded.
-    isReady: async () => {
-      const response = await fetch(`${ari.ARI_URL}/ari/asterisk/ping`, {
-        headers: { authorization },
-        signal: AbortSignal.timeout(2000),
-      });
-      await response.arrayBuffer();
-      return response.ok;
-    },
+    // Its ports open before its modules have loaded.
+    isReady: async (output) => output.includes('Asterisk Ready.'),
   });
   return { service, ari, config, spool };
 }

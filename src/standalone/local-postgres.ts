@@ -72,13 +72,6 @@ export async function preparePostgres(home: Home, fetching: Fetching): Promise<L
   return { service, port, url: `${server}/${NAME}` };
 }
 
-/** Lets Asterisk log in under the role that the migrations made for it. */
-export async function admitAsterisk(url: string, password: string): Promise<void> {
-  await connected(url, (client) =>
-    client.query(`ALTER ROLE vmgate_asterisk LOGIN PASSWORD ${pg.escapeLiteral(password)}`),
-  );
-}
-
 async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>): Promise<T> {
   const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 5000 });
   client.on('error', () => {});

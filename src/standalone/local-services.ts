@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Fetching } from './apt.js';
 import type { Home } from './home.js';
 import { type AsteriskOptions, type LocalAsterisk, prepareAsterisk } from './local-asterisk.js';
-import { admitAsterisk, type LocalPostgres, preparePostgres } from './local-postgres.js';
+import { type LocalPostgres, preparePostgres } from './local-postgres.js';
 import { type LocalRedis, prepareRedis } from './local-redis.js';
 import { findAsterisk } from './programs.js';
 import type { Service } from './service.js';
@@ -10,7 +10,8 @@ import type { Service } from './service.js';
 const RESTART_MS = 1000;
 
 export interface LocalOptions extends Omit<AsteriskOptions, 'database'> {
-  migrate(databaseUrl: string): Promise<unknown>;
+  /** Brings the schema up to date, and lets Asterisk log in with this password. */
+  prepareDatabase(url: string, asteriskPassword: string): Promise<void>;
 }
 
 export interface Started {
@@ -41,8 +42,7 @@ export class LocalServices {
 
     await this.add(redis.service);
     await this.add(postgres.service);
-    await options.migrate(postgres.url);
-    await admitAsterisk(postgres.url, database.password);
+    await options.prepareDatabase(postgres.url, database.password);
     await this.add(asterisk.service);
 
     const settings = {

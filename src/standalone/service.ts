@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, createReadStream, fstatSync, openSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
 import { environmentOf, findOnPath, type Program } from './program.js';
 
@@ -14,7 +15,8 @@ export interface ServiceOptions {
   readonly wrapper?: readonly string[];
   readonly logFile: string;
   readonly stopSignal?: NodeJS.Signals;
-  isReady(): Promise<boolean>;
+  /** `output` is what the process has printed so far. */
+  isReady(output: string): Promise<boolean>;
 }
 
 /** One server process that vmgate starts and stops. */
@@ -41,6 +43,7 @@ export class Service {
     const tether = setpriv ? [setpriv, '--pdeathsig', stopSignal.replace('SIG', ''), '--'] : [];
     const [file = '', ...args] = [...wrapper, ...tether, ...program.command];
     const log = openSync(logFile, 'a', 0o600);
+    const earlier = fstatSync(log).size;
     // Detached, so that Ctrl-C reaches vmgate alone, which stops things in order.
     const child = spawn(file, args, {
       env: environmentOf(program),
@@ -49,6 +52,7 @@ export class Service {
       stdio: ['ignore', log, log],
     });
     closeSync(log);
+    const output = (): Promise<string> => text(createReadStream(logFile, { start: earlier }));
 
     let ready = false;
     this.child = child;
@@ -59,11 +63,11 @@ export class Service {
     });
 
     for (const deadline = Date.now() + START_MS; this.child === child && Date.now() < deadline; await delay(POLL_MS)) {
-      ready = await this.options.isReady().catch(() => false);
+      ready = await this.options.isReady(await output()).catch(() => false);
       if (ready) return;
     }
     await this.stop();
-    const lastLines = readFileSync(logFile, 'utf8').trimEnd().split('\n').slice(-10).join('\n');
+    const lastLines = (await output()).trimEnd().split('\n').slice(-10).join('\n');
     throw new Error(`${name} did not start. The end of ${logFile}:\n${lastLines}`);
   }
 

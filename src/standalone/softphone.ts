@@ -29,7 +29,9 @@ export function writeProfile(
 export function dialCommand(folder: string, baresip: BaresipInstall, callerId: string, uri: string): string {
   const audio = ['module stdio.so', 'module alsa.so', 'audio_source alsa,default', 'audio_player alsa,default'];
   const { command, env = {} } = writeProfile(folder, baresip, callerId, audio);
-  const quote = (word: string): string => (/^[\w./:@=-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
-  const variables = Object.entries(env).map(([name, value]) => `${name}=${quote(value)}`);
-  return [...variables, ...[...command, '-e', `/dial ${uri}`].map(quote)].join(' ');
+  const variables = Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`);
+  return [...variables, ...[...command, '-e', `/dial ${uri}`].map(shellWord)].join(' ');
 }
+
+export const shellWord = (word: string): string =>
+  /^[\w./:@=-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

@@ -5,8 +5,8 @@ import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { dialplanValues } from '../../src/cli/dialplan.js';
 import { createLogger } from '../../src/cli/logger.js';
 import { startServer } from '../../src/cli/server.js';
+import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
-import { admitAsterisk } from '../../src/standalone/local-postgres.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
 import { Phone } from './phone.js';
@@ -19,7 +19,7 @@ export class Stack extends Stores {
 
   async start({ apps = ['vmgate'] } = {}) {
     await super.start();
-    await admitAsterisk(this.postgres.url, this.home.secret('postgres-asterisk'));
+    await admitAsterisk(this.database, this.home.secret('postgres-asterisk'));
     this.asterisk = await this.prepareAsterisk(this.home, apps);
     Object.assign(this.env, this.asterisk.ari);
     await this.run(this.asterisk.service);

@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import { decodeLines } from '../../admin/text.js';
-import { findAccount } from '../../admin/users.js';
+import { accountOf, userIdOf } from '../../admin/users.js';
 import { changeCredential } from '../../auth/change-credential.js';
 import { describeObjection } from '../../auth/fault-text.js';
 import { DEFAULT_PIN_RULE, type PinRule, pinFaults } from '../../policy/pin-rules.js';
@@ -10,11 +10,11 @@ import { environment } from '../environment.js';
 import { readSecret } from '../secret-input.js';
 import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
 
-const NOBODY: Owner = { firstName: '', lastName: '', numbers: [] };
+const NOBODY: Owner = { alias: '', firstName: '', lastName: '', numbers: [] };
 
 export function setPin(extension: string, options: { permanent?: boolean }): Promise<void> {
-  return withCredentials(async (auth) => {
-    const account = await findAccount(auth.accounts, extension, 'pin');
+  return withCredentials(async (auth, database) => {
+    const account = await accountOf(auth.accounts, await userIdOf(database, extension), 'pin');
     const by = { administrator: { mustChange: !options.permanent } };
     const outcome = await changeCredential(
       auth,
@@ -43,7 +43,7 @@ async function ruleFor(extension: string | undefined): Promise<{ owner: Owner; r
     const accounts = new PostgresAccountStore(database);
     if (extension === undefined)
       return { owner: NOBODY, rule: (await accounts.lookUp({ by: 'number', value: '' }, 'pin')).rule };
-    const owner = await findAccount(accounts, extension, 'pin');
+    const owner = await accountOf(accounts, await userIdOf(database, extension), 'pin');
     return { owner, rule: owner.credential.rule };
   });
 }

@@ -1,21 +1,22 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { addUser } from '../../admin/users.js';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
-import { Database } from '../../postgres/database.js';
+import { admitAsterisk } from '../../postgres/asterisk-login.js';
+import type { Database } from '../../postgres/database.js';
 import { migrate } from '../../postgres/migrate.js';
 import type { Fetching } from '../../standalone/apt.js';
 import { Home } from '../../standalone/home.js';
 import { LocalServices } from '../../standalone/local-services.js';
 import { isFree, LOOPBACK } from '../../standalone/ports.js';
 import { findBaresip } from '../../standalone/programs.js';
-import { dialCommand } from '../../standalone/softphone.js';
+import { dialCommand, shellWord } from '../../standalone/softphone.js';
 import { dialplanValues } from '../dialplan.js';
 import { homeOf, ownEnvironment } from '../environment.js';
 import { createLogger } from '../logger.js';
 import { type Server, startServer } from '../server.js';
 import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
-import { COMMAND_LINE } from '../stores.js';
+import { COMMAND_LINE, withDatabase } from '../stores.js';
 
 const FIRST_MAILBOX = '1001';
 const READY_MS = 30_000;
@@ -36,16 +37,22 @@ export async function standalone(): Promise<void> {
   try {
     await requireFree('SIP_PORT', SIP_PORT, 'udp');
     const dialplan = dialplanValues([ARI_APP], PROMPT_SOUNDS);
-    const started = await services.start({ sipPort: SIP_PORT, prompts: PROMPT_AUDIO_FOLDER, dialplan, migrate });
+    const started = await services.start({
+      sipPort: SIP_PORT,
+      prompts: PROMPT_AUDIO_FOLDER,
+      dialplan,
+      prepareDatabase,
+    });
     const softphone = await softphoneCommand(home, SIP_PORT, fetching);
     const settings = { ...started.settings, ARI_APP, SIP_PORT: String(SIP_PORT) };
     server = await startServer({ ...own, ...settings }, createLogger(LOG_LEVEL, home.logFile('vmgate')));
     await untilReady(server, stop);
 
-    const pin = await addFirstMailbox(started.postgres.url);
+    const pin = await withDatabase(addFirstMailbox, started.postgres.url);
     console.log(`\nvmgate is taking calls at sip:8500@${LOOPBACK}:${SIP_PORT}. State and logs are in ${home.path}.\n`);
     if (pin) console.log(`  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${pin}\n`);
-    console.log(`Call it with a softphone, and key the PIN and #:\n\n  ${softphone}\n\nCtrl-C stops everything.`);
+    console.log(`Call it from another terminal, and key the PIN and #:\n\n  ${selfCommand(home)} call\n`);
+    console.log(`Or, to hear it through a sound card:\n\n  ${softphone}\n\nCtrl-C stops everything.`);
     home.publish(settings);
     await aborted(stop);
   } catch (error) {
@@ -55,6 +62,17 @@ export async function standalone(): Promise<void> {
     await services.stop();
     home.close();
   }
+}
+
+/** How to run another vmgate command against this home, from this folder. */
+function selfCommand(home: Home): string {
+  const where = process.env.VMGATE_HOME ? `VMGATE_HOME=${shellWord(home.path)} ` : '';
+  return `${where}${process.env.npm_command ? 'npx ' : ''}vmgate`;
+}
+
+async function prepareDatabase(url: string, asteriskPassword: string): Promise<void> {
+  await migrate(url);
+  await withDatabase((database) => admitAsterisk(database, asteriskPassword), url);
 }
 
 async function requireFree(name: string, port: number, protocol: 'tcp' | 'udp'): Promise<void> {
@@ -81,14 +99,7 @@ async function untilReady(server: Server, signal: AbortSignal): Promise<void> {
 }
 
 /** Resolves to its one-time PIN, or null if this database has ever had a user. */
-async function addFirstMailbox(url: string): Promise<string | null> {
-  const database = new Database(url);
-  try {
-    const used = await database.query(
-      'SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1',
-    );
-    return used.length > 0 ? null : await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
-  } finally {
-    await database.close();
-  }
+async function addFirstMailbox(database: Database): Promise<string | null> {
+  const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
+  return used.length > 0 ? null : addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
 }

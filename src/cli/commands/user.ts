@@ -1,7 +1,9 @@
-import { addUser, type NewUser } from '../../admin/users.js';
+import { describeUser, listUsers, type UserFilter } from '../../admin/reports.js';
+import { addUser, type NewUser, NoSuchUser, removeUser, resetPin, unlockUser, userIdOf } from '../../admin/users.js';
+import { type JsonOption, print, table } from '../output.js';
 import { COMMAND_LINE, withDatabase } from '../stores.js';
 
-type AddOptions = Omit<NewUser, 'extension' | 'alternates'> & { alternate?: string[]; json?: boolean };
+type AddOptions = Omit<NewUser, 'extension' | 'alternates'> & JsonOption & { alternate?: string[] };
 
 export async function add(
   extension: string,
@@ -11,5 +13,44 @@ export async function add(
 ): Promise<void> {
   const user = { firstName, lastName, ...options, extension, alternates: options.alternate };
   const pin = await withDatabase((database) => addUser(database, COMMAND_LINE, user));
-  console.log(options.json ? JSON.stringify({ extension, pin }) : `Added mailbox ${extension}. One-time PIN: ${pin}`);
+  print(options, { extension, pin }, () => `Added mailbox ${extension}. One-time PIN: ${pin}`);
+}
+
+export async function list(options: UserFilter & JsonOption): Promise<void> {
+  const users = await withDatabase((database) => listUsers(database, options));
+  const rows = users.map((user) => [
+    user.extension,
+    user.alias,
+    `${user.first_name} ${user.last_name}`.trim(),
+    user.pin_status,
+    user.password_status,
+    user.last_sign_in_at,
+  ]);
+  print(options, users, () => table([['EXTENSION', 'ALIAS', 'NAME', 'PIN', 'PASSWORD', 'LAST SIGN-IN'], ...rows]));
+}
+
+export async function show(who: string, options: JsonOption): Promise<void> {
+  const user = await withDatabase(async (database) => describeUser(database, await userIdOf(database, who)));
+  if (!user) throw new NoSuchUser();
+  print(options, user, () => table(Object.entries(user)));
+}
+
+export async function remove(who: string, options: JsonOption): Promise<void> {
+  const {
+    extension,
+    alias,
+    mailbox_context: context,
+  } = await withDatabase(async (database) => removeUser(database, COMMAND_LINE, await userIdOf(database, who)));
+  const left = extension ? ` Any messages are still in Asterisk's spool, under voicemail/${context}/${extension}.` : '';
+  print(options, { extension, alias, removed: true }, () => `Removed ${who}.${left}`);
+}
+
+export async function unlock(who: string, options: JsonOption): Promise<void> {
+  await withDatabase(async (database) => unlockUser(database, COMMAND_LINE, await userIdOf(database, who)));
+  print(options, { user: who, unlocked: true }, () => `Unlocked ${who}.`);
+}
+
+export async function reset(extension: string, options: JsonOption): Promise<void> {
+  const pin = await withDatabase((database) => resetPin(database, COMMAND_LINE, extension));
+  print(options, { extension, pin }, () => `One-time PIN of ${extension}: ${pin}`);
 }

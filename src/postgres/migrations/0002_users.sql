@@ -119,6 +119,7 @@ CREATE TABLE vmgate._secrets (
   hash text NOT NULL,
   pepper_id text NOT NULL GENERATED ALWAYS AS (split_part(hash, '$', 2)) STORED,
   is_current boolean NOT NULL DEFAULT true,
+  imported boolean NOT NULL DEFAULT false,
   FOREIGN KEY (user_id, kind) REFERENCES vmgate.credentials ON DELETE CASCADE
 );
 CREATE UNIQUE INDEX ON vmgate._secrets (user_id, kind) WHERE is_current;
@@ -131,6 +132,7 @@ COMMENT ON COLUMN vmgate._secrets.kind IS 'pin or password.';
 COMMENT ON COLUMN vmgate._secrets.hash IS 'The stored form, which names its version and its pepper.';
 COMMENT ON COLUMN vmgate._secrets.pepper_id IS 'Which pepper it needs; unsealed until a server has seen a hash made in SQL.';
 COMMENT ON COLUMN vmgate._secrets.is_current IS 'False for history.';
+COMMENT ON COLUMN vmgate._secrets.imported IS 'A file supplied it. It outlasts the history, so that importing that file again undoes nothing.';
 
 CREATE FUNCTION vmgate._claim_number(number text, claimant uuid) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -167,7 +169,6 @@ BEGIN
     IF NEW.id <> OLD.id THEN
       RAISE restrict_violation USING MESSAGE = 'users.id cannot change: the user''s hashes are keyed with it';
     END IF;
-    IF NEW.active AND NOT OLD.active THEN NEW.activated_at := now(); END IF;
     IF NEW.needs_enrollment AND NOT OLD.needs_enrollment THEN NEW.enrollment_step := 'name'; END IF;
     IF NEW.alias = OLD.extension THEN NEW.alias := coalesce(NEW.extension, NEW.alias); END IF;
   END IF;
@@ -176,6 +177,16 @@ BEGIN
   RETURN NEW;
 END $$;
 CREATE TRIGGER prepare BEFORE INSERT OR UPDATE ON vmgate.users FOR EACH ROW EXECUTE FUNCTION vmgate._prepare_user();
+
+-- A user past the inactivity limit is refused even before being marked, so "SET active = true" must restart the count then too.
+CREATE FUNCTION vmgate._restart_idle_count() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF NOT OLD.active OR EXISTS (SELECT FROM vmgate._idle_users WHERE id = OLD.id) THEN NEW.activated_at := now(); END IF;
+  RETURN NEW;
+END $$;
+CREATE TRIGGER reactivate BEFORE UPDATE OF active ON vmgate.users FOR EACH ROW WHEN (NEW.active)
+EXECUTE FUNCTION vmgate._restart_idle_count();
 
 CREATE FUNCTION vmgate._give_credentials() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -50,6 +50,14 @@ COMMENT ON COLUMN vmgate._credential_status.expires_at IS 'Null if it never expi
 COMMENT ON COLUMN vmgate._credential_status.locked_until IS 'Null unless it is locked now.';
 COMMENT ON COLUMN vmgate._credential_status.status IS 'The first thing that stands between it and a plain sign-in.';
 
+CREATE VIEW vmgate._idle_users AS
+SELECT id, active FROM vmgate.users
+WHERE greatest(coalesce(last_sign_in_at, created_at), activated_at)
+  < (SELECT now() - nullif(inactivity_days, 0) * interval '24 hours' FROM vmgate.settings);
+COMMENT ON VIEW vmgate._idle_users IS 'Internal: the users who are past the inactivity limit.';
+COMMENT ON COLUMN vmgate._idle_users.id IS 'The user.';
+COMMENT ON COLUMN vmgate._idle_users.active IS 'True until the scheduled task has marked them.';
+
 CREATE VIEW vmgate.account_status AS
 SELECT
   u.id AS user_id, u.extension, u.alias, u.first_name, u.last_name,
@@ -62,9 +70,7 @@ SELECT
 FROM vmgate.users u
 JOIN vmgate._credential_status pin ON (pin.user_id, pin.kind) = (u.id, 'pin')
 JOIN vmgate._credential_status password ON (password.user_id, password.kind) = (u.id, 'password')
-CROSS JOIN LATERAL (SELECT u.active AND coalesce(
-  greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)
-    >= (SELECT now() - nullif(inactivity_days, 0) * interval '24 hours' FROM vmgate.settings), true)) AS activity (active);
+CROSS JOIN LATERAL (SELECT u.active AND NOT EXISTS (SELECT FROM vmgate._idle_users i WHERE i.id = u.id)) AS activity (active);
 COMMENT ON VIEW vmgate.account_status IS 'Why a user can or cannot sign in.';
 COMMENT ON COLUMN vmgate.account_status.user_id IS 'The user''s id.';
 COMMENT ON COLUMN vmgate.account_status.extension IS 'The primary extension.';

@@ -1,0 +1,77 @@
+import { randomInt } from 'node:crypto';
+import { availableParallelism } from 'node:os';
+import type { Hasher } from '../../auth/hasher.js';
+import type { Plan, PlannedSecret } from './plan.js';
+import type { Remark } from './records.js';
+
+/** As in `vmgate._one_time_pin`. */
+const LEAST_ONE_TIME_LENGTH = 8;
+
+async function onAllCores(
+  plans: readonly Plan[],
+  onProgress: (done: number) => void,
+  work: (plan: Plan) => Promise<void>,
+): Promise<void> {
+  const queue = plans.values();
+  let done = 0;
+  const worker = async (): Promise<void> => {
+    for (const plan of queue) {
+      await work(plan);
+      onProgress(++done);
+    }
+  };
+  // Twice the cores, so that none waits on this thread for its next hash.
+  await Promise.all(Array.from({ length: 2 * availableParallelism() }, worker));
+}
+
+/** Takes out of the plans each secret that its user has now or, unless `overwrite`, had before. */
+export function dropKnownSecrets(
+  hasher: Hasher,
+  plans: readonly Plan[],
+  overwrite: boolean,
+  warnings: Remark[],
+  onProgress: (done: number) => void,
+): Promise<void> {
+  const isKnown = async ({ id, file, line }: Plan, { kind, supplied, before }: PlannedSecret): Promise<boolean> => {
+    if (!supplied) return false;
+    if (before.secret && (await hasher.verify(id, before.secret.hash, supplied))) return true;
+    for (const hash of overwrite ? [] : before.earlier) {
+      if (!(await hasher.verify(id, hash, supplied))) continue;
+      warnings.push({
+        file,
+        line,
+        message: `this ${kind === 'pin' ? 'PIN' : kind} has since been changed, and the newer one is kept; --overwrite would put it back`,
+      });
+      return true;
+    }
+    return false;
+  };
+  return onAllCores(plans, onProgress, async (plan) => {
+    const known = await Promise.all(plan.secrets.map((secret) => isKnown(plan, secret)));
+    plan.secrets = plan.secrets.filter((_, index) => !known[index]);
+  });
+}
+
+/** Gives every planned secret its hash. Resolves to the one-time PINs that it made, no two alike. */
+export async function hashSecrets(
+  hasher: Hasher,
+  plans: readonly Plan[],
+  onProgress: (done: number) => void,
+): Promise<Map<Plan, string>> {
+  const oneTime = new Map<Plan, string>();
+  const used = new Set<string>();
+  const invent = (plan: Plan, length: number): string => {
+    const pin = Array.from({ length: Math.max(length, LEAST_ONE_TIME_LENGTH) }, () => randomInt(10)).join('');
+    if (used.has(pin)) return invent(plan, length);
+    used.add(pin);
+    oneTime.set(plan, pin);
+    return pin;
+  };
+  await onAllCores(plans, onProgress, async (plan) => {
+    for (const secret of plan.secrets) {
+      if (secret.supplied !== null)
+        secret.hash = await hasher.hash(plan.id, secret.supplied ?? invent(plan, secret.before.rule.minLength));
+    }
+  });
+  return oneTime;
+}

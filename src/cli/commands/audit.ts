@@ -1,0 +1,19 @@
+import { type AuditFilter, listAudit } from '../../admin/reports.js';
+import { type JsonOption, print, table } from '../output.js';
+import { withDatabase } from '../stores.js';
+
+export async function audit(extension: string | undefined, options: AuditFilter & JsonOption): Promise<void> {
+  const events = (await withDatabase((database) => listAudit(database, { extension, ...options }))).reverse();
+  const rows = events.map((each) => [
+    each.at,
+    each.extension ?? each.alias,
+    each.event,
+    each.reason,
+    each.interface,
+    each.source,
+    each.actor,
+  ]);
+  print(options, events, () =>
+    table([['AT', 'USER', 'EVENT', 'REASON', 'INTERFACE', 'SOURCE', 'DATABASE USER'], ...rows]),
+  );
+}

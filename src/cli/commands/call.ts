@@ -1,0 +1,98 @@
+import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import { isPrompt, PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../call/prompts.js';
+import { BaresipCall } from '../../standalone/baresip.js';
+import { isFree, LOOPBACK } from '../../standalone/ports.js';
+import { type AsteriskInstall, findAsterisk, findBaresip } from '../../standalone/programs.js';
+import { Recogniser } from '../../standalone/recogniser.js';
+import { stockTranscripts } from '../../standalone/transcripts.js';
+import { environment } from '../environment.js';
+import { readSettings } from '../settings.js';
+import { aborted, stopSignal } from '../signals.js';
+
+const KEY_MS = 150;
+const PAUSE_MS = 1000;
+const ANSWER_MS = 10_000;
+const [CTRL_C, CTRL_D] = ['\x03', '\x04'];
+
+export async function call(number: string, options: { from: string; wait: number }): Promise<void> {
+  const stop = stopSignal();
+  const { SIP_PORT } = readSettings(environment(), ['SIP_PORT']);
+  if (await isFree(SIP_PORT, 'udp'))
+    throw new Error(`nothing takes calls on port ${SIP_PORT}. Run "vmgate standalone" first, or set SIP_PORT.`);
+  const fetching = { progress: console.error, signal: stop };
+  const transcript = new Transcript(await findAsterisk(fetching));
+  const phone = new BaresipCall().on('audio', transcript.hear);
+  const [answered, ended] = [once(phone, 'answered'), once(phone, 'ended')];
+  const over = new AbortController();
+  try {
+    const advice = process.stdin.isTTY ? ' Type keys; q hangs up.' : '';
+    console.log(`Calling ${number} from ${options.from}.${advice}`);
+    await phone.dial(await findBaresip(fetching), `sip:${number}@${LOOPBACK}:${SIP_PORT}`, { callerId: options.from });
+    const refusal = await Promise.race([
+      answered.then(() => null),
+      ended,
+      delay(ANSWER_MS, 'no answer', { ref: false }),
+    ]);
+    if (refusal) throw new Error(`the call was not answered: ${refusal}`);
+
+    const keying = sendKeys(phone, transcript, options.wait, over.signal).catch(() => {});
+    const last = await Promise.race([
+      ended.then(() => 'The call was ended.'),
+      Promise.race([keying, aborted(stop)]).then(() => 'You hung up.'),
+    ]);
+    transcript.line(last);
+  } finally {
+    over.abort();
+    if (process.stdin.isTTY) process.stdin.setRawMode(false);
+    process.stdin.destroy();
+    await phone.close();
+  }
+}
+
+/** Resolves when the user hangs up, or `waitSeconds` after piped keys run out. */
+async function sendKeys(
+  phone: BaresipCall,
+  transcript: Transcript,
+  waitSeconds: number,
+  signal: AbortSignal,
+): Promise<void> {
+  if (process.stdin.isTTY) process.stdin.setRawMode(true);
+  else await delay(PAUSE_MS, null, { signal });
+  for await (const typed of process.stdin.setEncoding('latin1')) {
+    for (const key of typed as string) {
+      if (['q', CTRL_C, CTRL_D].includes(key)) return;
+      if (key === ',') await delay(PAUSE_MS, null, { signal });
+      if (!/[\d*#]/.test(key)) continue;
+      phone.press(key);
+      transcript.key(key);
+      await delay(KEY_MS, null, { signal });
+    }
+  }
+  await delay(waitSeconds * 1000, null, { signal });
+}
+
+/** Prints the words of each recording as it is heard, and a dot for each digit: digits may be a PIN. */
+class Transcript {
+  readonly hear: (audio: Int16Array) => void;
+  private keying = false;
+
+  constructor(asterisk: AsteriskInstall) {
+    const words = stockTranscripts(asterisk);
+    for (const prompt of Object.keys(PROMPTS).filter(isPrompt)) words.set(soundOf(prompt, {}), PROMPTS[prompt].text);
+    const recogniser = new Recogniser();
+    recogniser.learnFolder(asterisk.sounds);
+    recogniser.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
+    this.hear = recogniser.listen((sound) => this.line(`< ${words.get(sound) ?? `(${sound})`}`));
+  }
+
+  key(key: string): void {
+    process.stdout.write(`${this.keying ? '' : '> '}${key.replace(/\d/, '•')}`);
+    this.keying = true;
+  }
+
+  line(text: string): void {
+    console.log(this.keying ? `\n${text}` : text);
+    this.keying = false;
+  }
+}

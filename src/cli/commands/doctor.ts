@@ -1,0 +1,51 @@
+import { Keyring } from '../../auth/keyring.js';
+import { Database } from '../../postgres/database.js';
+import { checkAsterisk } from '../doctor/asterisk.js';
+import { type Finding, fault } from '../doctor/finding.js';
+import { checkDatabase, checkRedis } from '../doctor/stores.js';
+import { environment } from '../environment.js';
+import { type JsonOption, print } from '../output.js';
+import { readSettings, type Settings, SettingsError } from '../settings.js';
+import { ARI, ariServers, PEPPERS } from '../stores.js';
+
+const DEADLINE_MS = 5000;
+
+export async function doctor(options: JsonOption): Promise<void> {
+  const findings: Finding[] = [];
+  /** A bad setting is a finding, and the checks that do not need it still run. */
+  const read = <const Name extends keyof Settings>(names: readonly Name[]): Pick<Settings, Name> | null => {
+    try {
+      return readSettings(environment(), names);
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      findings.push(
+        fault(
+          'settings',
+          error.faults.join('; '),
+          'Set it in the environment or in .env; .env.example describes each.',
+        ),
+      );
+      return null;
+    }
+  };
+
+  const [postgres, peppers, redis, ari] = [read(['DATABASE_URL']), read(PEPPERS), read(['REDIS_URL']), read(ARI)];
+  const keyring = peppers && new Keyring(peppers.CREDENTIAL_PEPPER, peppers.CREDENTIAL_PEPPER_PREVIOUS);
+  const database = postgres && new Database(postgres.DATABASE_URL, DEADLINE_MS);
+  const stored = database && (await checkDatabase(database, keyring).finally(() => database.close()));
+  findings.push(...(stored?.findings ?? []));
+  if (redis) findings.push(await checkRedis(redis.REDIS_URL));
+  for (const server of ari ? ariServers(ari) : []) {
+    const expected = {
+      app: ari?.ARI_APP ?? '',
+      replaced: ari?.PROMPT_SOUNDS ?? {},
+      mailboxes: stored?.mailboxes ?? [],
+    };
+    findings.push(...(await checkAsterisk(server, expected)));
+  }
+
+  const line = ({ ok, check, detail, fix }: Finding): string =>
+    `${ok ? 'ok   ' : 'FAULT'} ${check}: ${detail}${fix ? `\n      Fix: ${fix}` : ''}`;
+  print(options, findings, () => findings.map(line).join('\n'));
+  if (findings.some(({ ok }) => !ok)) process.exitCode = 1;
+}

@@ -1,0 +1,232 @@
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { codeBlocks } from '../support/docs.js';
+import { PIN, Stores, tally, times, WRONG_PIN } from '../support/stores.js';
+
+const stores = new Stores();
+beforeAll(() => stores.start());
+afterAll(() => stores.stop());
+
+const status = (extension) =>
+  stores.value('SELECT pin_status FROM vmgate.account_status WHERE extension = $1', extension);
+
+async function as(role, statement) {
+  const client = await stores.pool.connect();
+  try {
+    await client.query(`SET SESSION AUTHORIZATION ${role}`);
+    return (await client.query(statement)).rows;
+  } finally {
+    client.release(true);
+  }
+}
+
+test('every recipe in the docs runs, and does what it says', async () => {
+  const statements = codeBlocks(join('docs', 'sql.md'), 'sql')
+    .flatMap((block) => block.split(';\n'))
+    .filter((text) => text.trim());
+  const results = new Map();
+  for (const statement of statements) results.set(statement, await stores.value(statement));
+  const resultOf = (part) => results.get(statements.find((statement) => statement.includes(part)));
+
+  expect(resultOf('SELECT pin_status')).toBe('locked_by_administrator');
+  expect(await stores.attempt('2001', resultOf("add_user('2001'"))).toBe('admitted');
+  expect(await stores.account('12025550143')).toMatchObject({
+    alias: 'ssample',
+    credential: { rule: { minLength: 10 } },
+  });
+  expect(resultOf("add_user('3001'")).toMatch(/^\d{10}$/);
+  expect(await stores.attempt('2002', resultOf("reset_pin('2002'"))).toBe('wrong');
+  expect(await stores.attempt('2002', resultOf("'Pat'"))).toBe('admitted');
+  expect(await stores.auth.accounts.settings()).toMatchObject({ maxSessions: { telephony: 2 }, inactivityDays: 90 });
+});
+
+test('the default rules are those of the policy', async () => {
+  const [minutes, days] = [60_000, 86_400_000];
+  const shared = {
+    failedAttempts: 3,
+    resetAfterMs: 30 * minutes,
+    lockoutMs: 30 * minutes,
+    adminMustUnlock: false,
+    failuresInARow: 100,
+  };
+  Object.assign(shared, {
+    expiryWarningMs: 15 * days,
+    history: 5,
+    minAgeMs: 0,
+    trivialCheck: true,
+    minChangedCharacters: 1,
+  });
+  const extension = await stores.user();
+  expect((await stores.account(extension)).credential.rule).toEqual({
+    ...shared,
+    expiresAfterMs: 180 * days,
+    minLength: 6,
+  });
+  expect((await stores.account(extension, 'password')).credential.rule).toEqual({
+    ...shared,
+    expiresAfterMs: 120 * days,
+    minLength: 8,
+  });
+});
+
+test('every column has a comment', async () => {
+  const columns = await stores.sql(`
+    SELECT relname, attname, col_description(attrelid, attnum) AS comment FROM pg_attribute JOIN pg_class c ON c.oid = attrelid
+    WHERE relnamespace = 'vmgate'::regnamespace AND relkind IN ('r', 'v') AND attnum > 0 AND NOT attisdropped`);
+  expect(columns.length).toBeGreaterThan(100);
+  expect(columns.filter(({ comment }) => !comment)).toEqual([]);
+});
+
+describe('nonsense is refused by name', () => {
+  beforeAll(() =>
+    stores.sql(
+      `SELECT vmgate.add_user('500', 'A', 'B', 'ab'), vmgate.add_user('501', 'C', 'D'), vmgate.add_alternate_extension('500', '+13035550188')`,
+    ),
+  );
+
+  test.each([
+    [`INSERT INTO vmgate.users (extension) VALUES ('12a')`, 'extension must be 1 to 20 digits'],
+    [`INSERT INTO vmgate.users (extension, alias) VALUES ('500', 'x')`, 'extension is already in use'],
+    [`INSERT INTO vmgate.users (extension, alias) VALUES ('502', 'AB')`, 'alias is already in use'],
+    [`INSERT INTO vmgate.users (extension) VALUES ('13035550188')`, 'already belongs to user ab'],
+    [`INSERT INTO vmgate.users (extension, template) VALUES ('502', 'none')`, 'no template named none'],
+    [`SELECT vmgate.add_alternate_extension('501', '500')`, 'already belongs to user ab'],
+    [`SELECT vmgate.add_alternate_extension('501', '(303) 555-0188')`, 'already belongs to user ab'],
+    [
+      `SELECT vmgate.add_alternate_extension('501', n::text) FROM generate_series(9000, 9019) n`,
+      'more than 19 alternate',
+    ],
+    [`SELECT vmgate.unlock('0500')`, 'no user has that extension'],
+    [`UPDATE vmgate.users SET mailbox_context = '../x'`, 'mailbox context must be'],
+    [`UPDATE vmgate.users SET mailbox_options = 'tz=x|dialout=all'`, 'must not dial out'],
+    [`UPDATE vmgate.users SET email = 'sam'`, 'email must be'],
+    [`UPDATE vmgate.users SET first_name = E'a\\nb'`, 'first name must be'],
+    ['UPDATE vmgate.users SET id = gen_random_uuid()', 'id cannot change'],
+    [`UPDATE vmgate.credentials SET rule = 'default_password'`, 'rule must exist and be of the same kind'],
+    ['UPDATE vmgate.credentials SET must_change = true, cannot_change = true', 'must change contradicts cannot change'],
+    ['DELETE FROM vmgate.credentials', 'come and go with their user'],
+    ['UPDATE vmgate.authentication_rules SET history = 26', 'history must be 0 to 25'],
+    ['UPDATE vmgate.authentication_rules SET min_length = 65', 'min length must be'],
+    ['UPDATE vmgate.authentication_rules SET min_changed_characters = 30', 'min changed characters must be'],
+    [`UPDATE vmgate.user_templates SET pin_rule = 'default_password'`, 'is a password rule'],
+    ['UPDATE vmgate.settings SET max_telephony_sessions = -1', 'must not be negative'],
+    ['DELETE FROM vmgate.settings', 'exactly one row'],
+  ])('%s', (statement, message) => expect(stores.database.query(statement)).rejects.toThrow(message));
+});
+
+test('of two users who claim a number at once, one gets it', async () => {
+  const users = await times(6, () => stores.user());
+  const claims = await Promise.allSettled(
+    users.map((user, index) =>
+      stores.sql('SELECT vmgate.add_alternate_extension($1, $2)', user, `${index % 2 ? '+' : ''}7700`),
+    ),
+  );
+  expect(tally(claims.map((claim) => claim.status))).toEqual({ fulfilled: 1, rejected: 5 });
+});
+
+test('a removed or renumbered user’s mailbox is not handed on unawares', async () => {
+  const [removed, moved] = [await stores.user(), await stores.user()];
+  await stores.sql(
+    `SELECT vmgate.add_alternate_extension($1, '7801'), vmgate.add_alternate_extension($2, '7802')`,
+    removed,
+    moved,
+  );
+  await stores.sql('DELETE FROM vmgate.users WHERE extension = $1', removed);
+  await stores.sql(`UPDATE vmgate.users SET extension = '7801' WHERE extension = $1`, moved);
+  for (const extension of [removed, moved])
+    await expect(stores.newcomer(extension)).rejects.toThrow('may still hold the messages');
+  expect([await stores.attempt('7801', PIN), await stores.attempt('7802', PIN)]).toEqual(['admitted', 'admitted']);
+  await stores.sql(`UPDATE vmgate.users SET extension = $1 WHERE extension = '7801'`, moved);
+  expect(await stores.attempt(moved, PIN)).toBe('admitted');
+});
+
+test('account_status names each obstacle', async () => {
+  const extension = await stores.user();
+  const after = async (flags) => stores.setFlags(extension, flags).then(() => status(extension));
+  expect(await status(extension)).toBe('ok');
+  expect(await after(`changed_at = now() - interval '170 days'`)).toBe('expiring');
+  expect(await after(`changed_at = now() - interval '181 days'`)).toBe('expired');
+  expect(await after('must_change = true')).toBe('must_change');
+  await times(3, () => stores.attempt(extension, WRONG_PIN));
+  await expect.poll(() => status(extension)).toBe('locked');
+  expect(await after('locked = true')).toBe('locked_by_administrator');
+  await stores.sql('UPDATE vmgate.users SET active = false WHERE extension = $1', extension);
+  expect(await status(extension)).toBe('inactive');
+  await stores.sql(`INSERT INTO vmgate.users (extension) VALUES ('7900')`);
+  expect(await status('7900')).toBe('not_set');
+});
+
+test('a template gives new users its rule, flags and enrollment', async () => {
+  await stores.sql(`INSERT INTO vmgate.user_templates (name, needs_enrollment, pin_must_change, pin_cannot_change, pin_does_not_expire, password_locked)
+                    VALUES ('shared', false, false, true, true, true)`);
+  await stores.sql(`SELECT vmgate.add_user('7901', '', '', template => 'shared')`);
+  expect(await stores.account('7901')).toMatchObject({
+    enrollment: null,
+    credential: { mustChange: false, cannotChange: true, doesNotExpire: true, lockedUntil: 0 },
+  });
+  expect((await stores.account('7901', 'password')).credential.lockedUntil).toBeGreaterThan(Date.now());
+});
+
+test('the help desk resets and unlocks under its own name, and reads no hash', async () => {
+  await stores.sql('CREATE ROLE sam IN ROLE vmgate_helpdesk');
+  const extension = await stores.user();
+  await stores.setFlags(extension, 'locked = true');
+  const [{ pin }] = await as('sam', `SELECT vmgate.reset_pin('${extension}') AS pin, vmgate.unlock('${extension}')`);
+  expect(await stores.attempt(extension, pin)).toBe('admitted');
+  expect(await as('sam', `SELECT event, interface FROM vmgate.audit_events WHERE actor = 'sam' ORDER BY id`)).toEqual([
+    { event: 'pin_changed', interface: 'sql' },
+    { event: 'unlocked', interface: 'sql' },
+  ]);
+  expect(await as('sam', `SELECT pin_status FROM vmgate.account_status WHERE extension = '${extension}'`)).toEqual([
+    { pin_status: 'must_change' },
+  ]);
+  for (const statement of [
+    'SELECT * FROM vmgate._secrets',
+    'UPDATE vmgate.users SET active = true',
+    'DELETE FROM vmgate.audit_events',
+    `SELECT vmgate.add_user('1', '', '')`,
+  ]) {
+    await expect(as('sam', statement)).rejects.toThrow('permission denied');
+  }
+});
+
+test('Asterisk’s role has the mailbox view and nothing else', async () => {
+  const readable =
+    await stores.sql(`SELECT relname FROM pg_class WHERE relnamespace = 'vmgate'::regnamespace AND relkind IN ('r', 'v')
+                                     AND has_table_privilege('vmgate_asterisk', oid, 'SELECT, INSERT, UPDATE, DELETE')`);
+  expect(readable).toEqual([{ relname: 'asterisk_mailboxes' }]);
+  await expect(as('vmgate_asterisk', `SELECT vmgate.reset_pin('500')`)).rejects.toThrow('permission denied');
+});
+
+test('changes by plain SQL are audited with their values', async () => {
+  const extension = await stores.user();
+  const since = await stores.value('SELECT max(id) FROM vmgate.audit_events');
+  await stores.sql(`
+    UPDATE vmgate.users SET last_name = 'Smith' WHERE extension = '${extension}';
+    UPDATE vmgate.credentials SET cannot_change = true WHERE user_id = vmgate.user_id('${extension}') AND kind = 'pin';
+    INSERT INTO vmgate.alternate_extensions VALUES ('${extension}', '7950');
+    UPDATE vmgate.settings SET max_imap_sessions = 4;
+    INSERT INTO vmgate.authentication_rules (name) VALUES ('spare');
+    DELETE FROM vmgate.user_templates WHERE name = 'shared';
+    DELETE FROM vmgate.users WHERE extension = '${extension}'`);
+  const events = await stores.sql(
+    'SELECT event, reason, detail, actor, extension FROM vmgate.audit_events WHERE id > $1 ORDER BY id',
+    since,
+  );
+  expect(events[0]).toEqual({
+    event: 'user_changed',
+    reason: 'last_name',
+    detail: { old: { last_name: 'Watson' }, new: { last_name: 'Smith' } },
+    actor: 'vmgate',
+    extension,
+  });
+  const wanted = [
+    'credential_changed',
+    'alternate_extension_added',
+    'settings_changed',
+    'rule_added',
+    'template_removed',
+    'user_removed',
+  ];
+  expect(events.map(({ event }) => event)).toEqual(expect.arrayContaining(wanted));
+});
