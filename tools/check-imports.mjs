@@ -11,6 +11,7 @@ const MAY_IMPORT = {
   postgres: ['auth', 'policy'],
   redis: ['auth', 'policy'],
   admin: ['auth', 'policy', 'postgres'],
+  web: ['auth', 'policy', 'admin'],
   standalone: [],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis' };

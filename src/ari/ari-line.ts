@@ -16,6 +16,8 @@ const WAV_BYTES_PER_SECOND = 16_000;
 /** What Asterisk answers for a channel that has hung up, or is doing so. */
 const GONE = [404, 409, 412, 422, 500];
 
+export const UNAVAILABLE = { context: 'vmgate-unavailable', extension: 's', priority: 1 } as const;
+
 /** True if a 16-bit WAV file has a twentieth of a second above the noise of a line. */
 function holdsSpeech(wav: Buffer): boolean {
   let loud = 0;
@@ -143,20 +145,14 @@ export class AriLine implements Line {
   /** Ends the call if it is still up, and removes the recordings that were not kept. Never throws. */
   async dispose(): Promise<void> {
     const { rest } = this.exchange;
-    // After a fault the dialplan tells the caller, and hangs up.
-    const ending = this.signal.aborted
-      ? () =>
-          rest.channels.continueInDialplan({
-            channelId: this.id,
-            context: 'vmgate-unavailable',
-            extension: 's',
-            priority: 1,
-          })
-      : () => rest.channels.hangup({ channelId: this.id });
     const stillOurs = this.inStasis && !this.inMailbox;
+    const cutShort = this.signal.aborted;
     this.end('the conversation is over');
+    // After a fault it is the dialplan that tells the caller, and hangs up.
+    const apologise = (): Promise<unknown> =>
+      rest.channels.continueInDialplan({ channelId: this.id, ...UNAVAILABLE }).then(() => this.player.stopAll());
     await Promise.allSettled([
-      stillOurs && ending(),
+      stillOurs && (cutShort ? apologise() : rest.channels.hangup({ channelId: this.id })),
       ...[...this.recordings].map((recordingName) => rest.recordings.deleteStored({ recordingName })),
     ]);
   }

@@ -34,6 +34,8 @@ export class Player {
   private readonly prompts = new Map<string, string>();
   private bed: string | null = null;
   private renewals = 0;
+  /** A hang-up fails whatever is playing. */
+  private hangingUp = false;
   private readonly finished = new Waits<true>();
   /** Asterisk plays in the order that it is asked, so commands go one at a time. */
   private commands: Promise<void> = Promise.resolve();
@@ -71,13 +73,17 @@ export class Player {
 
   /** Stops everything: recording, variables and `continue` all wait behind running media. */
   silence(): Promise<void> {
-    return this.inTurn(async () => {
-      await this.liftBed();
-      await this.stopPrompts();
-    });
+    return this.inTurn(() => this.stopAll());
+  }
+
+  /** As `silence`, but out of turn, for a call that has been given up. */
+  async stopAll(): Promise<void> {
+    await this.liftBed();
+    await this.stopPrompts();
   }
 
   handle({ type, playback }: AriEvent): void {
+    this.hangingUp ||= type === 'ChannelHangupRequest';
     if (!playback || type === 'PlaybackStarted') return;
     const { id, state } = playback;
     if (id === this.bed && this.renewals++ < MAX_BED_RENEWALS) {
@@ -88,8 +94,8 @@ export class Player {
     const media = this.prompts.get(id);
     if (!media) return;
     this.prompts.delete(id);
-    if (state === 'failed')
-      this.context.log.warn({ media }, 'a playback failed: its sound is missing, or the caller hung up');
+    if (state === 'failed' && !this.hangingUp)
+      this.context.log.warn({ media }, 'a playback failed; is its sound missing?');
     this.finished.arrive(id, true);
   }
 

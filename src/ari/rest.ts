@@ -31,7 +31,7 @@ export interface Rest {
     readonly record: OnChannel<Record<string, string | number | boolean>>;
     readonly getChannelVar: Operation<{ channelId: string; variable: string }, { value: string }>;
     readonly setChannelVar: OnChannel<{ variable: string; value: string }>;
-    readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number }>;
+    readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number; label?: string }>;
     readonly hangup: OnChannel;
   };
   readonly playbacks: { readonly stop: Operation<{ playbackId: string }> };

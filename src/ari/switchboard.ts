@@ -1,22 +1,26 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Call } from '../call/call.js';
 import { CallEnded } from '../call/line.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { AriLine, type Exchange } from './ari-line.js';
+import { AriLine, type Exchange, UNAVAILABLE } from './ari-line.js';
 import { type AriEvent, channelOf } from './events.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { Waits } from './waits.js';
 
 const ERRAND = 'errand';
 const ERRAND_SECONDS = 4;
+const SECOND_LOOK_MS = 500;
+
+/** A call that is not taken goes back to the dialplan, which offers it to the next node. */
+export type Offer = 'taken' | 'busy' | 'draining';
 
 export interface SwitchboardOptions {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly log: Logger;
-  /** False passes a new call back to the dialplan, which offers it to the next node. */
-  accepts(): boolean;
+  consider(callerId: string): Offer;
   /** Holds one conversation. The call is hung up when it resolves. */
   converse(call: Call, log: Logger): Promise<void>;
 }
@@ -25,7 +29,7 @@ export interface SwitchboardOptions {
 export class Switchboard implements Exchange {
   readonly app: string;
   readonly replaced: PromptSounds;
-  private readonly lines = new Map<string, AriLine>();
+  private readonly lines: Map<string, AriLine> = new Map();
   private readonly conversations = new Set<Promise<void>>();
   private readonly errands = new Waits<boolean>();
 
@@ -66,17 +70,13 @@ export class Switchboard implements Exchange {
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
-    const stranded = (await this.rest.channels.list()).filter(
-      ({ id, dialplan }) =>
-        dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
-    );
+    const stranded = await this.findStranded();
     if (stranded.length > 0)
       this.options.log.warn({ calls: stranded.length }, 'ending calls that were stranded in Stasis');
-    const exit = { context: 'vmgate-unavailable', extension: 's', priority: 1 };
     await Promise.allSettled([
       // Watching a channel that has gone fails, which ends its call.
       ...held.map((line) => line.watch()),
-      ...stranded.map(({ id }) => this.rest.channels.continueInDialplan({ channelId: id, ...exit })),
+      ...stranded.map((id) => this.rest.channels.continueInDialplan({ channelId: id, ...UNAVAILABLE })),
     ]);
   }
 
@@ -86,10 +86,28 @@ export class Switchboard implements Exchange {
     await Promise.all(this.conversations);
   }
 
+  /** Looks twice, as a call that has only just come in is in Stasis before its event is here. */
+  private async findStranded(): Promise<string[]> {
+    const unclaimed = async (): Promise<string[]> =>
+      (await this.rest.channels.list())
+        .filter(
+          ({ id, dialplan }) =>
+            dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
+        )
+        .map(({ id }) => id);
+    const suspects = await unclaimed();
+    if (suspects.length === 0) return [];
+    await delay(SECOND_LOOK_MS);
+    return (await unclaimed()).filter((id) => suspects.includes(id));
+  }
+
   private start({ id, caller }: ChannelInfo, presentation: string): void {
     this.lines.get(id)?.end('the call came back from the mailbox');
-    if (!this.options.accepts()) {
-      this.rest.channels.continueInDialplan({ channelId: id }).catch(() => {});
+    const offer = this.options.consider(caller.number);
+    if (offer !== 'taken') {
+      this.rest.channels
+        .continueInDialplan({ channelId: id, label: offer === 'busy' ? 'busy' : 'next' })
+        .catch(() => {});
       return;
     }
     const log = this.options.log.child({ call: id });

@@ -3,6 +3,7 @@ import { isTooSoonToChange } from '../policy/standing.js';
 import { type StrengthFault, strengthFaults } from '../policy/strength.js';
 import type { Account, Origin } from './account.js';
 import type { CredentialContext } from './context.js';
+import { stillSignedIn } from './still-signed-in.js';
 
 export type Fault = StrengthFault | 'reused' | 'too_soon';
 
@@ -57,10 +58,9 @@ export async function changeCredential(
 }
 
 /** Rules and flags apply as they stand now, not as they stood at sign-in. */
-async function reload(auth: CredentialContext, { account: before, by }: ChangeRequest): Promise<Account | null> {
-  const { account } = await auth.accounts.lookUp({ by: 'id', value: before.id }, before.credential.kind);
-  if (!account || by !== 'owner') return account;
-  return account.active && account.credential.secret?.id === before.credential.secret?.id ? account : null;
+async function reload(auth: CredentialContext, { account, by }: ChangeRequest): Promise<Account | null> {
+  if (by === 'owner') return stillSignedIn(auth, account);
+  return (await auth.accounts.lookUp({ by: 'id', value: account.id }, account.credential.kind)).account;
 }
 
 async function objectionTo(

@@ -1,5 +1,6 @@
 import type { Hasher } from './hasher.js';
 import type { Keyring } from './keyring.js';
+import type { SignInOutcome, SignInRequest } from './sign-in.js';
 import type { AccountStore, AttemptStore, AuditTrail, SessionStore, StoreUnavailable } from './stores.js';
 
 /** What changing a credential needs. Commands work with this much, and so without Redis. */
@@ -12,9 +13,15 @@ export interface CredentialContext {
   now(): number;
 }
 
+/** For logs and metrics. */
+export interface Observer {
+  /** The true cause of a refusal as unavailable. */
+  outage(error: StoreUnavailable): void;
+  signIn(request: Pick<SignInRequest, 'origin' | 'kind'>, outcome: SignInOutcome, seconds: number): void;
+}
+
 export interface AuthContext extends CredentialContext {
   readonly attempts: AttemptStore;
   readonly sessions: SessionStore;
-  /** Is told the true cause when a sign-in is refused as unavailable. */
-  onOutage(error: StoreUnavailable): void;
+  readonly observer: Observer;
 }

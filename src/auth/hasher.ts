@@ -1,4 +1,5 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import * as argon2 from '@node-rs/argon2';
 import { formatHash, parseHash, type StoredHash } from './hash-format.js';
 import type { Keyring } from './keyring.js';
@@ -7,6 +8,8 @@ import { StoreUnavailable } from './stores.js';
 
 /** One of the equivalent Argon2id sets in OWASP's Password Storage Cheat Sheet. */
 const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 } as const;
+
+const CORES = availableParallelism();
 
 /** An Argon2 hash with the key that verifies it. */
 interface Keyed {
@@ -20,7 +23,19 @@ const innerDigest = (salt: string, secret: string): string =>
   createHash('sha256').update(salt, 'hex').update(secret.normalize('NFKC'), 'utf8').digest('hex');
 
 export class Hasher {
+  private running = 0;
+
   constructor(private readonly keyring: Keyring) {}
+
+  /** Another hash would have to wait its turn. */
+  get isBusy(): boolean {
+    return this.running >= 2 * CORES;
+  }
+
+  /** Another hash would wait about a second. Much longer, and its reservation would lapse into a failure. */
+  get isOverloaded(): boolean {
+    return this.running >= 100 * CORES;
+  }
 
   hash(userId: string, secret: string): Promise<string> {
     const salt = randomBytes(16).toString('hex');
@@ -33,7 +48,9 @@ export class Hasher {
     const keyed = hash && hash.form !== 'sha256' ? this.unwrap(userId, hash) : null;
     if (keyed) {
       const options = { secret: Buffer.from(keyed.key, 'hex') };
-      const verdict = await argon2.verify(keyed.phc, innerDigest(keyed.salt, secret), options).catch(() => null);
+      const verdict = await this.counted(argon2.verify(keyed.phc, innerDigest(keyed.salt, secret), options)).catch(
+        () => null,
+      );
       if (verdict !== null) return verdict;
     }
     await this.hash(userId, secret);
@@ -53,8 +70,13 @@ export class Hasher {
   }
 
   private async stretch(userId: string, salt: string, digest: string): Promise<string> {
-    const phc = await argon2.hash(digest, { ...COST, secret: this.keyring.userKey(userId) });
+    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.userKey(userId) }));
     return formatHash({ form: 'argon2', pepperId: this.keyring.currentId, salt, phc });
+  }
+
+  private counted<T>(hashing: Promise<T>): Promise<T> {
+    this.running++;
+    return hashing.finally(() => this.running--);
   }
 
   private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {

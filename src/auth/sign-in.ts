@@ -4,6 +4,7 @@ import type { CredentialKind } from '../policy/rule.js';
 import { isInactive, type Standing, standingOf } from '../policy/standing.js';
 import type { Account, Identity, Lookup, Origin, SessionKind, Settings } from './account.js';
 import type { AuthContext } from './context.js';
+import { type HeadStart, subjectOf } from './head-start.js';
 import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
 import { type Attempt, type AuditEvent, type Lease, StoreUnavailable } from './stores.js';
 
@@ -14,6 +15,7 @@ export interface SignInRequest {
   /** The limit that the session counts against. */
   readonly session: SessionKind;
   readonly origin: Origin;
+  readonly headStart?: HeadStart;
 }
 
 export type Refusal = 'locked' | 'inactive' | 'session_limit' | 'throttled' | 'unavailable';
@@ -33,6 +35,13 @@ export type SignInOutcome =
 
 /** The one way in, for every interface. */
 export async function signIn(auth: AuthContext, request: SignInRequest): Promise<SignInOutcome> {
+  const began = performance.now();
+  const outcome = await decide(auth, request);
+  auth.observer.signIn({ origin: request.origin, kind: request.kind }, outcome, (performance.now() - began) / 1000);
+  return outcome;
+}
+
+async function decide(auth: AuthContext, request: SignInRequest): Promise<SignInOutcome> {
   const { kind, origin } = request;
   const attemptId = randomUUID();
   let account: Account | null = null;
@@ -60,14 +69,14 @@ export async function signIn(auth: AuthContext, request: SignInRequest): Promise
     return judgement.is === 'locked' ? refuse('locked') : { is: 'wrong', nowLocked: lock !== null };
   } catch (error) {
     if (!(error instanceof StoreUnavailable)) throw error;
-    auth.onOutage(error);
+    auth.observer.outage(error);
     return refuse('unavailable');
   }
 }
 
 function judge(auth: AuthContext, id: string, request: SignInRequest, found: Lookup): Promise<Judgement> {
   const { account, rule, settings } = found;
-  const userId = account?.id ?? auth.keyring.disguise(request.identity.value);
+  const userId = subjectOf(auth, request.identity, found);
   const attempt: Attempt = {
     id,
     target: `${userId}:${request.kind}`,
@@ -76,7 +85,11 @@ function judge(auth: AuthContext, id: string, request: SignInRequest, found: Loo
     recorded: { until: account?.credential.lockedUntil ?? 0, epoch: account?.credential.lockEpoch ?? 0 },
   };
   const hash = account?.credential.secret?.hash ?? null;
-  const compare = (): Promise<boolean> => auth.hasher.verify(userId, hash, request.secret);
+  const compare = async (): Promise<boolean> => {
+    const early = request.headStart?.verdictOn(hash, request.secret);
+    if (!early && auth.hasher.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
+    return early ?? auth.hasher.verify(userId, hash, request.secret);
+  };
   return new Regulator(auth.attempts).judge(attempt, limitedSource(request.origin, settings), compare);
 }
 

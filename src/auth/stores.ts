@@ -4,7 +4,7 @@ import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, Sourc
 /** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
 export class StoreUnavailable extends Error {
   constructor(
-    readonly store: 'postgres' | 'redis' | 'pepper',
+    readonly store: 'postgres' | 'redis' | 'pepper' | 'hashing',
     cause: string,
   ) {
     super(`${store} is unavailable: ${cause}`);

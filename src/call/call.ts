@@ -17,6 +17,8 @@ export type Entry =
 export interface AskOptions {
   /** `*` before any digit is an answer. Otherwise, like `*` after a digit, it starts the entry again. */
   readonly star?: boolean;
+  /** Is given the entry so far, after each digit. */
+  readonly onDigit?: (digits: string) => void;
 }
 
 export interface ChooseOptions<Key> {
@@ -56,6 +58,7 @@ export class Call {
       while (key !== null && key !== '#' && key !== '*') {
         if (digits.length === MAX_DIGITS) return { is: 'unanswered' };
         digits += key;
+        options.onDigit?.(digits);
         key = await this.keys.take(NEXT_KEY_MS);
       }
       if (key === '#' && digits !== '') return { is: 'digits', digits };

@@ -4,5 +4,5 @@ import type { ConfigValues } from '../standalone/asterisk-config.js';
 /** What `vmgate-dialplan.conf` leaves open. */
 export function dialplanValues(apps: readonly string[], replaced: PromptSounds): ConfigValues {
   const sounds = OUTAGE_WORDS.map((prompt) => soundOf(prompt, replaced));
-  return { ARI_APPS: apps.join('&'), UNAVAILABLE_SOUNDS: sounds.join('&') };
+  return { ARI_APPS: apps.join('&'), UNAVAILABLE_SOUNDS: sounds.join('&'), BUSY_SOUNDS: sounds.slice(1).join('&') };
 }

@@ -9,7 +9,12 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 export const homeOf = (environment: Environment): string => resolve(environment.VMGATE_HOME || '.vmgate');
 
 function readEnvFile(path: string): Environment {
-  return existsSync(path) && statSync(path).isFile() ? parse(decodeText(readFileSync(path)).text) : {};
+  if (!existsSync(path) || !statSync(path).isFile()) return {};
+  const { text, guessed } = decodeText(readFileSync(path));
+  const values = parse(text);
+  const doubtful = guessed && Object.keys(values).find((name) => /[^ -~]/.test(values[name] ?? ''));
+  if (doubtful) console.error(`Warning: ${path} is not UTF-8, so ${doubtful} was read as Windows-1252.`);
+  return values;
 }
 
 const withoutBlanks = (environment: Environment): Environment =>

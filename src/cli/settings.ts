@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { isPrompt, type PromptSounds } from '../call/prompts.js';
@@ -35,6 +36,14 @@ const ariUrls = text()
     'must not hold credentials; use ARI_USERNAME and ARI_PASSWORD',
   );
 
+const sentinels = text()
+  .transform(list)
+  .refine((all) => all.every((each) => /^\S+:\d+$/.test(each)), {
+    message: 'must be HOST:PORT pairs, joined by commas',
+    abort: true,
+  })
+  .transform((all) => all.map((each) => ({ host: each.replace(/:\d+$/, ''), port: Number(each.split(':').at(-1)) })));
+
 const promptSounds = text()
   .transform((value, context): PromptSounds => {
     const pairs = list(value).map((pair) => pair.split('=').map((part) => part.trim()));
@@ -56,6 +65,8 @@ const SETTINGS = z.object({
     'must be like postgres://USER:PASSWORD@HOST/DATABASE',
   ),
   REDIS_URL: text().refine((value) => isUrl(value, 'redis', 'rediss'), 'must be like redis://:PASSWORD@HOST:6379'),
+  REDIS_SENTINELS: sentinels.optional(),
+  REDIS_SENTINEL_PASSWORD: text().optional(),
   ARI_URL: ariUrls,
   ARI_USERNAME: text().regex(/^[\w.-]+$/, 'must be letters, digits, dots, dashes or underscores'),
   ARI_PASSWORD: text(),
@@ -67,6 +78,10 @@ const SETTINGS = z.object({
   PROMPT_SOUNDS: promptSounds,
   INACTIVE_USERS_SCHEDULE: cron.default('15 3 * * *'),
   TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
+  HTTP_HOST: text().default('127.0.0.1'),
+  HTTP_PORT: whole(1, 65535, 8080),
+  MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(30, 15 * availableParallelism())),
+  DRAIN_SECONDS: whole(0, 3600, 30),
   SIP_PORT: whole(1, 65535, 5060),
   LOG_LEVEL: z
     .enum(
@@ -88,6 +103,9 @@ export function readSettings<const Name extends keyof Settings>(
   if (result.success) return result.data as Settings;
   throw new SettingsError(result.error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}`));
 }
+
+export const readAllSettings = (environment: Environment): Settings =>
+  readSettings(environment, SETTINGS.keyof().options);
 
 export class SettingsError extends Error {
   constructor(readonly faults: readonly string[]) {

@@ -8,6 +8,7 @@ import { PostgresAccountStore } from '../postgres/account-store.js';
 import { PostgresAuditTrail } from '../postgres/audit-trail.js';
 import { Database } from '../postgres/database.js';
 import { checkPepper } from '../postgres/sealer.js';
+import type { RedisServer } from '../redis/connection.js';
 import { environment } from './environment.js';
 import { createLogger } from './logger.js';
 import { readSettings, type Settings } from './settings.js';
@@ -19,6 +20,14 @@ export const ARI = ['ARI_URL', 'ARI_USERNAME', 'ARI_PASSWORD', 'ARI_APP', 'PROMP
 
 export const ariServers = (settings: Pick<Settings, (typeof ARI)[number]>): AriServer[] =>
   settings.ARI_URL.map((url) => ({ url, username: settings.ARI_USERNAME, password: settings.ARI_PASSWORD }));
+
+export const REDIS = ['REDIS_URL', 'REDIS_SENTINELS', 'REDIS_SENTINEL_PASSWORD'] as const;
+
+export const redisServer = (settings: Pick<Settings, (typeof REDIS)[number]>): RedisServer => ({
+  url: settings.REDIS_URL,
+  sentinels: settings.REDIS_SENTINELS,
+  sentinelPassword: settings.REDIS_SENTINEL_PASSWORD,
+});
 
 export function credentialContext(
   database: Database,

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { AuthContext } from '../auth/context.js';
 import { identifyCaller } from '../auth/identify-caller.js';
 import type { Admission } from '../auth/sign-in.js';
+import { stillSignedIn } from '../auth/still-signed-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import type { Call } from '../call/call.js';
 import { CallEnded, type Sound } from '../call/line.js';
@@ -50,12 +51,14 @@ async function serve(dialogue: Dialogue, { account: signedIn, standing }: Admiss
     if (choice !== '4') break;
     account = await changePinByChoice(dialogue, account);
   }
+  // Asterisk is about to read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
+  if (!(await stillSignedIn(dialogue.auth, account))) throw new Farewell('superseded');
   await call.handOver(mailbox);
 }
 
 function partingWords(error: unknown, auth: AuthContext, log: Logger): readonly Sound[] {
   if (error instanceof Farewell) return error.reason;
-  if (error instanceof StoreUnavailable) auth.onOutage(error);
+  if (error instanceof StoreUnavailable) auth.observer.outage(error);
   else log.error({ err: error }, 'the call failed');
   return ['unavailable', 'try-later'];
 }

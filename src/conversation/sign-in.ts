@@ -1,4 +1,5 @@
 import type { Identity } from '../auth/account.js';
+import { HeadStart } from '../auth/head-start.js';
 import { type Admission, type Refusal, signIn } from '../auth/sign-in.js';
 import type { Sound } from '../call/line.js';
 import { type Dialogue, Farewell } from './dialogue.js';
@@ -17,11 +18,15 @@ const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
 /** `recognised` is the mailbox that the caller ID points to, if any. */
 export async function signInByKeypad(dialogue: Dialogue, recognised: Identity | null): Promise<Admission> {
   const { call, auth, origin, log } = dialogue;
+  const headStart = new HeadStart(auth);
   let known = recognised;
 
   for (let tries = 0, changes = 0; changes <= MAX_CHANGES_OF_MAILBOX; ) {
     const identity = known ?? (await askForMailbox(dialogue));
-    const pin = await call.ask(known ? ['enter-pin', 'other-mailbox'] : ['enter-pin'], { star: true });
+    const pin = await call.ask(known ? ['enter-pin', 'other-mailbox'] : ['enter-pin'], {
+      star: true,
+      onDigit: headStart.expect(identity),
+    });
     if (pin.is === 'unanswered') break;
     if (pin.is === 'star') {
       known = null;
@@ -29,7 +34,14 @@ export async function signInByKeypad(dialogue: Dialogue, recognised: Identity | 
       continue;
     }
 
-    const outcome = await signIn(auth, { identity, kind: 'pin', secret: pin.digits, session: 'telephony', origin });
+    const outcome = await signIn(auth, {
+      identity,
+      kind: 'pin',
+      secret: pin.digits,
+      session: 'telephony',
+      origin,
+      headStart,
+    });
     switch (outcome.is) {
       case 'admitted':
         log.info({ extension: outcome.account.extension, source: origin.source }, 'signed in');

@@ -4,14 +4,15 @@ import { Outbox } from '../auth/outbox.js';
 import type { AuditEvent, AuditTrail, Lock } from '../auth/stores.js';
 import { FOREVER } from '../policy/rule.js';
 import { type Database, DataRefused } from './database.js';
+import { FloodGate } from './flood-gate.js';
 
 const MAX_WAITING = 20_000;
 
 const INSERT_EVENT = {
   name: 'audit',
   text: `
-    INSERT INTO vmgate.audit_events (key, at, user_id, extension, alias, credential, interface, source, event, reason)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)
+    INSERT INTO vmgate.audit_events (key, at, user_id, extension, alias, credential, interface, source, event, reason, detail)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
     ON CONFLICT (key) DO UPDATE SET event = excluded.event, reason = excluded.reason`,
 };
 
@@ -24,15 +25,30 @@ export class PostgresAuditTrail implements AuditTrail {
   /** Apart, so that a backlog of events never delays a lock. */
   private readonly locks = new Outbox(MAX_WAITING);
   private readonly events = new Outbox(MAX_WAITING);
+  private readonly floodGate = new FloodGate((event, repeats) => this.write(event, repeats));
 
   constructor(
     private readonly database: Database,
     private readonly log: Logger,
   ) {}
 
-  record({ key, event, reason, kind, account, origin }: AuditEvent): void {
+  record(event: AuditEvent): void {
+    this.floodGate.pass(event);
+  }
+
+  private write({ key, event, reason, kind, account, origin }: AuditEvent, repeats?: number): void {
     const user = [account?.id, account?.extension, account?.alias];
-    const values = [key, new Date(), ...user, kind, origin.interface, origin.source, event, reason];
+    const values = [
+      key,
+      new Date(),
+      ...user,
+      kind,
+      origin.interface,
+      origin.source,
+      event,
+      reason,
+      repeats && { repeats },
+    ];
     this.send(this.events, { event, extension: account?.extension }, () => this.database.query(INSERT_EVENT, values));
   }
 
@@ -45,6 +61,7 @@ export class PostgresAuditTrail implements AuditTrail {
   }
 
   async close(): Promise<void> {
+    this.floodGate.close();
     await Promise.all([this.locks.close(), this.events.close()]);
     const unwritten = this.locks.size + this.events.size;
     if (unwritten > 0) this.log.error({ unwritten }, 'stopped with audit records that PostgreSQL never received');

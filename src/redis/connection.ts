@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Redis } from 'ioredis';
+import { Redis, type RedisOptions } from 'ioredis';
 import type { Logger } from 'pino';
 import { StoreUnavailable } from '../auth/stores.js';
 
@@ -10,19 +10,44 @@ type Scripted = Redis & Record<Script, (key: string, ...args: (string | number)[
 const DEADLINE_MS = 2000;
 const RECONNECT_MS = 250;
 
+export interface RedisServer {
+  /** With sentinels, its host is the name under which they know the master. */
+  readonly url: string;
+  readonly sentinels?: readonly { host: string; port: number }[];
+  readonly sentinelPassword?: string;
+}
+
+function sentinelOptions({ url, sentinels, sentinelPassword }: RedisServer): Omit<RedisOptions, 'replyMapping'> {
+  if (!sentinels) return {};
+  const { hostname, protocol } = new URL(url);
+  return {
+    name: hostname,
+    sentinels: [...sentinels],
+    sentinelPassword,
+    sentinelCommandTimeout: DEADLINE_MS,
+    sentinelRetryStrategy: () => RECONNECT_MS,
+    failoverDetector: true,
+    ...(protocol === 'rediss:' && { enableTLSForSentinelMode: true, sentinelTLS: {} }),
+  };
+}
+
 /** One connection that answers in time or throws `StoreUnavailable`, and reconnects for ever. */
 export class RedisConnection {
   private readonly client: Scripted;
   private fault = 'not connected yet';
 
-  constructor(url: string, log: Logger) {
-    this.client = new Redis(url, {
+  constructor(server: RedisServer, log: Logger) {
+    this.client = new Redis(server.url, {
+      ...sentinelOptions(server),
       // By default ioredis holds commands while offline and sends them again later: a caller would wait in silence.
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
       maxRetriesPerRequest: 0,
       commandTimeout: DEADLINE_MS,
       connectTimeout: DEADLINE_MS,
+      // A connection that has gone quiet is dropped, as is one to a master that has become a replica.
+      socketTimeout: 2 * DEADLINE_MS,
+      reconnectOnError: ({ message }) => message.startsWith('READONLY'),
       retryStrategy: () => RECONNECT_MS,
     }) as Scripted;
     for (const name of SCRIPTS) {

@@ -1,18 +1,16 @@
 import { EventEmitter } from 'node:events';
-import { closeSync, mkdtempSync, openSync, readdirSync, readSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdtempSync, openSync, readdirSync, readSync, rmSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { samplesOf, wavOf } from './audio.js';
+import { samplesOf } from './audio.js';
 import { freePort, LOOPBACK } from './ports.js';
 import type { BaresipInstall } from './programs.js';
 import { Service } from './service.js';
-import { writeProfile } from './softphone.js';
+import { fileAudio, writeProfile } from './softphone.js';
 
 const WAV_HEADER_BYTES = 44;
 const POLL_MS = 40;
-/** baresip hangs up when its audio runs out. */
-const MAX_CALL_SECONDS = 1200;
 
 export interface BaresipOptions {
   readonly callerId: string;
@@ -38,14 +36,8 @@ export class BaresipCall extends EventEmitter<BaresipEvents> {
   async dial(baresip: BaresipInstall, uri: string, options: BaresipOptions): Promise<void> {
     const { folder } = this;
     const port = await freePort();
-    const voice = new Int16Array(MAX_CALL_SECONDS * 8000);
-    voice.set(options.voice ?? []);
-    writeFileSync(join(folder, 'voice.wav'), wavOf(voice));
     const program = writeProfile(folder, baresip, options.callerId, [
-      ...['aufile', 'aubridge', 'sndfile'].map((module) => `module ${module}.so`),
-      `audio_source aufile,${join(folder, 'voice.wav')}`,
-      'audio_player aubridge,nowhere',
-      `snd_path ${folder}`,
+      ...fileAudio(folder, options.voice),
       `ctrl_tcp_listen ${LOOPBACK}:${port}`,
       'module_app ctrl_tcp.so',
     ]);

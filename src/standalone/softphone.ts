@@ -1,8 +1,12 @@
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { wavOf } from './audio.js';
 import { LOOPBACK } from './ports.js';
 import type { Program } from './program.js';
 import type { BaresipInstall } from './programs.js';
+
+/** baresip hangs up when its audio file runs out. */
+const MAX_CALL_SECONDS = 900;
 
 /** Writes a baresip profile that calls, without registering, as `callerId`. `lines` choose its audio and controls. */
 export function writeProfile(
@@ -25,10 +29,26 @@ export function writeProfile(
   return { ...baresip.program, command: [...baresip.program.command, '-f', folder] };
 }
 
-/** The shell command that dials `uri` with the machine's sound card, taking keys from the terminal. */
+/** Profile lines for a call without a sound card: it says `speech`, then nothing, and what it hears is saved in `folder`. */
+export function fileAudio(folder: string, speech: Int16Array = new Int16Array()): string[] {
+  const voice = new Int16Array(MAX_CALL_SECONDS * 8000);
+  voice.set(speech);
+  writeFileSync(join(folder, 'voice.wav'), wavOf(voice));
+  const modules = ['aufile', 'aubridge', 'sndfile'].map((name) => `module ${name}.so`);
+  return [
+    ...modules,
+    `audio_source aufile,${join(folder, 'voice.wav')}`,
+    'audio_player aubridge,nowhere',
+    `snd_path ${folder}`,
+  ];
+}
+
+/** The shell command that dials `uri` and takes keys from the terminal. It uses the sound card, if there is one. */
 export function dialCommand(folder: string, baresip: BaresipInstall, callerId: string, uri: string): string {
-  const audio = ['module stdio.so', 'module alsa.so', 'audio_source alsa,default', 'audio_player alsa,default'];
-  const { command, env = {} } = writeProfile(folder, baresip, callerId, audio);
+  const audio = existsSync('/dev/snd')
+    ? ['module alsa.so', 'audio_source alsa,default', 'audio_player alsa,default']
+    : fileAudio(folder);
+  const { command, env = {} } = writeProfile(folder, baresip, callerId, ['module stdio.so', ...audio]);
   const variables = Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`);
   return [...variables, ...[...command, '-e', `/dial ${uri}`].map(shellWord)].join(' ');
 }

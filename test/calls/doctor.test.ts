@@ -61,7 +61,7 @@ test('a module that is not loaded is named', async () => {
 
 test('a wrong pepper stops the server at start, and a rotation keeps every PIN', async () => {
   const next = { CREDENTIAL_PEPPER: 'n'.repeat(32) };
-  expect(await vmgate(['serve'], { ...stack.env, ...next })).toMatchObject({
+  expect(await vmgate(['serve'], { ...stack.env, ...next, HTTP_PORT: await freePort() })).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('is not the pepper'),
   });

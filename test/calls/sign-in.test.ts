@@ -181,8 +181,16 @@ describe.concurrent('the mailbox', () => {
     const extension = await stack.user();
     const phone = await stack.dialWithPin(extension);
     await phone.hear('menu');
-    await stack.sql('DELETE FROM vmgate.users WHERE extension = $1', extension);
+    await stack.sql(`UPDATE vmgate.users SET mailbox_context = 'moved' WHERE extension = $1`, extension);
     expect(await phone.hearToEnd()).toEqual(['enter-pin', 'menu', 'unavailable', 'try-later', 'goodbye']);
+  });
+
+  test('a user who is deactivated during the call does not reach it', async () => {
+    const extension = await stack.user();
+    const phone = await stack.dialWithPin(extension);
+    await phone.hear('menu');
+    await stack.sql('UPDATE vmgate.users SET active = false WHERE extension = $1', extension);
+    expect(await phone.hearToEnd()).toEqual(['enter-pin', 'menu', 'superseded', 'goodbye']);
   });
 
   test('a number that is no mailbox goes nowhere', async () => {
@@ -245,7 +253,9 @@ test('limit 2, six right PINs at once: two stay, also inside the mailbox, and no
   await stack.dialIntoMailbox(extension);
 });
 
-test('no PIN is in a log, a table or Redis', () => stack.expectNowhere(PIN, WRONG_PIN, NEW_PIN));
+test('no PIN is in a log, a table or Redis', async () => {
+  expect(await stack.leaked(PIN, WRONG_PIN, NEW_PIN, '0123')).toEqual(['0123']);
+});
 
 test('a site can replace any prompt, stock or not', async () => {
   await stack.server.stop();

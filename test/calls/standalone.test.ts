@@ -7,7 +7,8 @@ import { freePort } from '../../src/standalone/ports.js';
 import { scratch, vmgate } from '../support/command.js';
 import { voice } from '../support/ear.js';
 import { Softphone } from '../support/phone.js';
-import { childrenOf, isAlive, startStandalone } from '../support/standalone.js';
+import { childrenOf, isAlive } from '../support/processes.js';
+import { startStandalone } from '../support/standalone.js';
 import { NEW_PIN } from '../support/stores.js';
 
 test('with baresip: enroll, be left a message, and hear it with the new PIN, also after a restart', {
@@ -102,6 +103,7 @@ test('a machine without apt is told what to install', async () => {
   const { code, stderr } = await vmgate(['standalone'], {
     PATH: scratch(),
     XDG_CACHE_HOME: scratch(),
+    HTTP_PORT: await freePort(),
     SIP_PORT: await freePort(),
   });
   expect(code).toBe(1);

@@ -1,14 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from 'vitest';
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { dialplanValues } from '../../src/cli/dialplan.js';
 import { createLogger } from '../../src/cli/logger.js';
-import { startServer } from '../../src/cli/server.js';
+import { startServer } from '../../src/cli/server/server.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
+import { launch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, PIN, Stores } from './stores.js';
 
@@ -35,11 +35,14 @@ export class Stack extends Stores {
 
   /** Runs the server in this process, where a test can see what it holds. */
   async serve(settings = {}) {
-    const server = await startServer({ ...this.env, ...settings }, createLogger('trace', this.home.logFile('vmgate')));
+    const server = await startServer(
+      { ...this.env, HTTP_PORT: String(await freePort()), ...settings },
+      createLogger('trace', this.home.logFile('vmgate')),
+    );
     let stopped;
     this.server = { ...server, stop: () => (stopped ??= server.stop()) };
     this.cleanups.push(this.server.stop);
-    await until(async () => (await server.faults()).length === 0, 'the server to be ready');
+    await until(async () => (await server.failing()).length === 0, 'the server to be ready');
     return this;
   }
 
@@ -86,21 +89,35 @@ export class Stack extends Stores {
       .join('\n');
   };
 
-  /** Fails if any of the secrets is in a log, a table or Redis. */
-  async expectNowhere(...secrets) {
+  /** Those of the secrets that are in a log, a table or Redis. */
+  async leaked(...secrets) {
     const tables = await this.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'vmgate'`);
     const rows = await Promise.all(tables.map(({ tablename }) => this.sql(`SELECT * FROM vmgate.${tablename}`)));
     const keys = await this.keys.keys('*');
-    const contents = await Promise.all(
-      keys.map(async (key) =>
-        (await this.keys.type(key)) === 'hash' ? this.keys.hgetall(key) : this.keys.zrange(key, 0, -1),
-      ),
-    );
-    const everything = this.logs() + JSON.stringify([rows, keys, contents]);
-    expect(everything).toContain('sign_in_');
-    // Six digits turn up by chance inside hashes and times, but never between other characters than theirs.
-    for (const secret of secrets) expect(everything).not.toMatch(new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`));
+    const read = async (key) =>
+      (await this.keys.type(key)) === 'hash' ? this.keys.hgetall(key) : this.keys.zrange(key, 0, -1);
+    const everything = this.logs() + JSON.stringify([rows, keys, await Promise.all(keys.map(read))]);
+    // Six digits turn up by chance inside hashes and times, but there they have neighbours.
+    return secrets.filter((secret) => new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`).test(everything));
   }
+
+  /** Runs `vmgate serve` as a process of its own. */
+  async launchNode(settings = {}) {
+    const port = await freePort();
+    const node = launch(['serve'], { ...this.env, HTTP_PORT: port, ...settings });
+    this.cleanups.push(() => node.child.kill('SIGKILL'));
+    const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);
+    const failing = () =>
+      get('/readyz').then(
+        async (response) => (await response.json()).failing,
+        () => ['http'],
+      );
+    const ready = () => until(async () => (await failing()).length === 0, 'the node to be ready').then(() => node);
+    const kill = (signal = 'SIGKILL') => node.child.kill(signal) && node.exited;
+    return Object.assign(node, { get, failing, ready, kill });
+  }
+
+  startNode = async (settings?) => (await this.launchNode(settings)).ready();
 }
 
 /** Waits on a condition, where `expect.poll` cannot be used. */

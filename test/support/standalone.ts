@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { freePort } from '../../src/standalone/ports.js';
@@ -22,23 +22,3 @@ export async function startStandalone(home, { args = [], env = {}, ...options } 
   if (!ready()) throw new Error(`standalone did not start: ${running.stderr}`);
   return Object.assign(running, { sipPort, httpPort });
 }
-
-function status(pid) {
-  try {
-    const [state, parent] = readFileSync(`/proc/${pid}/stat`, 'utf8')
-      .replace(/^.*\) /, '')
-      .split(' ');
-    return { state, parent: Number(parent) };
-  } catch {
-    return { state: 'Z' };
-  }
-}
-
-export const isAlive = (pid) => status(pid).state !== 'Z';
-
-/** Oldest first. */
-export const childrenOf = (parent) =>
-  readdirSync('/proc')
-    .map(Number)
-    .filter((pid) => pid > 0 && status(pid).parent === parent)
-    .sort((a, b) => a - b);

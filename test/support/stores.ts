@@ -65,7 +65,7 @@ export class Stores {
 
   /** What one vmgate process holds: its own connections to the stores. */
   async node({ reservationMs, leaseMs, ...settings } = {}) {
-    const redis = new RedisConnection(this.redis.url, silent);
+    const redis = new RedisConnection(this.redis, silent);
     await redis.settled();
     const attempts = new RedisAttemptStore(redis, reservationMs);
     const sessions = new RedisSessionStore(redis, leaseMs);
@@ -73,7 +73,7 @@ export class Stores {
       ...credentialContext(this.database, { ...this.env, ...settings }, silent),
       attempts,
       sessions,
-      onOutage() {},
+      observer: { outage() {}, signIn() {} },
     };
     this.cleanups.push(async () => {
       sessions.close();

@@ -91,6 +91,8 @@ export async function writePlans(
     }
   };
 
+  // The planner's figures date from before these rows: it would go on scanning tables that it believes to be tiny.
+  await transaction.query('SET LOCAL enable_seqscan = off');
   const written: Plan[] = [];
   for (let start = 0; start < plans.length; start += BATCH) {
     const batch = plans.slice(start, start + BATCH);

@@ -6,7 +6,7 @@ import { checkDatabase, checkRedis } from '../doctor/stores.js';
 import { environment } from '../environment.js';
 import { type JsonOption, print } from '../output.js';
 import { readSettings, type Settings, SettingsError } from '../settings.js';
-import { ARI, ariServers, PEPPERS } from '../stores.js';
+import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../stores.js';
 
 const DEADLINE_MS = 5000;
 
@@ -29,12 +29,12 @@ export async function doctor(options: JsonOption): Promise<void> {
     }
   };
 
-  const [postgres, peppers, redis, ari] = [read(['DATABASE_URL']), read(PEPPERS), read(['REDIS_URL']), read(ARI)];
+  const [postgres, peppers, redis, ari] = [read(['DATABASE_URL']), read(PEPPERS), read(REDIS), read(ARI)];
   const keyring = peppers && new Keyring(peppers.CREDENTIAL_PEPPER, peppers.CREDENTIAL_PEPPER_PREVIOUS);
   const database = postgres && new Database(postgres.DATABASE_URL, DEADLINE_MS);
   const stored = database && (await checkDatabase(database, keyring).finally(() => database.close()));
   findings.push(...(stored?.findings ?? []));
-  if (redis) findings.push(await checkRedis(redis.REDIS_URL));
+  if (redis) findings.push(await checkRedis(redisServer(redis)));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

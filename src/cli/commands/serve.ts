@@ -1,15 +1,20 @@
 import { environment } from '../environment.js';
 import { createLogger } from '../logger.js';
-import { startServer } from '../server.js';
-import { readSettings } from '../settings.js';
+import { startServer } from '../server/server.js';
+import { readAllSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 
 export async function serve(): Promise<void> {
   const stop = stopSignal();
-  const settings = environment();
-  const log = createLogger(readSettings(settings, ['LOG_LEVEL']).LOG_LEVEL, 1);
-  const server = await startServer(settings, log);
+  const variables = environment();
+  const { LOG_LEVEL, DRAIN_SECONDS } = readAllSettings(variables);
+  const log = createLogger(LOG_LEVEL, 1);
+  const server = await startServer(variables, log, stop).catch((error: unknown) =>
+    stop.aborted ? null : Promise.reject(error),
+  );
+  if (!server) return;
   await aborted(stop);
-  log.info('stopping');
-  await server.stop();
+  log.info(server.load(), 'draining');
+  await server.stop(DRAIN_SECONDS * 1000);
+  log.info('stopped');
 }

@@ -13,7 +13,7 @@ import { dialCommand, shellWord } from '../../standalone/softphone.js';
 import { dialplanValues } from '../dialplan.js';
 import { homeOf, ownEnvironment } from '../environment.js';
 import { createLogger } from '../logger.js';
-import { type Server, startServer } from '../server.js';
+import { type Server, startServer } from '../server/server.js';
 import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 import { COMMAND_LINE, withDatabase } from '../stores.js';
@@ -24,8 +24,9 @@ const READY_MS = 30_000;
 export async function standalone(): Promise<void> {
   const stop = stopSignal();
   const own = ownEnvironment();
-  const { SIP_PORT, ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, [
+  const { SIP_PORT, HTTP_PORT, ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, [
     'SIP_PORT',
+    'HTTP_PORT',
     'ARI_APP',
     'PROMPT_SOUNDS',
     'LOG_LEVEL',
@@ -36,6 +37,7 @@ export async function standalone(): Promise<void> {
   let server: Server | undefined;
   try {
     await requireFree('SIP_PORT', SIP_PORT, 'udp');
+    await requireFree('HTTP_PORT', HTTP_PORT, 'tcp');
     const dialplan = dialplanValues([ARI_APP], PROMPT_SOUNDS);
     const started = await services.start({
       sipPort: SIP_PORT,
@@ -44,15 +46,21 @@ export async function standalone(): Promise<void> {
       prepareDatabase,
     });
     const softphone = await softphoneCommand(home, SIP_PORT, fetching);
-    const settings = { ...started.settings, ARI_APP, SIP_PORT: String(SIP_PORT) };
-    server = await startServer({ ...own, ...settings }, createLogger(LOG_LEVEL, home.logFile('vmgate')));
+    const settings = { ...started.settings, ARI_APP, SIP_PORT: String(SIP_PORT), HTTP_PORT: String(HTTP_PORT) };
+    server = await startServer(
+      { ...own, ...settings, HTTP_HOST: LOOPBACK, REDIS_SENTINELS: undefined },
+      createLogger(LOG_LEVEL, home.logFile('vmgate')),
+      stop,
+    );
     await untilReady(server, stop);
 
     const pin = await withDatabase(addFirstMailbox, started.postgres.url);
     console.log(`\nvmgate is taking calls at sip:8500@${LOOPBACK}:${SIP_PORT}. State and logs are in ${home.path}.\n`);
     if (pin) console.log(`  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${pin}\n`);
     console.log(`Call it from another terminal, and key the PIN and #:\n\n  ${selfCommand(home)} call\n`);
-    console.log(`Or, to hear it through a sound card:\n\n  ${softphone}\n\nCtrl-C stops everything.`);
+    console.log(
+      `Or use baresip itself, which plays through a sound card if there is one:\n\n  ${softphone}\n\nCtrl-C stops everything.`,
+    );
     home.publish(settings);
     await aborted(stop);
   } catch (error) {
@@ -92,8 +100,8 @@ function softphoneCommand(home: Home, sipPort: number, fetching: Fetching): Prom
 
 async function untilReady(server: Server, signal: AbortSignal): Promise<void> {
   const deadline = Date.now() + READY_MS;
-  for (let faults = await server.faults(); faults.length > 0; faults = await server.faults()) {
-    if (Date.now() > deadline) throw new Error(`the server did not become ready: ${faults.join('; ')}`);
+  for (let faults = await server.failing(); faults.length > 0; faults = await server.failing()) {
+    if (Date.now() > deadline) throw new Error(`the server cannot reach ${faults.join(' or ')}; its log says why`);
     await delay(50, null, { signal });
   }
 }

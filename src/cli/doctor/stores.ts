@@ -4,7 +4,7 @@ import type { Mailbox } from '../../call/line.js';
 import { type Database, only } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { peppersInUse } from '../../postgres/sealer.js';
-import { RedisConnection } from '../../redis/connection.js';
+import { RedisConnection, type RedisServer } from '../../redis/connection.js';
 import { type Finding, fault, good } from './finding.js';
 
 const SAMPLE = 200;
@@ -61,8 +61,8 @@ async function checkPeppers(database: Database, keyring: Keyring): Promise<Findi
   );
 }
 
-export async function checkRedis(url: string): Promise<Finding> {
-  const redis = new RedisConnection(url, pino({ level: 'silent' }));
+export async function checkRedis(server: RedisServer): Promise<Finding> {
+  const redis = new RedisConnection(server, pino({ level: 'silent' }));
   try {
     await redis.settled();
     // A lease of a millisecond shows that it runs scripts and takes writes.

@@ -1,0 +1,80 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Logger } from 'pino';
+import type { AuthContext } from '../../auth/context.js';
+import { StoreUnavailable } from '../../auth/stores.js';
+import { Database } from '../../postgres/database.js';
+import { pendingMigrations } from '../../postgres/migrate.js';
+import { checkPepper } from '../../postgres/sealer.js';
+import { RedisAttemptStore } from '../../redis/attempt-store.js';
+import { RedisConnection } from '../../redis/connection.js';
+import { RedisSessionStore } from '../../redis/session-store.js';
+import type { Settings } from '../settings.js';
+import { credentialContext, redisServer } from '../stores.js';
+import { Metrics } from './metrics.js';
+
+/** With the time to start a prompt, this keeps a caller's wait in an outage under three seconds. */
+const DATABASE_DEADLINE_MS = 2000;
+const RETRY_MS = 500;
+
+/** What every way in shares: the stores, and sign-in over them. */
+export class Core {
+  readonly metrics = new Metrics();
+  /** For whatever someone is waiting on. */
+  readonly database: Database;
+  /** For work that may rightly take long, in a pool of its own. */
+  readonly unhurried: Database;
+  readonly redis: RedisConnection;
+  readonly sessions: RedisSessionStore;
+  private readonly attempts: RedisAttemptStore;
+  private readonly credentials: ReturnType<typeof credentialContext>;
+
+  constructor(
+    readonly settings: Settings,
+    readonly log: Logger,
+  ) {
+    this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS);
+    this.unhurried = new Database(settings.DATABASE_URL);
+    this.credentials = credentialContext(this.database, settings, log);
+    this.redis = new RedisConnection(redisServer(settings), log);
+    this.attempts = new RedisAttemptStore(this.redis);
+    this.sessions = new RedisSessionStore(this.redis);
+    this.metrics.gauge('sessions', 'Sessions that this node holds.', () => this.sessions.size);
+  }
+
+  /** Outages are logged to `log`, which says whose request met them. */
+  auth(log: Logger): AuthContext {
+    return {
+      ...this.credentials,
+      attempts: this.attempts,
+      sessions: this.sessions,
+      observer: this.metrics.observer(log),
+    };
+  }
+
+  /** Waits for PostgreSQL for as long as it takes, then throws if its schema or pepper is not this server's. */
+  async checkDatabase(signal?: AbortSignal): Promise<void> {
+    for (let lastCause = ''; ; await delay(RETRY_MS, null, { signal })) {
+      try {
+        if ((await pendingMigrations(this.database)).length > 0)
+          throw new Error('the database is not up to date; run "vmgate migrate"');
+        return await checkPepper(this.database, this.credentials.keyring);
+      } catch (error) {
+        if (!(error instanceof StoreUnavailable)) throw error;
+        if (error.message !== lastCause) this.log.warn({ cause: error.message }, 'waiting for PostgreSQL');
+        lastCause = error.message;
+      }
+    }
+  }
+
+  async failing(): Promise<string[]> {
+    const probes = await Promise.allSettled([this.database.query('SELECT'), this.attempts.ping()]);
+    return ['postgres', 'redis'].filter((_, index) => probes[index]?.status === 'rejected');
+  }
+
+  async close(): Promise<void> {
+    this.sessions.close();
+    await Promise.all([this.attempts.close(), this.credentials.audit.close()]);
+    this.redis.close();
+    await Promise.all([this.database.close(), this.unhurried.close()]);
+  }
+}

@@ -1,0 +1,49 @@
+import type { Logger } from 'pino';
+import type { Environment } from '../environment.js';
+import { readAllSettings } from '../settings.js';
+import { Core } from './core.js';
+import { startHttp } from './http.js';
+import { Telephony } from './telephony.js';
+import { startUpkeep } from './upkeep.js';
+
+export interface Server {
+  /** The parts that are not working; empty when calls can be taken. */
+  failing(): Promise<string[]>;
+  /** Calls in progress and sessions held. */
+  load(): { calls: number; sessions: number };
+  /** Calls in progress get `drainMs` to end by themselves. */
+  stop(drainMs?: number): Promise<void>;
+}
+
+/** Resolves once the database has been checked. Until then only health is served, and `signal` can give up the wait. */
+export async function startServer(environment: Environment, log: Logger, signal?: AbortSignal): Promise<Server> {
+  const core = new Core(readAllSettings(environment), log);
+  const stops: (() => Promise<void>)[] = [() => core.close()];
+  let telephony: Telephony | undefined;
+  let stopping = false;
+
+  const server: Server = {
+    failing: async () => [
+      ...(await core.failing()),
+      ...(telephony?.connected ? [] : ['asterisk']),
+      ...(stopping ? ['draining'] : []),
+    ],
+    load: () => ({ calls: telephony?.calls ?? 0, sessions: core.sessions.size }),
+    async stop(drainMs = 0) {
+      stopping = true;
+      await telephony?.stop(drainMs);
+      for (const stop of stops.splice(0).reverse()) await stop();
+    },
+  };
+
+  try {
+    stops.push(await startHttp(core, server));
+    await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
+    stops.push(startUpkeep(core));
+    telephony = new Telephony(core);
+    return server;
+  } catch (error) {
+    await server.stop();
+    throw error;
+  }
+}

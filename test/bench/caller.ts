@@ -1,0 +1,77 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { decodeUlaw } from '../../src/standalone/audio.js';
+import { Ear } from '../support/ear.js';
+import { SipCall } from '../support/sip.js';
+
+/** Above the noise in the stock recordings' lead-ins, and below any speech. */
+const AUDIBLE = 200;
+const isAudible = (ulaw) => ulaw.some((byte) => Math.abs(decodeUlaw(byte)) > AUDIBLE);
+
+/** Resolves to the next prompt that the call plays, and to when its first sound arrived. */
+function nextPrompt(call) {
+  return new Promise((resolve) => {
+    const ear = new Ear();
+    let at;
+    const finish = () => {
+      clearTimeout(deadline);
+      call.off('audio', listen).off('ended', finish);
+      resolve({ prompt: ear.heard[0] ?? 'nothing', at });
+    };
+    const listen = (ulaw) => {
+      if (at === undefined && isAudible(ulaw)) at = performance.now();
+      ear.feed(Int16Array.from(ulaw, decodeUlaw));
+      if (ear.heard.length > 0) finish();
+    };
+    const deadline = setTimeout(finish, 10_000);
+    call.on('audio', listen).on('ended', finish);
+  });
+}
+
+/**
+ * One call that keys `keys` and `#` at 140 ms a key. `ms` runs from releasing that `#` to the first sound after it;
+ * for a call that is turned away, from dialling to its first sound. With `hold`, the call is left up.
+ */
+export async function timedCall({ port, number, from, keys, hold = false }) {
+  const call = new SipCall();
+  const dialled = performance.now();
+  const greeting = nextPrompt(call);
+  try {
+    if ((await call.dial(port, number, from)) !== 200) return { prompt: 'refused', call };
+    const { prompt, at } = await greeting;
+    if (!['enter-pin', 'enter-id', 'vm-password'].includes(prompt)) return { prompt, ms: at - dialled, call };
+    await call.press(keys);
+    let released;
+    let reply;
+    call.once('released', () => {
+      released = performance.now();
+      reply = nextPrompt(call);
+    });
+    await call.press('#');
+    const heard = (await reply) ?? { prompt: 'nothing' };
+    return { prompt: heard.prompt, ms: heard.at - released, call };
+  } finally {
+    if (!hold) await call.hangUp();
+  }
+}
+
+/** Starts calls at a steady rate, each at a random moment within its turn. */
+export async function atRate(perSecond, seconds, place) {
+  const began = performance.now();
+  const calls = [];
+  for (let index = 0; index < perSecond * seconds; index++) {
+    const wait = began + ((index + Math.random()) * 1000) / perSecond - performance.now();
+    if (wait > 1) await delay(wait);
+    calls.push(place(index));
+  }
+  return Promise.all(calls);
+}
+
+/** The times of the calls that heard `wanted`, and how many did not. */
+export function summarise(results, wanted) {
+  const times = results
+    .filter(({ prompt }) => prompt === wanted)
+    .map(({ ms }) => ms)
+    .sort((a, b) => a - b);
+  const at = (share) => times[Math.max(0, Math.ceil(times.length * share) - 1)] ?? Number.NaN;
+  return { count: times.length, others: results.length - times.length, median: at(0.5), p99: at(0.99), max: at(1) };
+}

@@ -1,0 +1,23 @@
+/** `npm run bench [-- NAME...]`. Everything runs on loopback, for a fixed number of calls. */
+import { cpus, totalmem } from 'node:os';
+import { removeScratch } from '../support/command.js';
+import { PHONE_BENCHMARKS } from './phone.js';
+import { Site } from './site.js';
+
+const ALL = { ...PHONE_BENCHMARKS };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
+if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
+
+console.log(`${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`);
+console.log('Times of calls are median / 99th percentile, from releasing # to the first sound.');
+const site = new Site();
+try {
+  await site.start();
+  for (const name of names) {
+    console.log(`\n${name}`);
+    await ALL[name](site);
+  }
+} finally {
+  await site.stop();
+  removeScratch();
+}

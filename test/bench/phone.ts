@@ -1,0 +1,134 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { PIN, tally, WRONG_PIN } from '../support/stores.js';
+import { atRate, summarise } from './caller.js';
+import { fixed, note, spread, target } from './report.js';
+
+const UNLIMITED = { MAX_CALLS_PER_SECOND: 1000 };
+
+async function warmGate(site, settings?) {
+  await site.restartGate(settings);
+  await atRate(20, 10, () => site.call());
+}
+
+async function compare(site, rate, seconds) {
+  const plain = summarise(await atRate(rate, seconds, site.callPlain), 'vm-youhave');
+  const cpu = site.cpuMs();
+  const gate = summarise(await atRate(rate, seconds, () => site.call()), 'menu');
+  const [median, p99] = [gate.median / plain.median, gate.p99 / plain.p99];
+  const text = `${rate} a second for ${seconds} s: vmgate ${spread(gate)}, app_voicemail ${spread(plain)}, ratios ${fixed(median, 2)} / ${fixed(p99, 2)}, failed ${gate.others} and ${plain.others}`;
+  return {
+    held: gate.others === 0 && median <= 1.25 && p99 <= 2,
+    text,
+    cpuMs: (site.cpuMs() - cpu) / (rate * seconds),
+  };
+}
+
+async function speed(site) {
+  await warmGate(site);
+  const { held, text, cpuMs } = await compare(site, 20, 30);
+  target(held, text);
+  const before = process.cpuUsage();
+  for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', PIN);
+  const { user, system } = process.cpuUsage(before);
+  note(`server CPU a sign-in ${fixed(cpuMs)} ms, of which the bare hash ${fixed((user + system) / 200_000)} ms`);
+}
+
+async function overload(site) {
+  await warmGate(site, UNLIMITED);
+  let highest = 0;
+  for (let rate = 20, held = true; held && rate <= 100; rate += 5) {
+    const result = await compare(site, rate, 15);
+    note(result.text);
+    held = result.held;
+    if (held) highest = rate;
+  }
+  note(`highest rate held: ${highest} a second`);
+
+  await warmGate(site);
+  const rate = 3 * Math.max(highest, 20);
+  const results = await atRate(rate, 20, () => site.call());
+  const [admitted, excess] = [summarise(results, 'menu'), summarise(results, 'try-later')];
+  const locked = await site.value('SELECT count(*)::int FROM vmgate.account_status WHERE pin_locked');
+  target(
+    admitted.max < 500 && admitted.count + excess.count === results.length && locked === 0,
+    `${rate} a second for 20 s: ${JSON.stringify(tally(results.map(({ prompt }) => prompt)))}; admitted ${spread(admitted)}, slowest ${fixed(admitted.max)} ms; ` +
+      `the excess is told ${spread(excess)} after dialling; ${locked} locked`,
+  );
+}
+
+async function unknown(site) {
+  await warmGate(site);
+  const first = site.calls;
+  const guess = (id) => site.call({ from: 'anonymous', keys: `${id}#${WRONG_PIN}` });
+  const results = await atRate(15, 40, (index) => guess(index % 2 ? site.extensionOf(first + index) : 900_000 + index));
+  const [absent, real] = [0, 1].map((kind) =>
+    summarise(
+      results.filter((_, index) => index % 2 === kind),
+      'incorrect',
+    ),
+  );
+  target(
+    Math.abs(absent.median - real.median) <= 5 && absent.others + real.others === 0,
+    `unknown mailbox ${spread(absent)}, wrong PIN ${spread(real)}, 300 calls each`,
+  );
+}
+
+async function flood(site) {
+  await warmGate(site);
+  const quiet = summarise(await atRate(10, 20, () => site.call()), 'menu');
+  const victim = await site.user();
+  const [results] = await Promise.all([
+    atRate(10, 20, () => site.call()),
+    atRate(40, 20, () => site.call({ from: victim, keys: WRONG_PIN })),
+  ]);
+  const others = summarise(results, 'menu');
+  const rows = (await site.events(victim)).length;
+  await site.sql('SELECT vmgate.unlock($1)', victim);
+  target(
+    others.others === 0 && others.median <= 1.25 * quiet.median,
+    `others during 40 calls a second at one account ${spread(others)}, without ${spread(quiet)}; failed ${others.others}; ${rows} audit rows`,
+  );
+}
+
+async function memory(site) {
+  await warmGate(site);
+  const start = await site.heapMb();
+  const held = await atRate(20, 15, async () => {
+    const { call } = await site.call({ hold: true });
+    await call.press('1');
+    return call;
+  });
+  const [resident, up] = [
+    site.residentMb(),
+    Number(/^vmgate_calls (\d+)/m.exec(await (await site.gate.get('/metrics')).text())[1]),
+  ];
+  await Promise.all(held.map((call) => call.hangUp()));
+  target(up >= 300 && resident < 200, `${up} calls held: ${fixed(resident, 0)} MB resident`);
+
+  const heaps = [];
+  let failed = 0;
+  for (let round = 0; round < 2; round++) {
+    failed += summarise(await atRate(25, 100, () => site.call()), 'menu').others;
+    await delay(1000);
+    heaps.push(await site.heapMb());
+  }
+  target(
+    heaps[1] <= start * 1.05,
+    `heap ${fixed(start)} MB at the start, ${heaps.map((mb) => fixed(mb)).join(' and ')} MB after 2,500 and 5,000 calls; failed ${failed}`,
+  );
+}
+
+async function scale(site) {
+  await warmGate(site);
+  const measure = async () => summarise(await atRate(20, 30, () => site.call()), 'menu');
+  const small = await measure();
+  await site.growTo100k();
+  const large = await measure();
+  target(
+    large.median <= 1.1 * small.median && large.others === 0,
+    `100,000 users ${spread(large)}, 1,000 users ${spread(small)}`,
+  );
+}
+
+/** `scale` is last, as it leaves the site large. */
+export const PHONE_BENCHMARKS = { speed, unknown, flood, overload, memory, scale };

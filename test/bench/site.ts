@@ -1,0 +1,92 @@
+import { appendFileSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from '../support/command.js';
+import { Stack, until } from '../support/stack.js';
+import { PIN, times } from '../support/stores.js';
+import { timedCall } from './caller.js';
+
+export const CALLERS = 1000;
+const extensionOf = (index) => String(200_000 + (index % CALLERS) * 100);
+
+/** One Asterisk with vmgate at 8500 and plain VoiceMailMain at 8600, each with the same thousand mailboxes. */
+export class Site extends Stack {
+  gate;
+  calls = 0;
+
+  async start() {
+    await super.start();
+    const { service, config } = this.asterisk;
+    const extensions = Array.from({ length: CALLERS }, (_, index) => extensionOf(index));
+    await service.stop();
+    appendFileSync(
+      join(config, 'voicemail.conf'),
+      `[plain]\n${extensions.map((each) => `${each} => ${PIN}\n`).join('')}`,
+    );
+    appendFileSync(
+      join(config, 'extensions.conf'),
+      '[phones](+)\nexten => 8600,1,Answer()\n same => n,VoiceMailMain(${CALLERID(num)}@plain)\n',
+    );
+    await service.start();
+
+    const users = await this.sql(
+      'INSERT INTO vmgate.users (extension, needs_enrollment) SELECT unnest($1::text[]), false RETURNING id',
+      extensions,
+    );
+    await times(4, async () => {
+      for (let user = users.pop(); user; user = users.pop()) {
+        await this.sql(
+          `SELECT vmgate._store_secret($1, 'pin', $2, false, false)`,
+          user.id,
+          await this.auth.hasher.hash(user.id, PIN),
+        );
+      }
+    });
+    await this.settle();
+    return this;
+  }
+
+  /** Fills the gaps between the callers' extensions with users who never call. Their hashes are copies. */
+  async growTo100k() {
+    await this.sql(`
+      SET LOCAL enable_seqscan = off;
+      INSERT INTO vmgate.users (extension) SELECT n FROM generate_series(200000, 299999) n WHERE n % 100 <> 0;
+      INSERT INTO vmgate._secrets (user_id, kind, hash)
+      SELECT id, 'pin', (SELECT hash FROM vmgate._secrets LIMIT 1) FROM vmgate.users WHERE needs_enrollment`);
+    await this.settle();
+  }
+
+  async settle() {
+    await this.sql('VACUUM ANALYZE');
+    await this.sql('CHECKPOINT');
+  }
+
+  async restartGate(settings = {}) {
+    await this.gate?.kill();
+    this.gate = await this.startNode({
+      NODE_OPTIONS: `--expose-gc --require "${join(ROOT, 'test/bench/heap.cjs')}"`,
+      ...settings,
+    });
+  }
+
+  call = (options = {}) =>
+    timedCall({ port: this.asterisk.sipPort, number: '8500', from: extensionOf(this.calls++), keys: PIN, ...options });
+  callPlain = () => this.call({ number: '8600' });
+  extensionOf = extensionOf;
+
+  cpuMs(pid = this.gate.child.pid) {
+    const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
+      .replace(/^.*\) /, '')
+      .split(' ');
+    return (Number(fields[11]) + Number(fields[12])) * 10;
+  }
+
+  residentMb = () =>
+    Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${this.gate.child.pid}/status`, 'utf8'))[1]) / 1024;
+
+  async heapMb() {
+    this.gate.stderr = '';
+    this.gate.child.kill('SIGUSR2');
+    await until(() => /heap \d+\n/.test(this.gate.stderr), 'the heap to be reported');
+    return Number(/heap (\d+)/.exec(this.gate.stderr)[1]) / 2 ** 20;
+  }
+}

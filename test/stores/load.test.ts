@@ -1,0 +1,95 @@
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { HeadStart } from '../../src/auth/head-start.js';
+import { signIn } from '../../src/auth/sign-in.js';
+import { Admission } from '../../src/call/admission.js';
+import { NEW_PIN, PHONE, PIN, Stores, tally, times, WRONG_PIN } from '../support/stores.js';
+
+const stores = new Stores();
+beforeAll(() => stores.start());
+afterAll(() => stores.stop());
+
+/** A caller who has keyed `digits`, and has yet to press #. */
+async function keyed(extension, digits) {
+  const auth = await stores.node();
+  const [lookedUp, hashed] = [vi.spyOn(auth.accounts, 'lookUp'), vi.spyOn(auth.hasher, 'verify')];
+  const [headStart, identity] = [new HeadStart(auth), { by: 'number', value: extension }];
+  const onDigit = headStart.expect(identity);
+  await lookedUp.mock.results[0].value;
+  for (let length = 1; length <= digits.length; length++) {
+    onDigit(digits.slice(0, length));
+    await hashed.mock.results.at(-1)?.value;
+  }
+  const pound = async (secret = digits) => {
+    const outcome = await signIn(auth, {
+      identity,
+      kind: 'pin',
+      secret,
+      session: 'telephony',
+      origin: PHONE,
+      headStart,
+    });
+    return outcome.reason ?? outcome.is;
+  };
+  return { pound, hashes: () => hashed.mock.calls.length };
+}
+
+test('a PIN is hashed before its #, and not again; an unknown mailbox’s too', async () => {
+  for (const [extension, outcome] of [
+    [await stores.user(), 'admitted'],
+    ['987', 'wrong'],
+  ]) {
+    const caller = await keyed(extension, PIN);
+    expect([caller.hashes(), await caller.pound(), caller.hashes()]).toEqual([1, outcome, 1]);
+  }
+});
+
+test('a call hashes ahead four times at most, and a right prefix lets nobody in', async () => {
+  const caller = await keyed(await stores.user(), `${PIN}${'1'.repeat(50)}`);
+  expect([caller.hashes(), await caller.pound()]).toEqual([4, 'wrong']);
+});
+
+test('an early verdict counts for nothing once the PIN is locked or changed', async () => {
+  const [locked, changed] = await times(2, () => stores.user());
+  const callers = [await keyed(locked, PIN), await keyed(changed, PIN)];
+  await times(3, () => stores.attempt(locked, WRONG_PIN));
+  await stores.setPin(changed, NEW_PIN);
+  expect([await callers[0].pound(), await callers[1].pound()]).toEqual(['locked', 'wrong']);
+});
+
+test('when too many hashes are waiting, a sign-in is refused and not charged', async () => {
+  const extension = await stores.user({ failed_attempts: 1 });
+  const auth = await stores.node();
+  vi.spyOn(auth.hasher, 'isOverloaded', 'get').mockReturnValue(true);
+  expect(await stores.attempt(extension, WRONG_PIN, { auth })).toBe('unavailable');
+  expect(await stores.attempt(extension, PIN)).toBe('admitted');
+});
+
+test('a flood on one account costs three hashes and a bounded number of rows, and is still counted', async () => {
+  const extension = await stores.user();
+  const auth = await stores.node();
+  const hashed = vi.spyOn(auth.hasher, 'verify');
+  for (let round = 0; round < 20; round++) await times(50, () => stores.attempt(extension, WRONG_PIN, { auth }));
+  await auth.audit.close();
+  expect(hashed).toHaveBeenCalledTimes(3);
+  expect(tally(await stores.events(extension))).toEqual({
+    sign_in_failed: 3,
+    'locked:failures': 1,
+    'sign_in_refused:locked': 101,
+  });
+  expect(await stores.value(`SELECT detail FROM vmgate.audit_events WHERE detail ? 'repeats'`)).toEqual({
+    repeats: 897,
+  });
+});
+
+test('new calls are admitted at the rate, and one number’s flood leaves room for the others', () => {
+  let now = 0;
+  const admission = new Admission(20, () => now);
+  const admitted = { flood: 0, others: 0 };
+  for (; now < 20_000; now += 5) {
+    admitted.flood += admission.admits('flood');
+    if (now % 100 === 0) admitted.others += admission.admits(`other ${now}`);
+  }
+  expect(admitted.others).toBe(200);
+  expect(admitted.flood).toBeGreaterThan(200);
+  expect(admitted.flood).toBeLessThanOrEqual(250);
+});

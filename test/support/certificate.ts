@@ -1,0 +1,15 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
+import { scratch } from './command.js';
+
+/** A self-signed certificate for loopback. It is its own authority. */
+export function certificate() {
+  const folder = scratch();
+  const files = { cert: join(folder, 'cert.pem'), key: join(folder, 'key.pem') };
+  const request =
+    'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=localhost -addext subjectAltName=IP:127.0.0.1,DNS:localhost';
+  execFileSync('openssl', [...request.split(' '), '-out', files.cert, '-keyout', files.key], { stdio: 'pipe' });
+  chmodSync(files.cert, 0o644);
+  return files;
+}
