@@ -83,12 +83,15 @@ export interface RestClient {
 }
 
 export function loadRest(transport: Transport): Promise<RestClient> {
-  load('swagger-client').SwaggerHttp.prototype.execute = execute;
+  const swagger = load('swagger-client');
+  swagger.SwaggerHttp.prototype.execute = execute;
   const name = `route-${++routesMade}`;
   const release = (): void => void routes.delete(name);
   return new Promise<RestClient>((resolve, reject) => {
     routes.set(name, { transport, failLoading: reject });
     const connecting: Promise<Rest> = load('ari-client').connect(`http-route://${name}`, '', '');
+    // It would encode these unused credentials for every request, by a deprecated and slow route.
+    swagger.authorizations.remove('basic-auth');
     connecting.then((rest) => resolve({ rest, release }), reject);
   }).catch((error: unknown) => {
     release();
