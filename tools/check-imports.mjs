@@ -10,11 +10,12 @@ const MAY_IMPORT = {
   ari: ['call'],
   postgres: ['auth', 'policy'],
   redis: ['auth', 'policy'],
+  ldap: ['auth'],
   admin: ['auth', 'policy', 'postgres'],
   web: ['auth', 'policy', 'admin'],
   standalone: [],
 };
-const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis' };
+const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
 
 const root = process.argv[2] ?? 'src';
 const faults = [];

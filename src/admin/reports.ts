@@ -30,6 +30,11 @@ export interface UserDetail extends UserStatus {
 export interface UserFilter {
   readonly inactive?: boolean;
   readonly locked?: boolean;
+  readonly expiring?: boolean;
+  /** Part of a name, alias, e-mail address or number. */
+  readonly search?: string;
+  readonly offset?: number;
+  readonly limit?: number;
 }
 
 export interface AuditRow {
@@ -44,11 +49,16 @@ export interface AuditRow {
   readonly reason: string | null;
   readonly detail: object | null;
   readonly actor: string;
+  readonly administrator: string | null;
 }
 
 export interface AuditFilter {
   readonly extension?: string;
+  /** An extension or alias. */
+  readonly user?: string;
   readonly event?: string;
+  /** Only events with a lower id. */
+  readonly before?: number;
   /** A time, as PostgreSQL reads it. */
   readonly since?: string;
   readonly limit: number;
@@ -62,12 +72,22 @@ async function asJson<Row>(database: Queryable, select: string, values: readonly
   return rows.map(({ json }) => json);
 }
 
-export function listUsers(database: Queryable, { inactive, locked }: UserFilter): Promise<UserStatus[]> {
-  const conditions = ['true', inactive && 'NOT active', locked && '(pin_locked OR password_locked)'].filter(Boolean);
-  return asJson(
-    database,
-    `SELECT * FROM vmgate.account_status WHERE ${conditions.join(' AND ')} ORDER BY extension, alias`,
+const CONDITIONS = {
+  inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
+  locked: 'id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now())',
+  expiring: `id IN (SELECT user_id FROM vmgate._credential_status WHERE status IN ('expiring', 'expired'))`,
+} as const;
+
+/** The page is picked from the plain tables, and only its users' status is worked out. */
+export function listUsers(database: Queryable, filter: UserFilter): Promise<UserStatus[]> {
+  const conditions = Object.entries(CONDITIONS).flatMap(([name, condition]) =>
+    filter[name as keyof UserFilter] ? [condition] : [],
   );
+  const matches = `($1 = '' OR strpos(lower(concat_ws(' ', first_name, last_name, alias, extension, email)), lower($1)) > 0
+    OR id IN (SELECT user_id FROM vmgate._numbers WHERE digits = translate($1, '+ ().-', '')))`;
+  const page = `SELECT id FROM vmgate.users WHERE ${[matches, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
+  const select = `SELECT * FROM vmgate.account_status WHERE user_id IN (${page}) ORDER BY extension, alias`;
+  return asJson(database, select, [filter.search ?? '', filter.offset ?? 0, filter.limit]);
 }
 
 export async function describeUser(database: Queryable, id: string): Promise<UserDetail | undefined> {
@@ -78,11 +98,42 @@ export async function describeUser(database: Queryable, id: string): Promise<Use
   return (await asJson<UserDetail>(database, select, [id]))[0];
 }
 
+const AUDIT =
+  'SELECT id, at, extension, alias, credential, interface, source, event, reason, detail, actor, administrator FROM vmgate.audit_events';
+
 /** Newest first. */
-export function listAudit(database: Queryable, { extension, event, since, limit }: AuditFilter): Promise<AuditRow[]> {
+export function listAudit(
+  database: Queryable,
+  { extension, user, event, since, before, limit }: AuditFilter,
+): Promise<AuditRow[]> {
+  const select = `${AUDIT}
+    WHERE ($1::text IS NULL OR extension = $1) AND ($3::text IS NULL OR event = $3)
+      AND ($2::text IS NULL OR extension = $2 OR user_id = (SELECT id FROM vmgate.users WHERE lower(alias) = lower($2)))
+      AND ($4::timestamptz IS NULL OR at >= $4) AND ($5::bigint IS NULL OR id < $5)
+    ORDER BY id DESC LIMIT $6`;
+  return asJson(database, select, [extension, user, event, since, before, limit]);
+}
+
+/** By id, so that nobody is shown the history of their extension's former user. */
+export function recentSignIns(database: Queryable, userId: string): Promise<AuditRow[]> {
+  return asJson(database, `${AUDIT} WHERE user_id = $1 AND event ~ '^sign_in_' ORDER BY id DESC LIMIT 20`, [userId]);
+}
+
+export interface DailyCount {
+  /** As YYYY-MM-DD, in the database's time zone. */
+  readonly day: string;
+  readonly ok: number;
+  readonly failed: number;
+}
+
+/** Oldest first, ending today. */
+export function dailySignIns(database: Queryable, days: number): Promise<DailyCount[]> {
   const select = `
-    SELECT id, at, extension, alias, credential, interface, source, event, reason, detail, actor FROM vmgate.audit_events
-    WHERE ($1::text IS NULL OR extension = $1) AND ($2::text IS NULL OR event = $2) AND ($3::timestamptz IS NULL OR at >= $3)
-    ORDER BY id DESC LIMIT $4`;
-  return asJson(database, select, [extension, event, since, limit]);
+    SELECT day::date, coalesce(ok, 0) AS ok, coalesce(failed, 0) AS failed
+    FROM generate_series(current_date - ($1::int - 1), current_date, '1 day') AS day LEFT JOIN (
+      SELECT at::date AS day, count(*) FILTER (WHERE event = 'sign_in_ok') AS ok,
+        sum(coalesce((detail ->> 'repeats')::int, 1)) FILTER (WHERE event <> 'sign_in_ok') AS failed
+      FROM vmgate.audit_events WHERE at >= current_date - ($1::int - 1) AND event ~ '^sign_in_' GROUP BY 1
+    ) AS counts USING (day) ORDER BY day`;
+  return asJson(database, select, [days]);
 }

@@ -16,7 +16,11 @@ const counting =
     ).count;
 
 export const TASKS = {
-  'inactive-users': counting('UPDATE vmgate._idle_users SET active = false WHERE active'),
+  'inactive-users': async (transaction) => {
+    // An idle administrator is refused whether marked or not, and must not keep the others from being marked.
+    await transaction.query('SET LOCAL vmgate.allow_no_admin = on');
+    return counting('UPDATE vmgate._idle_users SET active = false WHERE active')(transaction);
+  },
   'trim-audit': counting(`
     DELETE FROM vmgate.audit_events WHERE at < (SELECT now() - nullif(audit_retention_days, 0) * interval '24 hours' FROM vmgate.settings)`),
 } satisfies Record<string, Task>;

@@ -13,6 +13,9 @@ export interface NewUser {
   readonly alternates?: readonly string[];
 }
 
+/** A request that makes no sense, or that the rules forbid. The message is for whoever made it. */
+export class Refused extends Error {}
+
 export class NoSuchUser extends Error {
   constructor() {
     // What was asked for is not repeated: it could be a PIN in the wrong place.
@@ -65,6 +68,12 @@ export function removeUser(database: Database, origin: Origin, id: string): Prom
     if (!removed) throw new NoSuchUser();
     return removed;
   });
+}
+
+export async function setActive(database: Database, origin: Origin, id: string, active: boolean): Promise<void> {
+  await database.transaction(origin, (transaction) =>
+    transaction.query('UPDATE vmgate.users SET active = $2 WHERE id = $1', [id, active]),
+  );
 }
 
 export async function unlockUser(database: Database, origin: Origin, id: string): Promise<void> {

@@ -115,8 +115,18 @@ export class AriLine implements Line {
     await this.set('VMGATE_MAILBOX', `${mailbox.extension}@${mailbox.context}`);
     this.inMailbox = true;
     const mailboxEntry = { context: 'vmgate-mailbox', extension: 's', priority: 1 };
-    await this.command((rest) => rest.channels.continueInDialplan({ channelId: this.id, ...mailboxEntry }));
+    await this.command((rest) => rest.channels.continueInDialplan({ channelId: this.id, ...mailboxEntry })).catch(
+      (error: unknown) => {
+        // If it is still in Stasis, the caller is owed an apology.
+        this.inMailbox = false;
+        throw error;
+      },
+    );
     if (!this.signal.aborted) await new Promise((resolve) => this.signal.addEventListener('abort', resolve));
+  }
+
+  hangUp(): void {
+    this.command((rest) => rest.channels.hangup({ channelId: this.id })).catch(() => {});
   }
 
   /** Asks to be told of the channel's end even after it has left Stasis. */

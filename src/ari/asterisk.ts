@@ -70,7 +70,7 @@ export class Asterisk {
       return await socket.closed;
     } finally {
       socket.close('giving up on this connection');
-      switchboard.abandonConversations();
+      switchboard.loseContact();
     }
   }
 }

@@ -12,6 +12,8 @@ import { Waits } from './waits.js';
 const ERRAND = 'errand';
 const ERRAND_SECONDS = 4;
 const SECOND_LOOK_MS = 500;
+const STALE_CALL_MS = 50;
+const GIVE_UP_MS = 20_000;
 
 /** A call that is not taken goes back to the dialplan, which offers it to the next node. */
 export type Offer = 'taken' | 'busy' | 'draining';
@@ -32,6 +34,8 @@ export class Switchboard implements Exchange {
   private readonly lines: Map<string, AriLine> = new Map();
   private readonly conversations = new Set<Promise<void>>();
   private readonly errands = new Waits<boolean>();
+  private readonly departures = new Waits<true>();
+  private mourning: NodeJS.Timeout | undefined;
 
   constructor(
     readonly rest: Rest,
@@ -47,6 +51,7 @@ export class Switchboard implements Exchange {
 
   handle(event: AriEvent): void {
     const id = channelOf(event) ?? '';
+    if (event.type === 'StasisEnd') this.departures.arrive(id, true);
     if (event.type === 'StasisStart' && event.channel) {
       if (event.args?.[0] === ERRAND) this.finishErrand(id);
       else this.start(event.channel, event.args?.[0] ?? '');
@@ -62,15 +67,21 @@ export class Switchboard implements Exchange {
     return (await this.errands.after(channelId, start, (ERRAND_SECONDS + 1) * 1000).catch(() => false)) === true;
   }
 
-  /** Events are being lost, keys among them, so no conversation can go on. Calls in a mailbox keep their sessions. */
-  abandonConversations(): void {
+  /**
+   * Events are being lost, keys among them, so no conversation can go on. Calls in a mailbox keep their sessions
+   * for a while; after that this Asterisk is taken for dead, and their users may sign in through another.
+   */
+  loseContact(): void {
     for (const line of this.lines.values()) if (!line.inMailbox) line.end('the event socket was lost');
+    this.mourning ??= setTimeout(() => this.endAll('Asterisk has not come back'), GIVE_UP_MS);
   }
 
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
     const stranded = await this.findStranded();
+    clearTimeout(this.mourning);
+    this.mourning = undefined;
     if (stranded.length > 0)
       this.options.log.warn({ calls: stranded.length }, 'ending calls that were stranded in Stasis');
     await Promise.allSettled([
@@ -82,8 +93,21 @@ export class Switchboard implements Exchange {
 
   /** Ends every conversation and frees its session. A call that is in a mailbox goes on without vmgate. */
   async close(): Promise<void> {
-    for (const line of this.lines.values()) line.end('the server is stopping');
+    clearTimeout(this.mourning);
+    this.endAll('the server is stopping');
     await Promise.all(this.conversations);
+  }
+
+  private endAll(cause: string): void {
+    for (const line of this.lines.values()) line.end(cause);
+  }
+
+  /** After a stall, calls that have long since gone to another node arrive with their `StasisEnd` right behind. */
+  private async decline(channelId: string, offer: Offer): Promise<void> {
+    if (await this.departures.after(channelId, async () => {}, STALE_CALL_MS)) return;
+    await this.rest.channels
+      .continueInDialplan({ channelId, label: offer === 'busy' ? 'busy' : 'next' })
+      .catch(() => {});
   }
 
   /** Looks twice, as a call that has only just come in is in Stasis before its event is here. */
@@ -105,9 +129,7 @@ export class Switchboard implements Exchange {
     this.lines.get(id)?.end('the call came back from the mailbox');
     const offer = this.options.consider(caller.number);
     if (offer !== 'taken') {
-      this.rest.channels
-        .continueInDialplan({ channelId: id, label: offer === 'busy' ? 'busy' : 'next' })
-        .catch(() => {});
+      void this.decline(id, offer);
       return;
     }
     const log = this.options.log.child({ call: id });

@@ -1,11 +1,15 @@
 import type { CredentialKind, Owner, Rule } from '../policy/rule.js';
 import type { Activity, CredentialAge } from '../policy/standing.js';
 
+export type Manager = 'directory';
+
 export interface Credential extends CredentialAge {
   readonly kind: CredentialKind;
   /** The id changes whenever the secret does. Null when none has been set. */
   readonly secret: { readonly id: number; readonly hash: string } | null;
   readonly cannotChange: boolean;
+  /** Who changes it, when that is not this vmgate. */
+  readonly managedBy: Manager | null;
   /** Epoch milliseconds; 0 when there is no lock on record. */
   readonly lockedUntil: number;
   /** Rises with each unlock, which tells Redis to forget the failures counted before it. */
@@ -19,12 +23,15 @@ export interface Account extends Owner, Activity {
   readonly id: string;
   readonly extension: string | null;
   readonly mailboxContext: string;
+  readonly isAdmin: boolean;
+  /** Rises when the user is deactivated, renumbered or locked by an administrator, or their role changes. */
+  readonly sessionEpoch: number;
   /** The next recording that enrollment asks for; null once enrolled. */
   readonly enrollment: EnrollmentStep | null;
   readonly credential: Credential;
 }
 
-export type Identity = { readonly by: 'id' | 'number'; readonly value: string };
+export type Identity = { readonly by: 'id' | 'number' | 'alias'; readonly value: string };
 
 export interface SourceLimit {
   /** Different accounts that one source may fail on; 0 is no limit. */
@@ -33,21 +40,28 @@ export interface SourceLimit {
   readonly blockMs: number;
 }
 
-export type SessionKind = 'telephony' | 'imap';
+export const SESSION_KINDS = ['telephony', 'imap', 'web'] as const;
+export type SessionKind = (typeof SESSION_KINDS)[number];
 
 export interface Settings {
   readonly maxSessions: Readonly<Record<SessionKind, number>>;
   readonly inactivityDays: number;
   readonly countryCode: string;
+  readonly defaultTemplate: string;
+  readonly webIdleMs: number;
+  readonly visualIdleMs: number;
+  readonly webLifetimeMs: number;
   readonly sourceLimit: SourceLimit;
   readonly exemptSources: readonly string[];
 }
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'cli' | 'task';
-  /** A calling number; null when withheld. */
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'cli' | 'task';
+  /** A calling number or network address; null when withheld. */
   readonly source: string | null;
+  /** The alias of whoever is acting in the console. */
+  readonly administrator?: string;
 }
 
 /** All that a sign-in needs from the database, read at one instant. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isTooSoonToChange } from '../policy/standing.js';
 import { type StrengthFault, strengthFaults } from '../policy/strength.js';
-import type { Account, Origin } from './account.js';
+import type { Account, Manager, Origin } from './account.js';
 import type { CredentialContext } from './context.js';
 import { stillSignedIn } from './still-signed-in.js';
 
@@ -19,6 +19,7 @@ export interface ChangeRequest {
 export type Objection =
   | { readonly is: 'rejected'; readonly faults: readonly [Fault, ...Fault[]]; readonly minLength: number }
   | { readonly is: 'not_allowed' }
+  | { readonly is: 'managed'; readonly by: Manager }
   /** Since the sign-in, someone else changed the credential, or removed or deactivated the user. */
   | { readonly is: 'superseded' };
 
@@ -69,7 +70,8 @@ async function objectionTo(
   secret?: string,
 ): Promise<Objection | null> {
   const { account, by, origin } = request;
-  const { kind, rule, cannotChange } = account.credential;
+  const { kind, rule, cannotChange, managedBy } = account.credential;
+  if (managedBy) return { is: 'managed', by: managedBy };
   if (by === 'owner' && cannotChange) return { is: 'not_allowed' };
 
   const [first, ...others] = await faultsOf(auth, request, secret);

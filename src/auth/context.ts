@@ -1,7 +1,8 @@
 import type { Hasher } from './hasher.js';
 import type { Keyring } from './keyring.js';
+import type { SessionStore } from './session.js';
 import type { SignInOutcome, SignInRequest } from './sign-in.js';
-import type { AccountStore, AttemptStore, AuditTrail, SessionStore, StoreUnavailable } from './stores.js';
+import type { AccountStore, AttemptStore, AuditTrail, Directory, StoreUnavailable } from './stores.js';
 
 /** What changing a credential needs. Commands work with this much, and so without Redis. */
 export interface CredentialContext {
@@ -23,5 +24,7 @@ export interface Observer {
 export interface AuthContext extends CredentialContext {
   readonly attempts: AttemptStore;
   readonly sessions: SessionStore;
+  /** Null when LDAP is off. */
+  readonly directory: Directory | null;
   readonly observer: Observer;
 }

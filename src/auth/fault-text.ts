@@ -1,3 +1,4 @@
+import type { Manager } from './account.js';
 import type { Fault, Objection } from './change-credential.js';
 
 const FAULTS: Readonly<Record<Exclude<Fault, 'too_short'>, string>> = {
@@ -20,9 +21,14 @@ const FAULTS: Readonly<Record<Exclude<Fault, 'too_short'>, string>> = {
   too_soon: 'it was changed too recently',
 };
 
+const MANAGERS: Readonly<Record<Manager, string>> = {
+  directory: "it is kept in the organisation's directory, and is changed there",
+};
+
 /** Why a change was refused, in writing, with the name of each rule. */
 export function describeObjection(objection: Objection): string {
   if (objection.is === 'not_allowed') return 'only an administrator can change it';
+  if (objection.is === 'managed') return MANAGERS[objection.by];
   if (objection.is === 'superseded') return 'the account was changed meanwhile';
   return objection.faults
     .map(

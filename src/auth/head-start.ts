@@ -12,7 +12,7 @@ interface Early {
 
 /** The id that keys a lookup's hashes and counts. An unknown mailbox gets one too, so that it behaves as a real one. */
 export const subjectOf = (auth: AuthContext, identity: Identity, { account }: Lookup): string =>
-  account?.id ?? auth.keyring.disguise(identity.value);
+  account?.id ?? auth.keyring.sign('unknown', identity.value.toLowerCase());
 
 /**
  * Hashes a PIN while the caller is still reaching for `#`. The verdict goes only to `signIn`, which asks for it

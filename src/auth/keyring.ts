@@ -32,8 +32,8 @@ export class Keyring {
     return pepper === undefined ? null : derive(pepper, `user ${userId}`);
   }
 
-  /** A stable stand-in for text that must not be stored, such as an unknown ID, which may be a PIN. */
-  disguise(text: string): string {
-    return derive(this.#current, `disguise ${text}`).toString('hex', 0, 16);
+  /** A keyed digest of `text`: a signature, or a stand-in for what must not be stored. Each purpose gives another. */
+  sign(purpose: string, text: string): string {
+    return derive(this.#current, `signature ${purpose}\0${text}`).toString('hex', 0, 16);
   }
 }

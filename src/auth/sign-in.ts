@@ -3,17 +3,17 @@ import { readCallerId } from '../policy/caller-id.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { isInactive, type Standing, standingOf } from '../policy/standing.js';
 import type { Account, Identity, Lookup, Origin, SessionKind, Settings } from './account.js';
+import { idleLimit } from './browser-session.js';
 import type { AuthContext } from './context.js';
 import { type HeadStart, subjectOf } from './head-start.js';
 import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
-import { type Attempt, type AuditEvent, type Lease, StoreUnavailable } from './stores.js';
+import { generationOf, type Lease } from './session.js';
+import { type Attempt, type AuditEvent, StoreUnavailable } from './stores.js';
 
 export interface SignInRequest {
   readonly identity: Identity;
   readonly kind: CredentialKind;
   readonly secret: string;
-  /** The limit that the session counts against. */
-  readonly session: SessionKind;
   readonly origin: Origin;
   readonly headStart?: HeadStart;
 }
@@ -86,6 +86,11 @@ function judge(auth: AuthContext, id: string, request: SignInRequest, found: Loo
   };
   const hash = account?.credential.secret?.hash ?? null;
   const compare = async (): Promise<boolean> => {
+    if (account?.credential.managedBy === 'directory') {
+      if (!auth.directory)
+        throw new StoreUnavailable('directory', 'a directory user tried to sign in, but LDAP_URL is not set');
+      return auth.directory.verify(account.alias, request.secret);
+    }
     const early = request.headStart?.verdictOn(hash, request.secret);
     if (!early && auth.hasher.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
     return early ?? auth.hasher.verify(userId, hash, request.secret);
@@ -110,7 +115,20 @@ async function admit(
   settings: Settings,
 ): Promise<Admission | Refusal> {
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
-  const lease = await auth.sessions.acquire(`${account.id}:${request.session}`, settings.maxSessions[request.session]);
+  const { interface: way, source } = request.origin;
+  const kind: SessionKind = request.kind === 'pin' ? 'telephony' : way === 'imap' ? 'imap' : 'web';
+  const generation = generationOf(account);
+  const idleMs = way === 'web' || way === 'visual' ? idleLimit(settings, way) : undefined;
+  const session = {
+    id: attemptId,
+    userId: account.id,
+    kind,
+    interface: way,
+    source,
+    since: auth.now(),
+    ...(idleMs && { generation }),
+  };
+  const lease = await auth.sessions.acquire(session, { limit: settings.maxSessions[kind], generation, idleMs });
   if (!lease) return 'session_limit';
   try {
     await auth.accounts.recordSignIn(attemptId, account, request.origin);

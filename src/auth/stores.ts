@@ -4,7 +4,7 @@ import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, Sourc
 /** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
 export class StoreUnavailable extends Error {
   constructor(
-    readonly store: 'postgres' | 'redis' | 'pepper' | 'hashing',
+    readonly store: 'postgres' | 'redis' | 'pepper' | 'hashing' | 'directory',
     cause: string,
   ) {
     super(`${store} is unavailable: ${cause}`);
@@ -15,7 +15,7 @@ export interface SecretChange {
   readonly account: Account;
   readonly hash: string;
   readonly mustChange: boolean;
-  /** The user's own change replaces only the secret they signed in with. An administrator's also clears lockouts. */
+  /** The user's own change replaces only the secret they signed in with. It lifts a timed lock; an administrator's, any lock by failures. */
   readonly byOwner: boolean;
   readonly origin: Origin;
 }
@@ -42,9 +42,9 @@ export interface Lock {
 export interface AuditEvent {
   /** A later event with the same key replaces an earlier one, so that an attempt has one row. */
   readonly key: string;
-  readonly event: 'sign_in_failed' | 'sign_in_refused' | `${CredentialKind}_rejected`;
+  readonly event: 'sign_in_failed' | 'sign_in_refused' | 'session_ended' | `${CredentialKind}_rejected`;
   readonly reason: string | null;
-  readonly kind: CredentialKind;
+  readonly kind: CredentialKind | null;
   readonly account: Account | null;
   readonly origin: Origin;
 }
@@ -85,12 +85,7 @@ export interface AttemptStore {
   settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
 }
 
-export interface Lease {
-  /** Safe to call twice, and never throws: a lease that cannot be returned runs out. */
-  release(): Promise<void>;
-}
-
-export interface SessionStore {
-  /** Takes one of the `limit` slots of `pool` (0 is no limit) and renews it until released. Null when all are taken. */
-  acquire(pool: string, limit: number): Promise<Lease | null>;
+export interface Directory {
+  /** Whether the directory accepts this password for the user with this alias. */
+  verify(alias: string, password: string): Promise<boolean>;
 }

@@ -95,6 +95,10 @@ export class Call {
     return this.line.keep(recording, mailbox, slot);
   }
 
+  hangUp(): void {
+    this.line.hangUp();
+  }
+
   /** Resolves when the call has ended in the mailbox. */
   handOver(mailbox: Mailbox): Promise<void> {
     return this.line.handOver(mailbox);

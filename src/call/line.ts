@@ -33,6 +33,8 @@ export interface Line {
   record(maxSeconds: number): Promise<Recording | null>;
   /** Puts a recording where the mailbox plays it. False if that failed. */
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean>;
+  /** Ends the call, wherever it is. */
+  hangUp(): void;
   /** Gives the call to the mailbox, and resolves when the call has ended there. */
   handOver(mailbox: Mailbox): Promise<void>;
 }

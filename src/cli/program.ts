@@ -91,7 +91,7 @@ function addUserCommands(program: Command): void {
 }
 
 function addCredentialCommands(program: Command): void {
-  const load = () => import('./commands/pin.js');
+  const load = () => import('./commands/credentials.js');
   const pin = program.command('pin').description('set, reset and check PINs');
   command(
     pin,
@@ -115,7 +115,31 @@ function addCredentialCommands(program: Command): void {
     'vmgate pin check --extension 2001 < candidates.txt',
   )
     .option('--extension <extension>', "apply this user's rule, name and numbers")
-    .action(lazy(load, 'checkPins'));
+    .action(lazy(() => import('./commands/pin-check.js'), 'checkPins'));
+
+  const password = program.command('password').description('set and reset passwords');
+  command(
+    password,
+    'set <extension-or-alias>',
+    'set a password, read from standard input or a hidden prompt',
+    'vmgate password set 2001',
+  )
+    .option('--permanent', 'do not make the user change it')
+    .action(lazy(load, 'setPassword'));
+  reporting(
+    password,
+    'reset <extension-or-alias>',
+    'replace a password with a one-time password, and print that',
+    'vmgate password reset admin',
+  ).action(lazy(load, 'reset'));
+  reporting(
+    program.command('admin').description('add administrators'),
+    'add <alias>',
+    'add an administrator or promote a user; a password is made unless they have one or one is piped in',
+    'vmgate admin add ops',
+  )
+    .option('--permanent', 'do not make them change a password that is piped in')
+    .action(lazy(load, 'addAdministrator'));
 }
 
 function addBulkCommands(program: Command): void {

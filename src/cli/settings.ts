@@ -1,6 +1,8 @@
+import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
+import { isLoopback } from '../auth/address.js';
 import { isPrompt, type PromptSounds } from '../call/prompts.js';
 import type { Environment } from './environment.js';
 
@@ -44,6 +46,21 @@ const sentinels = text()
   })
   .transform((all) => all.map((each) => ({ host: each.replace(/:\d+$/, ''), port: Number(each.split(':').at(-1)) })));
 
+const publicUrl = text()
+  .refine((value) => isUrl(value, 'http', 'https') && new URL(value).href === `${new URL(value).origin}/`, {
+    message: 'must be like https://HOST, with no path',
+    abort: true,
+  })
+  .transform((value) => new URL(value))
+  .refine((url) => url.protocol === 'https:' || isLoopback(url.hostname), 'must be https, except on loopback');
+
+const proxies = text()
+  .transform(list)
+  .refine(
+    (all) => all.every((each) => isIP(each.replace(/\/\d{1,3}$/, ''))),
+    'must be addresses or ranges such as 127.0.0.1 or 192.0.2.0/24, joined by commas',
+  );
+
 const promptSounds = text()
   .transform((value, context): PromptSounds => {
     const pairs = list(value).map((pair) => pair.split('=').map((part) => part.trim()));
@@ -80,7 +97,24 @@ const SETTINGS = z.object({
   TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
   HTTP_HOST: text().default('127.0.0.1'),
   HTTP_PORT: whole(1, 65535, 8080),
-  MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(30, 15 * availableParallelism())),
+  HTTP_TLS_CERT: text().optional(),
+  HTTP_TLS_KEY: text().optional(),
+  METRICS_HOST: text().default('127.0.0.1'),
+  METRICS_PORT: whole(1, 65535, 0),
+  WEB_URL: publicUrl.optional(),
+  TRUSTED_PROXIES: proxies.optional(),
+  VOICEMAIL_SPOOL: text().default('/var/spool/asterisk'),
+  LDAP_URL: text()
+    .refine((value) => isUrl(value, 'ldap', 'ldaps'), 'must be like ldaps://HOST')
+    .optional(),
+  LDAP_BASE_DN: text().optional(),
+  LDAP_FILTER: text()
+    .regex(/^\(.*\{alias\}.*\)$/, 'must be like (uid={alias})')
+    .default('(uid={alias})'),
+  LDAP_BIND_DN: text().optional(),
+  LDAP_BIND_PASSWORD: text().optional(),
+  LDAP_CA_FILE: text().optional(),
+  MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(25, 12 * availableParallelism())),
   DRAIN_SECONDS: whole(0, 3600, 30),
   SIP_PORT: whole(1, 65535, 5060),
   LOG_LEVEL: z

@@ -9,7 +9,7 @@ import { PostgresAuditTrail } from '../postgres/audit-trail.js';
 import { Database } from '../postgres/database.js';
 import { checkPepper } from '../postgres/sealer.js';
 import type { RedisServer } from '../redis/connection.js';
-import { environment } from './environment.js';
+import { type Environment, environment } from './environment.js';
 import { createLogger } from './logger.js';
 import { readSettings, type Settings } from './settings.js';
 
@@ -59,8 +59,11 @@ export async function withDatabase<T>(
 }
 
 /** For a command that hashes, and so needs the right pepper too. */
-export function withCredentials<T>(work: (auth: CredentialContext, database: Database) => Promise<T>): Promise<T> {
-  const settings = readSettings(environment(), ['DATABASE_URL', ...PEPPERS]);
+export function withCredentials<T>(
+  work: (auth: CredentialContext, database: Database) => Promise<T>,
+  variables: Environment = environment(),
+): Promise<T> {
+  const settings = readSettings(variables, ['DATABASE_URL', ...PEPPERS]);
   return withDatabase(async (database) => {
     const auth = credentialContext(database, settings, createLogger('warn', 2));
     try {
@@ -69,5 +72,5 @@ export function withCredentials<T>(work: (auth: CredentialContext, database: Dat
     } finally {
       await auth.audit.close();
     }
-  });
+  }, settings.DATABASE_URL);
 }

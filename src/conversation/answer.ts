@@ -22,6 +22,7 @@ export async function answer(call: Call, auth: AuthContext, log: Logger): Promis
     const caller = await identifyCaller(auth, call.callerId);
     const dialogue = { call, auth, log, origin: caller.origin };
     const admission = await signInByKeypad(dialogue, caller.identity);
+    admission.lease.ended.addEventListener('abort', () => call.hangUp());
     try {
       await serve(dialogue, admission);
     } finally {

@@ -76,6 +76,7 @@ function explain(objection: Objection): Sound[] {
       return [`rule-${fault}`].filter(isPrompt);
     }
     case 'not_allowed':
+    case 'managed':
       return ['cannot-change'];
     case 'superseded':
       throw new Farewell('superseded');

@@ -38,7 +38,7 @@ export async function signInByKeypad(dialogue: Dialogue, recognised: Identity | 
       identity,
       kind: 'pin',
       secret: pin.digits,
-      session: 'telephony',
+
       origin,
       headStart,
     });

@@ -6,6 +6,7 @@ import { ACCOUNT, RULE, SETTINGS } from './projections.js';
 
 const MATCH: Readonly<Record<Identity['by'], string>> = {
   id: 'u.id = $1',
+  alias: 'lower(u.alias) = lower($1)',
   number: 'u.id = (SELECT user_id FROM vmgate._numbers WHERE digits = $1)',
 };
 

@@ -11,15 +11,15 @@ const MAX_WAITING = 20_000;
 const INSERT_EVENT = {
   name: 'audit',
   text: `
-    INSERT INTO vmgate.audit_events (key, at, user_id, extension, alias, credential, interface, source, event, reason, detail)
-    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)
+    INSERT INTO vmgate.audit_events (key, at, user_id, extension, alias, credential, interface, source, event, reason, detail, administrator)
+    VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
     ON CONFLICT (key) DO UPDATE SET event = excluded.event, reason = excluded.reason`,
 };
 
 /** The epoch keeps a late write from undoing an unlock. A trigger adds the `locked` event. */
 const UPDATE_LOCK = `
   UPDATE vmgate.credentials SET locked_until = $3
-  WHERE user_id = $1 AND kind = $2 AND lock_epoch = $4 AND coalesce(locked_until, '-infinity') < $3`;
+  WHERE user_id = $1 AND kind = $2 AND lock_epoch <= $4 AND coalesce(locked_until, '-infinity') < $3`;
 
 export class PostgresAuditTrail implements AuditTrail {
   /** Apart, so that a backlog of events never delays a lock. */
@@ -48,6 +48,7 @@ export class PostgresAuditTrail implements AuditTrail {
       event,
       reason,
       repeats && { repeats },
+      origin.administrator,
     ];
     this.send(this.events, { event, extension: account?.extension }, () => this.database.query(INSERT_EVENT, values));
   }

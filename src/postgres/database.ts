@@ -30,6 +30,8 @@ function translate(error: unknown): Error {
   const { code = '', constraint, hint, message } = error;
   if (UNDEFINED_OBJECT.test(code)) return new StoreUnavailable('postgres', `${message}; run "vmgate migrate"`);
   if (!REFUSALS.test(code)) return new StoreUnavailable('postgres', message);
+  if (code === '23503' && error.detail?.includes('is still referenced'))
+    return new DataRefused(`it is still in use, in ${error.table}`, code);
   // Constraints are named as sentences. The error's detail is left out, as it quotes the whole row.
   const cause =
     constraint && /_(must|already|contradicts)_/.test(constraint) ? constraint.replaceAll('_', ' ') : message;
@@ -59,6 +61,8 @@ export class Database implements Queryable {
       application_name: 'vmgate',
       connectionTimeoutMillis: deadlineMs ?? CONNECT_MS,
       query_timeout: deadlineMs,
+      // Without this, a statement that we have given up on would keep its connection for as long as it waits on a lock.
+      lock_timeout: deadlineMs,
       idleTimeoutMillis: 0,
       keepAlive: true,
       allowExitOnIdle: true,
@@ -76,7 +80,11 @@ export class Database implements Queryable {
     const client = await this.pool.connect().catch((error: unknown) => Promise.reject(translate(error)));
     try {
       await run(client, 'BEGIN');
-      await run(client, 'SELECT vmgate._set_origin($1, $2)', [origin.interface, origin.source]);
+      await run(client, 'SELECT vmgate._set_origin($1, $2, $3)', [
+        origin.interface,
+        origin.source,
+        origin.administrator,
+      ]);
       const result = await work({ query: (...args) => run(client, ...args) });
       await run(client, 'COMMIT');
       client.release();

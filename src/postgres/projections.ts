@@ -17,15 +17,19 @@ export const RULE = `json_build_object(
 
 /** From `s`, the row of settings. */
 export const SETTINGS = `json_build_object(
-  'maxSessions', json_build_object('telephony', s.max_telephony_sessions, 'imap', s.max_imap_sessions),
+  'maxSessions', json_build_object('telephony', s.max_telephony_sessions, 'imap', s.max_imap_sessions, 'web', 0),
+  'defaultTemplate', s.default_template, 'webIdleMs', ${ms('s.web_idle_timeout')},
+  'visualIdleMs', ${ms('s.visual_idle_timeout')}, 'webLifetimeMs', ${ms('s.web_session_lifetime')},
   'inactivityDays', s.inactivity_days, 'countryCode', s.country_code, 'exemptSources', s.exempt_sources,
   'sourceLimit', json_build_object('accounts', s.source_failure_accounts,
     'windowMs', ${ms('s.source_failure_window')}, 'blockMs', ${ms('s.source_block_duration')}))`;
 
+const IN_DIRECTORY = `(u.directory AND c.kind = 'password')`;
+
 /** From `u`, `c` and `r`: a user, one of their credentials and its rule. */
 export const ACCOUNT = `json_build_object(
   'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context,
-  'firstName', u.first_name, 'lastName', u.last_name,
+  'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'sessionEpoch', u.session_epoch,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
   'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,
@@ -33,7 +37,8 @@ export const ACCOUNT = `json_build_object(
     'kind', c.kind, 'rule', ${RULE},
     'secret', (SELECT json_build_object('id', id, 'hash', hash) FROM vmgate._secrets
                WHERE (user_id, kind) = (c.user_id, c.kind) AND is_current),
-    'mustChange', c.must_change, 'cannotChange', c.cannot_change, 'doesNotExpire', c.does_not_expire,
+    'managedBy', CASE WHEN ${IN_DIRECTORY} THEN 'directory' END, 'cannotChange', c.cannot_change,
+    'mustChange', c.must_change AND NOT ${IN_DIRECTORY}, 'doesNotExpire', c.does_not_expire OR ${IN_DIRECTORY},
     'changedAt', ${instant('c.changed_at')}, 'ownChangeAt', ${instant('c.own_change_at')},
     'lockedUntil', CASE WHEN c.locked THEN ${FOREVER} ELSE coalesce(${instant('c.locked_until')}, 0) END,
     'lockEpoch', c.lock_epoch))`;

@@ -1,10 +1,12 @@
 /** `npm run bench [-- NAME...]`. Everything runs on loopback, for a fixed number of calls. */
+
 import { cpus, totalmem } from 'node:os';
 import { removeScratch } from '../support/command.js';
+import { consolePages } from './console.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
 
-const ALL = { ...PHONE_BENCHMARKS };
+const ALL = { ...PHONE_BENCHMARKS, console: consolePages };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 

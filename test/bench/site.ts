@@ -47,6 +47,7 @@ export class Site extends Stack {
 
   /** Fills the gaps between the callers' extensions with users who never call. Their hashes are copies. */
   async growTo100k() {
+    if ((await this.value('SELECT count(*)::int FROM vmgate.users')) >= 100_000) return;
     await this.sql(`
       SET LOCAL enable_seqscan = off;
       INSERT INTO vmgate.users (extension) SELECT n FROM generate_series(200000, 299999) n WHERE n % 100 <> 0;

@@ -133,7 +133,7 @@ describe.concurrent('keys', () => {
   test('a long press is one digit, and a slow caller hears nothing between keys', async () => {
     const phone = await stack.dial(await stack.user());
     await phone.hear('enter-pin');
-    await phone.press(PIN, { onMs: 1500, offMs: 1500 });
+    await phone.press(PIN, { onMs: 1500, offMs: 600 });
     await phone.press('#');
     await phone.hear('menu');
     expect(phone.heard).toEqual(['enter-pin', 'menu']);
@@ -181,15 +181,23 @@ describe.concurrent('the mailbox', () => {
     const extension = await stack.user();
     const phone = await stack.dialWithPin(extension);
     await phone.hear('menu');
-    await stack.sql(`UPDATE vmgate.users SET mailbox_context = 'moved' WHERE extension = $1`, extension);
+    // Only Asterisk reads this view, so only it misses the mailbox.
+    const view = await stack.value(`SELECT pg_get_viewdef('vmgate.asterisk_mailboxes')`);
+    await stack.sql(
+      `CREATE OR REPLACE VIEW vmgate.asterisk_mailboxes AS ${view.replace(/;$/, ` AND extension <> '${extension}'`)}`,
+    );
     expect(await phone.hearToEnd()).toEqual(['enter-pin', 'menu', 'unavailable', 'try-later', 'goodbye']);
   });
 
-  test('a user who is deactivated during the call does not reach it', async () => {
+  test.each([
+    'UPDATE vmgate.users SET active = false WHERE extension = $1',
+    `UPDATE vmgate.users SET extension = '3999' WHERE extension = $1`,
+    'UPDATE vmgate.credentials SET locked = true WHERE user_id = vmgate.user_id($1)',
+  ])('a caller at the menu does not reach it after %s', async (statement) => {
     const extension = await stack.user();
     const phone = await stack.dialWithPin(extension);
     await phone.hear('menu');
-    await stack.sql('UPDATE vmgate.users SET active = false WHERE extension = $1', extension);
+    await stack.sql(statement, extension);
     expect(await phone.hearToEnd()).toEqual(['enter-pin', 'menu', 'superseded', 'goodbye']);
   });
 

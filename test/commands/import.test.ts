@@ -180,5 +180,7 @@ test('the sample voicemail.conf gives what its header says', async () => {
     },
     { context: 'sales', fullname: 'Ana María de la Cruz', email: null, options: 'dialout=|callback=' },
   ]);
-  expect((await importing(VOICEMAIL)).stdout).toBe('0 created, 0 updated, 7 unchanged.\n');
+  const scrambled = join(scratch(), 'voicemail.conf');
+  writeFileSync(scrambled, readFileSync(VOICEMAIL, 'utf8').replace('=739154', '=5820937416'));
+  expect((await importing(scrambled)).stdout).toBe('0 created, 0 updated, 7 unchanged.\n');
 });

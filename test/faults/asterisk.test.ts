@@ -25,15 +25,16 @@ describe.concurrent('Asterisk', () => {
     await stack.asterisk.service.stop('SIGKILL');
     await delay(62_000);
     expect(await node.failing()).toEqual(['asterisk']);
+    expect([await stack.sessions(inside), await stack.sessions(choosing)]).toEqual([0, 0]);
 
     await stack.asterisk.service.start();
     await node.ready();
-    await until(
-      async () => (await stack.sessions(inside)) + (await stack.sessions(choosing)) === 0,
-      'the sessions to be freed',
-      5000,
-    );
     await stack.dialIntoMailbox(inside);
+
+    await stack.asterisk.service.stop('SIGKILL');
+    await stack.asterisk.service.start();
+    await node.ready();
+    await until(async () => (await stack.sessions(inside)) === 0, 'a quick restart to free the session', 5000);
   });
 
   test('absent at start, then refusing the password, then mended', async (context) => {

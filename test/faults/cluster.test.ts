@@ -59,14 +59,15 @@ test.each(['SIGSTOP', 'SIGKILL'])(
 
 test('a frozen node that wakes leaves alone the calls that passed it by', async () => {
   const ARI_URL = asterisks[0].ari.ARI_URL;
-  const sleeper = await stack.startNode({ ARI_APP: 'a', ARI_URL });
+  const sleeper = await stack.startNode({ ARI_APP: 'a', ARI_URL, MAX_CALLS_PER_SECOND: 1 });
   sleeper.child.kill('SIGSTOP');
-  const extension = await stack.user();
-  const phone = await stack.dial(extension);
-  await phone.hear('enter-pin');
+  const extensions = await times(5, () => stack.user());
+  const phones = await Promise.all(extensions.map((extension) => stack.dial(extension)));
+  await Promise.all(phones.map((phone) => phone.hear('enter-pin')));
   sleeper.child.kill('SIGCONT');
-  await phone.answer('other-mailbox', `${PIN}#1`);
-  await phone.hear('vm-youhave');
-  expect(phone.heard.filter((name) => name === 'enter-pin')).toHaveLength(1);
-  expect(await stack.events(extension)).toEqual(['sign_in_ok']);
+  await Promise.all(
+    phones.map((phone) => phone.answer('other-mailbox', `${PIN}#1`).then(() => phone.hear('vm-youhave'))),
+  );
+  expect(await (await sleeper.get('/metrics')).text()).toContain('vmgate_calls_total{result="busy"} 3');
+  for (const extension of extensions) expect(await stack.events(extension)).toEqual(['sign_in_ok']);
 });

@@ -24,7 +24,7 @@ async function keyed(extension, digits) {
       identity,
       kind: 'pin',
       secret,
-      session: 'telephony',
+
       origin: PHONE,
       headStart,
     });

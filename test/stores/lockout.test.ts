@@ -118,6 +118,19 @@ describe('lockout', () => {
     );
   });
 
+  test('locks hold after the database is restored to before an unlock that Redis remembers', async () => {
+    const [barred, guessed] = await times(2, () => stores.user());
+    for (const extension of [barred, guessed]) await stores.attempt(extension, W);
+    await stores.setFlags(barred, 'lock_epoch = 0, locked = true');
+    await stores.setFlags(guessed, 'lock_epoch = 0');
+    expect([await stores.attempt(barred, PIN), ...(await inTurn(guessed, [W, W]))]).toEqual([
+      'locked',
+      'wrong',
+      'wrong+locked',
+    ]);
+    expect(await recordedLock(guessed)).toBeInstanceOf(Date);
+  });
+
   test('a guess whose node died is not refunded', async () => {
     const extension = await stores.user();
     const dying = await stores.node({ reservationMs: 200 });

@@ -230,3 +230,18 @@ test('changes by plain SQL are audited with their values', async () => {
   ];
   expect(events.map(({ event }) => event)).toEqual(expect.arrayContaining(wanted));
 });
+
+test('the dial-by-name directory finds its options as columns', async () => {
+  await stores.sql(
+    `INSERT INTO vmgate.users (extension, mailbox_options) VALUES ('7960', 'alias=Al|tz=utc|hidefromdir=yes|alias=Bert')`,
+  );
+  expect(await stores.sql(`SELECT hidefromdir, alias FROM vmgate.asterisk_mailboxes WHERE mailbox = '7960'`)).toEqual([
+    { hidefromdir: 'yes', alias: 'Al;Bert' },
+  ]);
+});
+
+test('clearing a failure count is audited even when nothing was locked', async () => {
+  const extension = await stores.user();
+  await stores.sql('SELECT vmgate.unlock($1)', extension);
+  expect(await stores.events(extension)).toEqual(['unlocked:not_locked']);
+});

@@ -1,4 +1,5 @@
 import { findAsterisk, findBaresip, findPostgres, findRedis } from '../../src/standalone/programs.js';
+import { findChromium, findSlapd } from './programs.js';
 
 /** Gets every real program once, before any test. One that cannot be had fails the run. */
 export default async function setup() {
@@ -7,4 +8,6 @@ export default async function setup() {
   await findPostgres(undefined, fetching);
   await findRedis(fetching);
   await findBaresip(fetching);
+  await findChromium();
+  await findSlapd();
 }

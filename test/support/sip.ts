@@ -15,9 +15,14 @@ let clock: NodeJS.Timeout | undefined;
 /** Calls take turns in 5 ms slots, so that their packets do not all leave at once. */
 let slot = 0;
 let slotsGiven = 0;
+let due = 0;
+
+/** Catches up after a busy spell, so that keys take as long as they are meant to. */
 function tick() {
-  slot = (slot + 1) % 4;
-  for (const call of active) if (call.slot === slot) call.sendFrame();
+  for (; due <= performance.now(); due += FRAME_MS / 4) {
+    slot = (slot + 1) % 4;
+    for (const call of active) if (call.slot === slot) call.sendFrame();
+  }
 }
 
 const header = (message, name) => new RegExp(`^${name}:\\s*(.*)$`, 'im').exec(message)?.[1].trim();
@@ -61,8 +66,15 @@ export class SipCall extends EventEmitter {
     this.uri = `sip:${number}@${HOST}:${port}`;
     this.from = `<sip:${from}@${HOST}>;tag=${this.id.slice(0, 8)}`;
     this.to = `<${this.uri}>`;
-    this.rtp.on('message', (packet) => (packet[1] & 0x7f) === 0 && this.emit('audio', packet.subarray(12)));
-    this.sip.on('message', (bytes) => this.receive(bytes.toString()));
+    // A port that an earlier call had may still be sent that call's packets.
+    this.rtp.on(
+      'message',
+      (packet, peer) =>
+        peer.port === (this.mediaPort ?? peer.port) &&
+        (packet[1] & 0x7f) === 0 &&
+        this.emit('audio', packet.subarray(12)),
+    );
+    this.sip.on('message', (bytes) => bytes.includes(`Call-ID: ${this.id}`) && this.receive(bytes.toString()));
 
     const sdp = ['v=0', `o=- 1 1 IN IP4 ${HOST}`, 's=-', `c=IN IP4 ${HOST}`, 't=0 0'];
     sdp.push(`m=audio ${this.rtp.address().port} RTP/AVP 0 101`, 'a=rtpmap:101 telephone-event/8000', '');
@@ -75,6 +87,7 @@ export class SipCall extends EventEmitter {
     }
     if (status !== 200) this.finish();
     else if (!this.ended) active.add(this);
+    if (!clock) due = performance.now();
     if (active.size > 0) clock ??= setInterval(tick, FRAME_MS / 4);
     return status;
   }

@@ -103,7 +103,7 @@ export class Stack extends Stores {
 
   /** Runs `vmgate serve` as a process of its own. */
   async launchNode(settings = {}) {
-    const port = await freePort();
+    const port = settings.HTTP_PORT ?? (await freePort());
     const node = launch(['serve'], { ...this.env, HTTP_PORT: port, ...settings });
     this.cleanups.push(() => node.child.kill('SIGKILL'));
     const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);

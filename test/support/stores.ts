@@ -18,6 +18,8 @@ import { scratch, vmgate } from './command.js';
 export const PIN = '739154';
 export const WRONG_PIN = '882619';
 export const NEW_PIN = '612394';
+export const PASSWORD = 'Plum-tree-9';
+export const NEW_PASSWORD = 'Oak & ash, "twice" é';
 export const PHONE = { interface: 'phone', source: null };
 export const fetching = { progress: console.error };
 export const silent = pino({ level: 'silent' });
@@ -73,6 +75,7 @@ export class Stores {
       ...credentialContext(this.database, { ...this.env, ...settings }, silent),
       attempts,
       sessions,
+      directory: null,
       observer: { outage() {}, signIn() {} },
     };
     this.cleanups.push(async () => {
@@ -116,9 +119,20 @@ export class Stores {
     return extension;
   }
 
-  async setPin(extension, pin) {
+  /** A user who also has the password `PASSWORD`. Their alias is `user` and their extension. */
+  async webUser(assignments = 'active = true') {
+    const extension = await this.user();
+    await this.sql(
+      `UPDATE vmgate.users SET alias = 'user' || extension, ${assignments} WHERE extension = $1`,
+      extension,
+    );
+    await this.setPin(extension, PASSWORD, 'password');
+    return { extension, alias: `user${extension}`, id: (await this.account(extension)).id };
+  }
+
+  async setPin(extension, pin, kind = 'pin') {
     const request = {
-      account: await this.account(extension),
+      account: await this.account(extension, kind),
       by: { administrator: { mustChange: false } },
       origin: PHONE,
     };
@@ -139,7 +153,7 @@ export class Stores {
       identity: { by: 'number', value: extension },
       kind: 'pin',
       secret,
-      session: 'telephony',
+
       origin: { ...PHONE, source },
     });
 
@@ -150,7 +164,7 @@ export class Stores {
     return outcome.reason ?? (outcome.nowLocked ? 'wrong+locked' : outcome.is);
   }
 
-  /** A user's sign-in, lock and credential events since their PIN was last set for them, as `event` or `event:reason`. */
+  /** A user's sign-in, lock and credential events since a secret was last set for them, as `event` or `event:reason`. */
   async events(extension) {
     const rows = await this.sql(
       `SELECT concat_ws(':', event, reason) AS text FROM vmgate.audit_events
@@ -158,7 +172,7 @@ export class Stores {
       extension,
     );
     const events = rows.map(({ text }) => text);
-    return events.slice(events.lastIndexOf('pin_changed:administrator') + 1);
+    return events.slice(events.findLastIndex((event) => event.endsWith('_changed:administrator')) + 1);
   }
 
   sessions = async (extension, kind = 'telephony') =>

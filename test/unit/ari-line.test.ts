@@ -93,3 +93,10 @@ test('a hang-up during the hand-over never reaches the mailbox', async () => {
   await expect(line.handOver({ extension: '1001', context: 'default' })).rejects.toThrow(CallEnded);
   expect(line.commands).toEqual(['subscribe']);
 });
+
+test('a hand-over that fails does not leave the caller in silence', async () => {
+  const line = lineWith((command) => command === 'continue vmgate-mailbox' && Promise.reject(new AriError(0, 'reset')));
+  await expect(line.handOver({ extension: '1001', context: 'default' })).rejects.toThrow(CallEnded);
+  await line.dispose();
+  expect(line.commands.at(-1)).toBe('continue vmgate-unavailable');
+});

@@ -82,6 +82,19 @@ describe('CSV', () => {
     expect(warnings).toEqual([]);
   });
 
+  test('a stray quotation mark does not swallow the rows below, nor do two numbers become one', () => {
+    const swallowing = read({ 'u.csv': 'Extension,PIN,LastName\n1,739154,"Sample\n2,582913,Jones\n3,907341,"Smith"' });
+    expect(swallowing).toMatchObject({
+      users: [],
+      errors: [expect.stringContaining(':2: a quotation mark is not closed')],
+    });
+    const { users, errors } = read({
+      'u.csv': 'Extension,AlternateExtensions\n1,"3001\n3002"\n2,3001 3002\n3,2025550143 2025550144',
+    });
+    expect(users).toEqual([{ extension: '1', alternates: ['3001', '3002'] }]);
+    expect(errors).toEqual(Array(2).fill(expect.stringContaining('put | between')));
+  });
+
   test('bad rows are named by line, without their PIN', () => {
     const rows = ['Extension,Junk,PIN', '1.2E+10,"two\nlines",', '', '2,,7.39154E+11', '3,Doe,Jo,739154', '4,,%null%'];
     const { errors } = read({ 'u.csv': rows.join('\n') });
@@ -138,6 +151,15 @@ describe('voicemail.conf', () => {
     expect(boxes(result)).toEqual(['11@default:2', '12@default:3', '13@default:4', '10@sales:1']);
     expect(result.users[2].firstName).toBe('Semi;colon');
     expect(result).toMatchObject({ errors: [], warnings: [expect.stringMatching(/^boxes\/b.conf:2: .* a loop/)] });
+  });
+
+  test('a file goes on in its own section after an include', () => {
+    const result = read({
+      'voicemail.conf': '[default]\n#include a\n1 => 1\n#include b\n2 => 2',
+      a: '[sales]\n3 => 3',
+      b: '4 => 4\n[zonemessages]\nz=UTC',
+    });
+    expect(boxes(result)).toEqual(['1@default:1', '2@default:2', '3@sales:3', '4@sales:4']);
   });
 
   test('a missing include, a number in two contexts and a name for a number are errors', () => {

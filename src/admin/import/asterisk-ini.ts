@@ -21,7 +21,8 @@ const MAX_FILES = 10_000;
 
 export class AsteriskIni {
   private readonly all: Section[] = [];
-  private current: Section | undefined;
+  /** An included file starts in the section opened last. The file that includes it then goes on in its own. */
+  private latest: Section | undefined;
   private files = 0;
   /** Every include is relative to the configuration folder, not to the file that has it. */
   private readonly folder: string;
@@ -47,19 +48,20 @@ export class AsteriskIni {
 
   private read(file: string, text: string, reading: readonly string[]): void {
     const comments = { depth: 0, began: 0 };
+    let section = this.latest;
     for (const [index, written] of text.split('\n').entries()) {
       const place = { file, line: index + 1 };
       if (comments.depth === 0) comments.began = place.line;
       const line = withoutComments(written, comments);
-      if (line.startsWith('[')) this.open(line, place);
+      if (line.startsWith('[')) section = this.open(line, place);
       else if (line.startsWith('#')) this.obey(line, place, reading);
-      else if (line) this.add(line, place);
+      else if (line) this.add(section, line, place);
     }
     if (comments.depth > 0)
       this.remarks.warnings.push({ file, line: comments.began, message: 'this comment is never closed with --;' });
   }
 
-  private open(line: string, place: Place): void {
+  private open(line: string, place: Place): Section {
     const [, name, list = ''] = /^\[([^\]]*)\](?:\(([^)]*)\))?/.exec(line) ?? [];
     // What follows would otherwise land in the section before.
     if (name === undefined) throw new Error(`${place.file}:${place.line}: the section's name is not closed with ]`);
@@ -77,19 +79,21 @@ export class AsteriskIni {
       if (template) section.entries.push(...template.entries);
       else this.remarks.errors.push({ ...place, message: `there is no template named ${option}` });
     }
-    if (!extended) this.all.push(section);
-    this.current = section;
+    if (extended) return extended;
+    this.all.push(section);
+    this.latest = section;
+    return section;
   }
 
-  private add(line: string, place: Place): void {
+  private add(section: Section | undefined, line: string, place: Place): void {
     const [, name, value = ''] = /^([^=]+)=>?(.*)$/.exec(line) ?? [];
     if (name === undefined)
       this.remarks.warnings.push({
         ...place,
         message: 'this line has no = or =>, so it is ignored, as Asterisk ignores it',
       });
-    else if (!this.current) this.remarks.errors.push({ ...place, message: 'this line comes before any [section]' });
-    else this.current.entries.push({ ...place, name: name.trim(), value: value.trim() });
+    else if (!section) this.remarks.errors.push({ ...place, message: 'this line comes before any [section]' });
+    else section.entries.push({ ...place, name: name.trim(), value: value.trim() });
   }
 
   private obey(line: string, place: Place, reading: readonly string[]): void {

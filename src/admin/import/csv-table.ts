@@ -5,6 +5,8 @@ import { MAX_ROWS, tooManyRows } from './records.js';
 export interface Row {
   readonly line: number;
   readonly cells: readonly string[];
+  /** A cell holds what look like further rows, as a stray quotation mark makes it do. */
+  readonly runsOn: boolean;
 }
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -36,7 +38,8 @@ export function readTable(
   const rows: Row[] = [];
   let line = best.index + 1;
   const take = (cells: string[]): null => {
-    const row = { line, cells: cells.map(fromCell) };
+    const runsOn = cells.some((cell) => cell.includes('\n') && cell.slice(cell.indexOf('\n')).includes(best.delimiter));
+    const row = { line, cells: cells.map(fromCell), runsOn };
     line += cells.join('').split('\n').length;
     if (row.cells.some(Boolean) && rows.push(row) > MAX_ROWS + 1) throw tooManyRows(file);
     return null;

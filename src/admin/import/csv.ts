@@ -57,7 +57,8 @@ export function readCsv(file: string, text: string, warnings: Remark[]): Reading
   return { records, errors, warnings };
 }
 
-function recordOf(file: string, { line, cells }: Row, columns: readonly (Column | undefined)[]): UserRecord {
+function recordOf(file: string, { line, cells, runsOn }: Row, columns: readonly (Column | undefined)[]): UserRecord {
+  if (runsOn) throw new BadRow('a quotation mark is not closed, so the rows below have run into this one');
   if (cells.slice(columns.length).some(Boolean)) {
     throw new BadRow(
       'it has more cells than there are headings; put quotation marks around a value that holds the separator',
@@ -79,7 +80,7 @@ function recordOf(file: string, { line, cells }: Row, columns: readonly (Column 
   };
 
   const displayName = name('DisplayName');
-  const alternates = name('AlternateExtensions');
+  const alternates = clearable('AlternateExtensions');
   return {
     file,
     line,
@@ -92,13 +93,22 @@ function recordOf(file: string, { line, cells }: Row, columns: readonly (Column 
     template: lasting('TemplateAlias'),
     context: lasting('MailboxContext'),
     active: yesOrNo(lasting('Active')),
-    alternates: intact('AlternateExtensions', alternates)
-      ?.split(/[|;,]/)
-      .map((number) => intact('AlternateExtensions', number.trim())?.replace(/[\s().-]/g, '') ?? '')
-      .filter(Boolean),
+    alternates: alternates === undefined ? undefined : numbersIn(alternates ?? ''),
     pin: intact('PIN', lasting('PIN')),
     password: clearable('Password'),
   };
+}
+
+function numbersIn(cell: string): string[] {
+  const written = (intact('AlternateExtensions', cell) ?? '').split(/[|;,\n]/).map((number) => number.trim());
+  return written.filter(Boolean).map((number) => {
+    const digits = intact('AlternateExtensions', number)?.replace(/[\s().-]/g, '') ?? '';
+    // Spaces group the digits of one number, so two numbers with only a space between them cannot be told from one.
+    const twoNumbers = /\s/.test(number) && (digits.length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
+    if (twoNumbers)
+      throw new BadRow('put | between the numbers in AlternateExtensions, or write one number without spaces');
+    return digits;
+  });
 }
 
 /** Refuses digits that a spreadsheet has rewritten as a number. */

@@ -28,6 +28,7 @@ export interface CurrentUser extends UserColumns {
   readonly id: string;
   readonly template: string | null;
   readonly mailbox_context: string;
+  readonly directory: boolean;
   readonly alternates: readonly string[];
   readonly credentials: Readonly<Record<CredentialKind, CurrentCredential>>;
 }

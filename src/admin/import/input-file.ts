@@ -13,6 +13,10 @@ const CAUSES: Readonly<Record<string, string>> = {
 export function readInput(file: string, warnings: Remark[]): string {
   const bytes = readBounded(file);
   if (!bytes) throw new Error(`${file} is over 50 MB; split it, and import each part`);
+  return decodeInput(file, bytes, warnings);
+}
+
+export function decodeInput(file: string, bytes: Buffer, warnings: Remark[]): string {
   if (/^(504b0304|d0cf11e0)/.test(bytes.toString('hex', 0, 4)))
     throw new Error(`${file} is a workbook or archive; save it as CSV`);
   const { text, guessed } = decodeText(bytes);

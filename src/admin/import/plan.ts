@@ -12,6 +12,8 @@ export interface PlannedSecret {
   /** Undefined asks for a one-time PIN; null removes the secret. */
   readonly supplied: string | null | undefined;
   readonly mustChange: boolean;
+  /** From a voicemail.conf, whose PINs stopped counting when they were first imported. */
+  readonly adopted?: boolean;
   /** Filled in once every row is known to be good. */
   hash?: string;
 }
@@ -100,6 +102,8 @@ function planRow(
       const needed = supplied === null ? before.secret : kind === 'pin' && !before.secret && after.extension;
       return needed ? [{ kind, before, supplied, mustChange: true }] : [];
     }
+    if (kind === 'password' && user?.directory)
+      throw new BadRow(`the password is refused: ${describeObjection({ is: 'managed', by: 'directory' })}`);
     const [fault, ...others] = strengthFaults(kind, supplied, owner, before.rule);
     if (fault && !adopted) {
       const why = describeObjection({ is: 'rejected', faults: [fault, ...others], minLength: before.rule.minLength });
@@ -107,7 +111,15 @@ function planRow(
     }
     if (fault && adopted?.pinIsFixed)
       warn(`mailbox ${extension}: its PIN is weak and its user cannot change it; use "vmgate pin set"`);
-    return [{ kind, before, supplied, mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent }];
+    return [
+      {
+        kind,
+        before,
+        supplied,
+        adopted: Boolean(adopted),
+        mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent,
+      },
+    ];
   };
 
   return {

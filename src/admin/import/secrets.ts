@@ -32,19 +32,18 @@ export function dropKnownSecrets(
   warnings: Remark[],
   onProgress: (done: number) => void,
 ): Promise<void> {
-  const isKnown = async ({ id, file, line }: Plan, { kind, supplied, before }: PlannedSecret): Promise<boolean> => {
+  const isKnown = async (
+    { id, file, line }: Plan,
+    { kind, supplied, before, adopted }: PlannedSecret,
+  ): Promise<boolean> => {
     if (!supplied) return false;
     if (before.secret && (await hasher.verify(id, before.secret.hash, supplied))) return true;
-    for (const hash of overwrite ? [] : before.earlier) {
-      if (!(await hasher.verify(id, hash, supplied))) continue;
-      warnings.push({
-        file,
-        line,
-        message: `this ${kind === 'pin' ? 'PIN' : kind} has since been changed, and the newer one is kept; --overwrite would put it back`,
-      });
-      return true;
-    }
-    return false;
+    if (overwrite) return false;
+    let outdated = Boolean(adopted && before.secret);
+    for (const hash of before.earlier) outdated ||= await hasher.verify(id, hash, supplied);
+    const message = `this ${kind === 'pin' ? 'PIN' : kind} has since been changed, and the newer one is kept; --overwrite would put it back`;
+    if (outdated) warnings.push({ file, line, message });
+    return outdated;
   };
   return onAllCores(plans, onProgress, async (plan) => {
     const known = await Promise.all(plan.secrets.map((secret) => isKnown(plan, secret)));

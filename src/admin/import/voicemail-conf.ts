@@ -67,15 +67,15 @@ function recordOf({ file, line, name: extension, value }: Entry, context: string
     void site.warnings.push({ file, line, message: `mailbox ${extension}: ${message}` });
   const [written = '', name = '', email = '', pager = '', ...rest] = value.split(',').map((field) => field.trim());
 
-  const options = new Map<string, string>();
-  for (const [, key = '', setting = ''] of rest.join(',').matchAll(/([^|=]+)=([^|]*)/g))
-    options.set(key.trim().toLowerCase(), setting.trim());
-  const inSpool = (options.get('passwordlocation') ?? site.passwordLocation)?.toLowerCase() === 'spooldir';
-  options.delete('passwordlocation');
-  for (const key of [...options.keys()].filter((each) => DROPPED_OPTIONS.test(each))) {
-    if (options.get(key)) warn(`the option ${key} is not carried over`);
-    options.delete(key);
-  }
+  const given = [...rest.join(',').matchAll(/([^|=]+)=([^|]*)/g)].map(([, key = '', setting = '']) => ({
+    key: key.trim().toLowerCase(),
+    setting: setting.trim(),
+  }));
+  const location = given.findLast(({ key }) => key === 'passwordlocation')?.setting ?? site.passwordLocation;
+  const inSpool = location?.toLowerCase() === 'spooldir';
+  for (const { key, setting } of given)
+    if (setting && DROPPED_OPTIONS.test(key)) warn(`the option ${key} is not carried over`);
+  const options = given.filter(({ key }) => key !== 'passwordlocation' && !DROPPED_OPTIONS.test(key));
 
   const password = (inSpool ? spooledPassword(site.spool, context, extension) : undefined) ?? written;
   const pin = password.replace(/^-/, '');
@@ -98,7 +98,7 @@ function recordOf({ file, line, name: extension, value }: Entry, context: string
     ...splitName(name.normalize('NFC')),
     email: addresses(email),
     pager: addresses(pager),
-    options: [...options].map(([key, setting]) => `${key}=${setting}`).join('|'),
+    options: options.map(({ key, setting }) => `${key}=${setting}`).join('|'),
     pin: usable ? pin : undefined,
     adopted: { pinIsFixed: usable && password.startsWith('-') },
   };

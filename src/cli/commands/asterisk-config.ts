@@ -27,7 +27,7 @@ export async function asteriskConfig(folder: string, options: Options): Promise<
   const settings = readSettings(environment(), ['DATABASE_URL', 'CREDENTIAL_PEPPER', ...ARI]);
   const url = new URL(settings.DATABASE_URL.replace('@/', '@localhost/'));
   // Derived, so that running this again, or for a second Asterisk, does not lock out the first.
-  const password = new Keyring(settings.CREDENTIAL_PEPPER).disguise('the database password of Asterisk');
+  const password = new Keyring(settings.CREDENTIAL_PEPPER).sign('database login', 'vmgate_asterisk');
 
   mkdirSync(folder, { recursive: true });
   const values = {

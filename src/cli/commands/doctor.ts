@@ -1,8 +1,9 @@
 import { Keyring } from '../../auth/keyring.js';
 import { Database } from '../../postgres/database.js';
+import { directoryOf, LDAP } from '../directory.js';
 import { checkAsterisk } from '../doctor/asterisk.js';
 import { type Finding, fault } from '../doctor/finding.js';
-import { checkDatabase, checkRedis } from '../doctor/stores.js';
+import { checkDatabase, checkDirectory, checkRedis } from '../doctor/stores.js';
 import { environment } from '../environment.js';
 import { type JsonOption, print } from '../output.js';
 import { readSettings, type Settings, SettingsError } from '../settings.js';
@@ -35,6 +36,8 @@ export async function doctor(options: JsonOption): Promise<void> {
   const stored = database && (await checkDatabase(database, keyring).finally(() => database.close()));
   findings.push(...(stored?.findings ?? []));
   if (redis) findings.push(await checkRedis(redisServer(redis)));
+  const ldap = read(LDAP);
+  if (ldap?.LDAP_URL) findings.push(await checkDirectory(() => directoryOf(ldap)));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

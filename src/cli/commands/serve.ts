@@ -9,7 +9,7 @@ export async function serve(): Promise<void> {
   const variables = environment();
   const { LOG_LEVEL, DRAIN_SECONDS } = readAllSettings(variables);
   const log = createLogger(LOG_LEVEL, 1);
-  const server = await startServer(variables, log, stop).catch((error: unknown) =>
+  const server = await startServer(variables, log, { signal: stop }).catch((error: unknown) =>
     stop.aborted ? null : Promise.reject(error),
   );
   if (!server) return;

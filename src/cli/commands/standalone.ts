@@ -1,5 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { makeAdministrator, resetPassword } from '../../admin/passwords.js';
 import { addUser } from '../../admin/users.js';
+import type { CredentialContext } from '../../auth/context.js';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
 import { admitAsterisk } from '../../postgres/asterisk-login.js';
 import type { Database } from '../../postgres/database.js';
@@ -16,9 +18,10 @@ import { createLogger } from '../logger.js';
 import { type Server, startServer } from '../server/server.js';
 import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
-import { COMMAND_LINE, withDatabase } from '../stores.js';
+import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
 
 const FIRST_MAILBOX = '1001';
+const FIRST_ADMIN = 'admin';
 const READY_MS = 30_000;
 
 export async function standalone(): Promise<void> {
@@ -46,17 +49,35 @@ export async function standalone(): Promise<void> {
       prepareDatabase,
     });
     const softphone = await softphoneCommand(home, SIP_PORT, fetching);
-    const settings = { ...started.settings, ARI_APP, SIP_PORT: String(SIP_PORT), HTTP_PORT: String(HTTP_PORT) };
+    const settings = {
+      ...started.settings,
+      ARI_APP,
+      SIP_PORT: String(SIP_PORT),
+      HTTP_PORT: String(HTTP_PORT),
+      WEB_URL: `http://${LOOPBACK}:${HTTP_PORT}`,
+      VOICEMAIL_SPOOL: started.asterisk.spool,
+    };
     server = await startServer(
-      { ...own, ...settings, HTTP_HOST: LOOPBACK, REDIS_SENTINELS: undefined },
+      {
+        ...own,
+        ...settings,
+        HTTP_HOST: LOOPBACK,
+        REDIS_SENTINELS: undefined,
+        HTTP_TLS_CERT: undefined,
+        HTTP_TLS_KEY: undefined,
+      },
       createLogger(LOG_LEVEL, home.logFile('vmgate')),
-      stop,
+      { signal: stop, standalone: true },
     );
     await untilReady(server, stop);
 
-    const pin = await withDatabase(addFirstMailbox, started.postgres.url);
+    const first = await withCredentials(addFirstUsers, { ...own, ...settings });
     console.log(`\nvmgate is taking calls at sip:8500@${LOOPBACK}:${SIP_PORT}. State and logs are in ${home.path}.\n`);
-    if (pin) console.log(`  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${pin}\n`);
+    console.log(`Its pages are at ${settings.WEB_URL}/visual, /account and /admin.\n`);
+    if (first)
+      console.log(
+        `  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${first.pin}\n  The administrator "${FIRST_ADMIN}" has the one-time password ${first.password}\n`,
+      );
     console.log(`Call it from another terminal, and key the PIN and #:\n\n  ${selfCommand(home)} call\n`);
     console.log(
       `Or use baresip itself, which plays through a sound card if there is one:\n\n  ${softphone}\n\nCtrl-C stops everything.`,
@@ -106,8 +127,16 @@ async function untilReady(server: Server, signal: AbortSignal): Promise<void> {
   }
 }
 
-/** Resolves to its one-time PIN, or null if this database has ever had a user. */
-async function addFirstMailbox(database: Database): Promise<string | null> {
+/** Resolves to their one-time secrets, or null if this database has ever had a user. */
+async function addFirstUsers(
+  auth: CredentialContext,
+  database: Database,
+): Promise<{ pin: string; password: string } | null> {
   const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
-  return used.length > 0 ? null : addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  if (used.length > 0) return null;
+  const pin = await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  return {
+    pin,
+    password: await resetPassword(auth, COMMAND_LINE, await makeAdministrator(database, COMMAND_LINE, FIRST_ADMIN)),
+  };
 }

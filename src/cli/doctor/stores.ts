@@ -1,6 +1,7 @@
 import { pino } from 'pino';
 import type { Keyring } from '../../auth/keyring.js';
 import type { Mailbox } from '../../call/line.js';
+import type { LdapDirectory } from '../../ldap/directory.js';
 import { type Database, only } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { peppersInUse } from '../../postgres/sealer.js';
@@ -66,7 +67,7 @@ export async function checkRedis(server: RedisServer): Promise<Finding> {
   try {
     await redis.settled();
     // A lease of a millisecond shows that it runs scripts and takes writes.
-    await redis.script('session', 'vmgate:doctor', 'probe', 1, 0);
+    await redis.script('session', 'vmgate:doctor', 'take', '{}', 1, 0);
     const info = await redis.command((client) => client.info());
     if (/^maxmemory:[1-9]/m.test(info) && !/^maxmemory_policy:noeviction/m.test(info)) {
       return fault('Redis', 'it may evict keys, which would forget failures', 'Set maxmemory-policy to noeviction.');
@@ -80,5 +81,14 @@ export async function checkRedis(server: RedisServer): Promise<Finding> {
     );
   } finally {
     redis.close();
+  }
+}
+
+export async function checkDirectory(configure: () => LdapDirectory | null): Promise<Finding> {
+  try {
+    await configure()?.check();
+    return good('LDAP', 'answers over verified TLS');
+  } catch (error) {
+    return fault('LDAP', (error as Error).message, 'Check LDAP_URL, LDAP_CA_FILE, LDAP_BASE_DN and the bind account.');
   }
 }

@@ -1,13 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { AuthContext } from '../../auth/context.js';
-import { StoreUnavailable } from '../../auth/stores.js';
+import { type Directory, StoreUnavailable } from '../../auth/stores.js';
 import { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { checkPepper } from '../../postgres/sealer.js';
 import { RedisAttemptStore } from '../../redis/attempt-store.js';
 import { RedisConnection } from '../../redis/connection.js';
 import { RedisSessionStore } from '../../redis/session-store.js';
+import { directoryOf } from '../directory.js';
 import type { Settings } from '../settings.js';
 import { credentialContext, redisServer } from '../stores.js';
 import { Metrics } from './metrics.js';
@@ -25,6 +26,7 @@ export class Core {
   readonly unhurried: Database;
   readonly redis: RedisConnection;
   readonly sessions: RedisSessionStore;
+  private readonly directory: Directory | null;
   private readonly attempts: RedisAttemptStore;
   private readonly credentials: ReturnType<typeof credentialContext>;
 
@@ -32,6 +34,7 @@ export class Core {
     readonly settings: Settings,
     readonly log: Logger,
   ) {
+    this.directory = directoryOf(settings);
     this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS);
     this.unhurried = new Database(settings.DATABASE_URL);
     this.credentials = credentialContext(this.database, settings, log);
@@ -47,6 +50,7 @@ export class Core {
       ...this.credentials,
       attempts: this.attempts,
       sessions: this.sessions,
+      directory: this.directory,
       observer: this.metrics.observer(log),
     };
   }

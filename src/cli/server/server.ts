@@ -15,8 +15,18 @@ export interface Server {
   stop(drainMs?: number): Promise<void>;
 }
 
-/** Resolves once the database has been checked. Until then only health is served, and `signal` can give up the wait. */
-export async function startServer(environment: Environment, log: Logger, signal?: AbortSignal): Promise<Server> {
+export interface ServerOptions {
+  /** Gives up the wait for the database. */
+  readonly signal?: AbortSignal;
+  readonly standalone?: boolean;
+}
+
+/** Resolves once the database has been checked. Until then it takes no calls, and reports that it is not ready. */
+export async function startServer(
+  environment: Environment,
+  log: Logger,
+  { signal, standalone = false }: ServerOptions = {},
+): Promise<Server> {
   const core = new Core(readAllSettings(environment), log);
   const stops: (() => Promise<void>)[] = [() => core.close()];
   let telephony: Telephony | undefined;
@@ -37,7 +47,7 @@ export async function startServer(environment: Environment, log: Logger, signal?
   };
 
   try {
-    stops.push(await startHttp(core, server));
+    stops.push(await startHttp(core, server, standalone));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     stops.push(startUpkeep(core));
     telephony = new Telephony(core);

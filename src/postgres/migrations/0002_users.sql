@@ -8,6 +8,9 @@ CREATE TABLE vmgate.users (
   last_name text NOT NULL DEFAULT '',
   email text,
   active boolean NOT NULL DEFAULT true,
+  is_admin boolean NOT NULL DEFAULT false,
+  directory boolean NOT NULL DEFAULT false,
+  session_epoch integer NOT NULL DEFAULT 0,
   needs_enrollment boolean NOT NULL,
   enrollment_step text NOT NULL DEFAULT 'name',
   template text REFERENCES vmgate.user_templates ON UPDATE CASCADE ON DELETE SET NULL,
@@ -47,6 +50,11 @@ COMMENT ON COLUMN vmgate.users.pager IS 'Where Asterisk mails a short notice of 
 COMMENT ON COLUMN vmgate.users.created_at IS 'When the user was added.';
 COMMENT ON COLUMN vmgate.users.activated_at IS 'When the user was last set active. Restarts the inactivity count.';
 COMMENT ON COLUMN vmgate.users.last_sign_in_at IS 'The last sign-in on any interface.';
+COMMENT ON COLUMN vmgate.users.is_admin IS 'The user''s password opens the admin console.';
+COMMENT ON COLUMN vmgate.users.directory IS 'The password is checked by LDAP, and cannot be changed here.';
+COMMENT ON COLUMN vmgate.users.session_epoch IS 'Internal: rises to end the user''s browser and IMAP sessions.';
+CREATE INDEX ON vmgate.users (id) WHERE is_admin;
+CREATE INDEX ON vmgate.users (extension, alias);
 
 CREATE TABLE vmgate.alternate_extensions (
   extension text NOT NULL CONSTRAINT extension_must_belong_to_a_user REFERENCES vmgate.users (extension) ON UPDATE CASCADE ON DELETE CASCADE,
@@ -270,3 +278,4 @@ EXECUTE FUNCTION vmgate._refuse('credentials come and go with their user: to bar
 CREATE TRIGGER no_truncate BEFORE TRUNCATE ON vmgate.users EXECUTE FUNCTION vmgate._refuse('use DELETE, so that the removal is audited');
 CREATE TRIGGER no_truncate BEFORE TRUNCATE ON vmgate.credentials EXECUTE FUNCTION vmgate._refuse('credentials come and go with their user');
 CREATE TRIGGER no_truncate BEFORE TRUNCATE ON vmgate.alternate_extensions EXECUTE FUNCTION vmgate._refuse('use DELETE, so that the removal is audited');
+CREATE TRIGGER no_truncate BEFORE TRUNCATE ON vmgate.retired_mailboxes EXECUTE FUNCTION vmgate._refuse('use DELETE, so that the removal is audited');

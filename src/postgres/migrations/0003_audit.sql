@@ -13,6 +13,7 @@ CREATE TABLE vmgate.audit_events (
   reason text,
   detail jsonb,
   actor text NOT NULL DEFAULT session_user,
+  administrator text DEFAULT nullif(current_setting('vmgate.administrator', true), ''),
   key uuid UNIQUE
 );
 CREATE INDEX ON vmgate.audit_events (at);
@@ -31,11 +32,14 @@ COMMENT ON COLUMN vmgate.audit_events.event IS 'What happened, such as sign_in_o
 COMMENT ON COLUMN vmgate.audit_events.reason IS 'Why: the refusal, the broken rule, or the columns that changed.';
 COMMENT ON COLUMN vmgate.audit_events.detail IS 'For a change: the old and new values.';
 COMMENT ON COLUMN vmgate.audit_events.actor IS 'The database user that wrote the event.';
+COMMENT ON COLUMN vmgate.audit_events.administrator IS 'The alias of whoever did it in the console.';
 COMMENT ON COLUMN vmgate.audit_events.key IS 'Internal: lets a server repeat a write without doubling it.';
 
 -- Names the way in for the events of the current transaction.
-CREATE FUNCTION vmgate._set_origin(interface text, source text) RETURNS void LANGUAGE sql
-AS $$ SELECT set_config('vmgate.interface', interface, true), set_config('vmgate.source', coalesce(source, ''), true) $$;
+CREATE FUNCTION vmgate._set_origin(interface text, source text, administrator text) RETURNS void LANGUAGE sql AS $$
+  SELECT set_config('vmgate.interface', interface, true), set_config('vmgate.source', coalesce(source, ''), true),
+    set_config('vmgate.administrator', coalesce(administrator, ''), true)
+$$;
 
 CREATE FUNCTION vmgate._audit(subject uuid, credential text, event text, reason text, detail jsonb DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql AS $$
@@ -83,10 +87,11 @@ CREATE TRIGGER audit AFTER DELETE ON vmgate.retired_mailboxes FOR EACH ROW EXECU
 CREATE TRIGGER audit AFTER INSERT OR DELETE ON vmgate.users FOR EACH ROW EXECUTE FUNCTION vmgate._audit_change('user', 'id');
 
 CREATE TRIGGER audit_update AFTER UPDATE ON vmgate.users FOR EACH ROW
-EXECUTE FUNCTION vmgate._audit_change('user', 'last_sign_in_at', 'enrollment_step');
+EXECUTE FUNCTION vmgate._audit_change('user', 'last_sign_in_at', 'enrollment_step', 'session_epoch');
 -- Storing a secret, which has an event of its own, moves changed_at to a moment within the transaction.
 CREATE TRIGGER audit_update AFTER UPDATE ON vmgate.credentials FOR EACH ROW
-WHEN (NEW.changed_at = OLD.changed_at OR NEW.changed_at <= now() OR NEW.changed_at > clock_timestamp())
+WHEN (NEW.changed_at = OLD.changed_at OR NEW.changed_at <= now() OR NEW.changed_at > clock_timestamp()
+  OR (NEW.rule, NEW.cannot_change, NEW.does_not_expire) <> (OLD.rule, OLD.cannot_change, OLD.does_not_expire))
 EXECUTE FUNCTION vmgate._audit_change('credential', 'locked', 'locked_until', 'lock_epoch');
 
 CREATE FUNCTION vmgate._audit_lock() RETURNS trigger

@@ -22,8 +22,9 @@ BEGIN
     changed_at = clock_timestamp(),
     own_change_at = CASE WHEN by_owner THEN now() END,
     -- Failures were guesses at the old secret, and a reset would be of no use behind their lock.
-    locked_until = CASE WHEN by_owner THEN c.locked_until END,
-    lock_epoch = CASE WHEN by_owner THEN c.lock_epoch ELSE vmgate._next_epoch(c.lock_epoch) END
+    -- But users cannot lift for themselves a lock that needs an administrator.
+    locked_until = CASE WHEN by_owner AND c.locked_until = 'infinity' THEN c.locked_until END,
+    lock_epoch = CASE WHEN by_owner AND c.locked_until = 'infinity' THEN c.lock_epoch ELSE vmgate._next_epoch(c.lock_epoch) END
   FROM vmgate.authentication_rules r
   WHERE (c.user_id, c.kind) = (subject, of_kind) AND r.name = c.rule
   RETURNING r.history INTO remembered;
@@ -81,9 +82,14 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION vmgate.add_alternate_extension IS 'Lets a user be recognised by another number.';
 
-CREATE FUNCTION vmgate._unlock(subject uuid) RETURNS void LANGUAGE sql AS $$
-  UPDATE vmgate.credentials SET locked = false, locked_until = NULL, lock_epoch = vmgate._next_epoch(lock_epoch) WHERE user_id = subject
-$$;
+CREATE FUNCTION vmgate._unlock(subject uuid) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  -- Lifting a lock is audited by a trigger. Clearing the counts alone grants more guesses too, and must also show.
+  IF NOT EXISTS (SELECT FROM vmgate.credentials WHERE user_id = subject AND (locked OR locked_until > now())) THEN
+    PERFORM vmgate._audit(subject, NULL, 'unlocked', 'not_locked');
+  END IF;
+  UPDATE vmgate.credentials SET locked = false, locked_until = NULL, lock_epoch = vmgate._next_epoch(lock_epoch) WHERE user_id = subject;
+END $$;
 
 CREATE FUNCTION vmgate.unlock(extension text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

@@ -13,7 +13,9 @@ SELECT
   vmgate._realtime_text(btrim(first_name || ' ' || last_name)) AS fullname,
   vmgate._realtime_text(email) AS email,
   vmgate._realtime_text(pager) AS pager,
-  vmgate._realtime_text(concat_ws('|', nullif(mailbox_options, ''), 'dialout=', 'callback=')) AS options
+  vmgate._realtime_text(concat_ws('|', nullif(mailbox_options, ''), 'dialout=', 'callback=')) AS options,
+  substring(mailbox_options FROM '(?:^|\|)hidefromdir=([^|]*)') AS hidefromdir,
+  (SELECT string_agg(vmgate._realtime_text(found[1]), ';') FROM regexp_matches(mailbox_options, '(?:^|\|)alias=([^|]*)', 'g') AS found) AS alias
 FROM vmgate.users WHERE extension IS NOT NULL;
 COMMENT ON VIEW vmgate.asterisk_mailboxes IS 'The mailboxes, as app_voicemail reads them through realtime.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.uniqueid IS 'The user''s id.';
@@ -24,6 +26,8 @@ COMMENT ON COLUMN vmgate.asterisk_mailboxes.fullname IS 'First and last name.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.email IS 'Where new messages are mailed.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.pager IS 'Where short notices are mailed.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.options IS 'The user''s mailbox options, with dialling out turned off.';
+COMMENT ON COLUMN vmgate.asterisk_mailboxes.hidefromdir IS 'That option, where the dial-by-name directory looks for it.';
+COMMENT ON COLUMN vmgate.asterisk_mailboxes.alias IS 'The alias options: other names in the dial-by-name directory.';
 
 CREATE VIEW vmgate._credential_status AS
 SELECT
@@ -64,9 +68,10 @@ SELECT
   activity.active, u.needs_enrollment, u.last_sign_in_at,
   CASE WHEN activity.active THEN pin.status ELSE 'inactive' END AS pin_status,
   pin.locked_until IS NOT NULL AS pin_locked, pin.locked_until AS pin_locked_until, pin.expires_at AS pin_expires_at,
-  CASE WHEN activity.active THEN password.status ELSE 'inactive' END AS password_status,
+  CASE WHEN NOT activity.active THEN 'inactive' WHEN u.directory AND password.locked_until IS NULL THEN 'directory'
+    WHEN u.directory THEN 'locked' ELSE password.status END AS password_status,
   password.locked_until IS NOT NULL AS password_locked, password.locked_until AS password_locked_until,
-  password.expires_at AS password_expires_at
+  CASE WHEN NOT u.directory THEN password.expires_at END AS password_expires_at
 FROM vmgate.users u
 JOIN vmgate._credential_status pin ON (pin.user_id, pin.kind) = (u.id, 'pin')
 JOIN vmgate._credential_status password ON (password.user_id, password.kind) = (u.id, 'password')
@@ -84,7 +89,7 @@ COMMENT ON COLUMN vmgate.account_status.pin_status IS 'The first that applies of
 COMMENT ON COLUMN vmgate.account_status.pin_locked IS 'The PIN is locked now, by failures or by an administrator.';
 COMMENT ON COLUMN vmgate.account_status.pin_locked_until IS 'When that lock ends; infinity needs an administrator.';
 COMMENT ON COLUMN vmgate.account_status.pin_expires_at IS 'When the PIN expires; null is never.';
-COMMENT ON COLUMN vmgate.account_status.password_status IS 'As pin_status, for the password.';
+COMMENT ON COLUMN vmgate.account_status.password_status IS 'As pin_status, for the password; directory when LDAP checks it.';
 COMMENT ON COLUMN vmgate.account_status.password_locked IS 'As pin_locked, for the password.';
 COMMENT ON COLUMN vmgate.account_status.password_locked_until IS 'As pin_locked_until, for the password.';
 COMMENT ON COLUMN vmgate.account_status.password_expires_at IS 'As pin_expires_at, for the password.';

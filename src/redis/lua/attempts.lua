@@ -60,7 +60,7 @@ if left <= 0 and state.locked_until == 0 then
 end
 
 -- The lock on record in PostgreSQL holds even if Redis has lost its own.
-local locked_until = math.max(state.locked_until, p.epoch == state.epoch and p.lockedUntil or 0)
+local locked_until = math.max(state.locked_until, p.lockedUntil)
 local result = 'open'
 if locked_until > now then
   result = 'locked'

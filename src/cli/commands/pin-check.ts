@@ -1,31 +1,13 @@
 import { pipeline } from 'node:stream/promises';
 import { decodeLines } from '../../admin/text.js';
 import { accountOf, userIdOf } from '../../admin/users.js';
-import { changeCredential } from '../../auth/change-credential.js';
-import { describeObjection } from '../../auth/fault-text.js';
 import { DEFAULT_PIN_RULE, type PinRule, pinFaults } from '../../policy/pin-rules.js';
 import type { Owner } from '../../policy/rule.js';
 import { PostgresAccountStore } from '../../postgres/account-store.js';
 import { environment } from '../environment.js';
-import { readSecret } from '../secret-input.js';
-import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
+import { withDatabase } from '../stores.js';
 
 const NOBODY: Owner = { alias: '', firstName: '', lastName: '', numbers: [] };
-
-export function setPin(extension: string, options: { permanent?: boolean }): Promise<void> {
-  return withCredentials(async (auth, database) => {
-    const account = await accountOf(auth.accounts, await userIdOf(database, extension), 'pin');
-    const by = { administrator: { mustChange: !options.permanent } };
-    const outcome = await changeCredential(
-      auth,
-      { account, by, origin: COMMAND_LINE },
-      (await readSecret('PIN')).trim(),
-    );
-    if (outcome.is !== 'changed') throw new Error(`the PIN was refused: ${describeObjection(outcome)}`);
-    const forced = outcome.account.credential.mustChange ? ' It must be changed at the next sign-in.' : '';
-    console.log(`The PIN of ${extension} is set.${forced}`);
-  });
-}
 
 export async function checkPins({ extension }: { extension?: string }): Promise<void> {
   const { owner, rule } = await ruleFor(extension);

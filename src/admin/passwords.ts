@@ -1,0 +1,58 @@
+import { randomInt } from 'node:crypto';
+import type { Account, Origin } from '../auth/account.js';
+import { changeCredential } from '../auth/change-credential.js';
+import type { CredentialContext } from '../auth/context.js';
+import { describeObjection } from '../auth/fault-text.js';
+import { passwordFaults } from '../policy/password-rules.js';
+import { type Database, only } from '../postgres/database.js';
+import { accountOf, Refused } from './users.js';
+
+/** Nothing that is easily taken for something else when read aloud or copied. */
+const ALPHABET = 'abcdefghjkmnpqrstuvwxyzABCDEFGHJKMNPQRSTUVWXYZ23456789';
+const LEAST_LENGTH = 16;
+
+/** An administrator's change of a PIN or password. Resolves to whether the user must then change it. */
+export async function setSecret(
+  auth: CredentialContext,
+  origin: Origin,
+  account: Account,
+  secret: string,
+  mustChange: boolean,
+): Promise<boolean> {
+  const outcome = await changeCredential(auth, { account, origin, by: { administrator: { mustChange } } }, secret);
+  if (outcome.is === 'changed') return outcome.account.credential.mustChange;
+  throw new Refused(
+    `the ${account.credential.kind === 'pin' ? 'PIN' : 'password'} was refused: ${describeObjection(outcome)}`,
+  );
+}
+
+/** Replaces a password with a one-time password, and resolves to that. */
+export async function resetPassword(auth: CredentialContext, origin: Origin, userId: string): Promise<string> {
+  const account = await accountOf(auth.accounts, userId, 'password');
+  const { rule } = account.credential;
+  // A one-letter alias or one-digit extension could be in most passwords of any length.
+  const letters = [...ALPHABET].filter(
+    (letter) => letter.toLowerCase() !== account.alias.toLowerCase() && !account.numbers.includes(letter),
+  );
+  let password = '';
+  while (passwordFaults(password, account, rule).length > 0) {
+    password = Array.from(
+      { length: Math.max(LEAST_LENGTH, rule.minLength) },
+      () => letters[randomInt(letters.length)],
+    ).join('');
+  }
+  await setSecret(auth, origin, account, password, true);
+  return password;
+}
+
+/** Makes an active administrator of the user with this alias, adding one without a mailbox if there is none. Resolves to their id. */
+export function makeAdministrator(database: Database, origin: Origin, alias: string): Promise<string> {
+  return database.transaction(origin, async (transaction) => {
+    const promoted = await transaction.query<{ id: string }>(
+      'UPDATE vmgate.users SET is_admin = true, active = true WHERE lower(alias) = lower($1) RETURNING id',
+      [alias],
+    );
+    const insert = 'INSERT INTO vmgate.users (alias, is_admin, needs_enrollment) VALUES ($1, true, false) RETURNING id';
+    return only(promoted.length > 0 ? promoted : await transaction.query<{ id: string }>(insert, [alias])).id;
+  });
+}

@@ -1,0 +1,51 @@
+import { makeAdministrator, resetPassword, setSecret } from '../../admin/passwords.js';
+import { accountOf, userIdOf } from '../../admin/users.js';
+import type { CredentialKind } from '../../policy/rule.js';
+import { type JsonOption, print } from '../output.js';
+import { readPipedSecret, readSecret } from '../secret-input.js';
+import { COMMAND_LINE, withCredentials } from '../stores.js';
+
+interface Options {
+  readonly permanent?: boolean;
+}
+
+const setting =
+  (kind: CredentialKind, name: string) =>
+  (who: string, options: Options): Promise<void> =>
+    withCredentials(async (auth, database) => {
+      const account = await accountOf(auth.accounts, await userIdOf(database, who), kind);
+      const typed = await readSecret(name);
+      const mustChange = await setSecret(
+        auth,
+        COMMAND_LINE,
+        account,
+        kind === 'pin' ? typed.trim() : typed,
+        !options.permanent,
+      );
+      console.log(`The ${name} of ${who} is set.${mustChange ? ' It must be changed at the next sign-in.' : ''}`);
+    });
+
+export const setPin = setting('pin', 'PIN');
+export const setPassword = setting('password', 'password');
+
+export function reset(who: string, options: JsonOption): Promise<void> {
+  return withCredentials(async (auth, database) => {
+    const password = await resetPassword(auth, COMMAND_LINE, await userIdOf(database, who));
+    print(options, { user: who, password }, () => `One-time password of ${who}: ${password}`);
+  });
+}
+
+export function addAdministrator(alias: string, options: Options & JsonOption): Promise<void> {
+  return withCredentials(async (auth, database) => {
+    const supplied = await readPipedSecret('password');
+    const account = await accountOf(auth.accounts, await makeAdministrator(database, COMMAND_LINE, alias), 'password');
+    if (supplied) await setSecret(auth, COMMAND_LINE, account, supplied, !options.permanent);
+    const hasOne = supplied || account.credential.secret || account.credential.managedBy;
+    const password = hasOne ? null : await resetPassword(auth, COMMAND_LINE, account.id);
+    print(
+      options,
+      { alias, password },
+      () => `${alias} is an administrator.${password ? ` One-time password: ${password}` : ''}`,
+    );
+  });
+}

@@ -1,0 +1,148 @@
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { recentSignIns } from '../admin/reports.js';
+import { accountOf } from '../admin/users.js';
+import { changeCredential } from '../auth/change-credential.js';
+import { describeObjection } from '../auth/fault-text.js';
+import { type Admission, signIn } from '../auth/sign-in.js';
+import { type CredentialKind, FOREVER } from '../policy/rule.js';
+import { isChangeForced } from '../policy/standing.js';
+import { Area, explainRefusal, type Handler } from './area.js';
+import { type Content, type Html, html } from './html.js';
+import { badge, button, card, input, labelOf, notice, sentence, table, time } from './parts.js';
+import type { Site, Visit } from './visit.js';
+
+const NAMES = { pin: 'PIN', password: 'password' } as const;
+
+export function addAccountPages(app: FastifyInstance, site: Site): void {
+  const area = new Area(app, site, {
+    path: '/account',
+    way: 'web',
+    title: 'Sign in to your account',
+    divert: (visit, user) => (visit.path === '/account/password' ? null : toPasswordChange(user)),
+  });
+  area.get('', (visit, user) => overview(visit, user));
+  area.get('/password', async (visit, user) =>
+    isChangeForced(user.standing) ? forcedChange(visit, user) : visit.redirect('/account'),
+  );
+  area.post('/password', (visit, user) => change(visit, user, 'password'));
+  area.post('/pin', (visit, user) => change(visit, user, 'pin'));
+}
+
+/** An expired or one-time password leads only to the form that changes it. */
+export const toPasswordChange = (user: Admission): Handler | null =>
+  isChangeForced(user.standing) ? async (visit) => visit.redirect('/account/password') : null;
+
+function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
+  const fresh = { type: 'password', autocomplete: 'new-password', required: true, digits: kind === 'pin' } as const;
+  return visit.form(
+    `/account/${kind}`,
+    input(kind === 'pin' ? 'Your password' : 'Current password', 'password', {
+      type: 'password',
+      autocomplete: 'current-password',
+      required: true,
+    }),
+    input(`New ${NAMES[kind]}`, 'secret', { ...fresh, help }),
+    input(`Repeat the new ${NAMES[kind]}`, 'again', fresh),
+    button(`Change ${NAMES[kind]}`),
+  );
+}
+
+function passwordForm(visit: Visit, { account: { credential } }: Admission): Html {
+  if (credential.managedBy)
+    return html`<p>${sentence(describeObjection({ is: 'managed', by: credential.managedBy }))}</p>`;
+  if (credential.cannotChange) return html`<p>Only an administrator can change your password.</p>`;
+  const { minLength, trivialCheck } = credential.rule;
+  return changeForm(
+    visit,
+    'password',
+    `At least ${minLength} characters${trivialCheck ? ', with three of upper case, lower case, digits and symbols' : ''}.`,
+  );
+}
+
+function forcedChange(visit: Visit, user: Admission, message?: Content): FastifyReply {
+  const why =
+    user.standing.is === 'expired' ? 'Your password has expired.' : 'Your password must be changed before you go on.';
+  const frame = { title: 'Choose a new password', narrow: true, user: visit.signOut(user, '/account') };
+  return visit.show(frame, message ?? notice('warn', why), html`<div class="card">${passwordForm(visit, user)}</div>`);
+}
+
+async function pinCard(visit: Visit, user: Admission): Promise<Html> {
+  const { credential } = await accountOf(visit.site.auth.accounts, user.account.id, 'pin');
+  const { lockedUntil, managedBy, cannotChange, rule } = credential;
+  const lock =
+    lockedUntil >= FOREVER
+      ? 'Your PIN is locked, and only an administrator can unlock it.'
+      : 'Your PIN is locked for now. Setting a new one unlocks it.';
+  const objection = managedBy
+    ? ({ is: 'managed', by: managedBy } as const)
+    : cannotChange && ({ is: 'not_allowed' } as const);
+  return card(
+    'Phone PIN',
+    lockedUntil > visit.site.auth.now() && notice('warn', lock),
+    objection
+      ? html`<p>${sentence(describeObjection(objection))}</p>`
+      : changeForm(visit, 'pin', `At least ${rule.minLength} digits. You do not need the old PIN.`),
+  );
+}
+
+async function overview(visit: Visit, user: Admission, message?: Content): Promise<FastifyReply> {
+  const { account, standing } = user;
+  const events = await recentSignIns(visit.site.database, account.id);
+  const rows = events.map((each) => [
+    time(each.at),
+    html`<span>${badge(each.event)} ${each.reason && labelOf(each.reason)}</span>`,
+    labelOf(each.interface),
+    each.source ?? 'Withheld',
+  ]);
+  const navigation = {
+    ...(account.extension && { '/visual': 'Messages' }),
+    '/account': 'Account',
+    ...(account.isAdmin && { '/admin': 'Administration' }),
+  };
+  return visit.show(
+    { title: 'Your account', navigation, user: visit.signOut(user, '/account') },
+    message,
+    standing.is === 'expiring' &&
+      notice('warn', `Your password expires in ${standing.days} ${standing.days === 1 ? 'day' : 'days'}.`),
+    html`<div class="columns">${card('Password', passwordForm(visit, user))}${account.extension && (await pinCard(visit, user))}</div>`,
+    card('Recent sign-ins', table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.')),
+  );
+}
+
+/** Both changes ask for the password again, and a wrong one counts towards its lockout. */
+async function change(visit: Visit, user: Admission, kind: CredentialKind): Promise<FastifyReply> {
+  const { auth } = visit.site;
+  const { password = '', secret = '', again } = visit.fields;
+  const refuse = async (status: number, text: string): Promise<FastifyReply> => {
+    visit.reply.code(status);
+    return (isChangeForced(user.standing) ? forcedChange : overview)(visit, user, notice('bad', text));
+  };
+  const signInWith = (typed: string): ReturnType<typeof signIn> =>
+    signIn(auth, {
+      identity: { by: 'id', value: user.account.id },
+      kind: 'password',
+      secret: typed,
+      origin: visit.origin,
+    });
+
+  if (secret !== again) return refuse(400, `The two entries of the new ${NAMES[kind]} differ.`);
+  const proof = await signInWith(password);
+  if (proof.is !== 'admitted') return refuse(...explainRefusal(proof, 'That is not your current password.'));
+  await proof.lease.release();
+
+  const account = kind === 'pin' ? await accountOf(auth.accounts, user.account.id, 'pin') : proof.account;
+  const outcome = await changeCredential(
+    auth,
+    { account, by: 'owner', previous: password, origin: visit.origin },
+    secret,
+  );
+  if (outcome.is !== 'changed')
+    return refuse(400, `The ${NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+  if (kind === 'pin') return visit.redirect('/account', 'pin');
+
+  // The change has ended every session of the old password, this one too.
+  await user.lease.release();
+  const renewed = await signInWith(secret);
+  if (renewed.is === 'admitted') visit.begin(renewed);
+  return visit.redirect('/account', 'password');
+}

@@ -1,0 +1,63 @@
+import { dailySignIns, listAudit } from '../../admin/reports.js';
+import type { Area } from '../area.js';
+import { html } from '../html.js';
+import { badge, button, card, input, labelOf, select, table, time } from '../parts.js';
+import { signInChart } from './chart.js';
+import { linkWith, show } from './frame.js';
+
+const PAGE_SIZE = 50;
+const DAYS = 14;
+const EVENTS = [
+  'sign_in_ok',
+  'sign_in_failed',
+  'sign_in_refused',
+  'locked',
+  'unlocked',
+  'pin_changed',
+  'password_changed',
+  'user_added',
+  'user_changed',
+  'user_removed',
+];
+
+export function addAuditPage(area: Area): void {
+  area.get('/audit', async (visit, admin) => {
+    const { database } = visit.site;
+    const { user = '', event = '', before = '' } = visit.query;
+    const filter = {
+      user: user.trim() || undefined,
+      event: event || undefined,
+      before: /^\d{1,15}$/.test(before) ? Number(before) : undefined,
+    };
+    const [events, days] = await Promise.all([
+      listAudit(database, { ...filter, limit: PAGE_SIZE + 1 }),
+      dailySignIns(database, DAYS),
+    ]);
+    const rows = events
+      .slice(0, PAGE_SIZE)
+      .map((each) => [
+        time(each.at),
+        each.alias,
+        badge(each.event),
+        each.reason?.replaceAll('_', ' ').replaceAll(',', ', '),
+        labelOf(each.interface),
+        each.source,
+        each.administrator ?? (['sql', 'cli'].includes(each.interface) && each.actor),
+      ]);
+    const older = events.length > PAGE_SIZE && events[PAGE_SIZE - 1]?.id;
+    return show(
+      visit,
+      admin,
+      'Audit trail',
+      card(`The last ${DAYS} days`, signInChart(days)),
+      html`<div class="card">
+        <form class="row" role="search">
+          ${input('Extension or alias', 'user', { type: 'search', value: user })}
+          ${select('Event', 'event', [['', 'Any'], ...EVENTS.map((name) => [name, labelOf(name)] as const)], event)}${button('Search', 'plain')}
+        </form>
+        ${table(['When', 'User', 'Event', 'Reason', 'Way in', 'From', 'By'], rows, 'No event matches.')}
+        <div class="row">${before && linkWith(visit, { before: '' }, 'Newest')}${older && linkWith(visit, { before: older }, 'Older')}</div>
+      </div>`,
+    );
+  });
+}

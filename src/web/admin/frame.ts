@@ -1,0 +1,76 @@
+/** What the console's pages share. */
+import type { FastifyReply } from 'fastify';
+import { DataRefused } from '../../admin/database.js';
+import type { Field, FormValues } from '../../admin/editable.js';
+import { Refused } from '../../admin/users.js';
+import type { Origin } from '../../auth/account.js';
+import type { Admission } from '../../auth/sign-in.js';
+import type { Handler } from '../area.js';
+import { type Content, type Html, html } from '../html.js';
+import { checkbox, input, labelOf, notice, select, sentence } from '../parts.js';
+import { notFound, type Visit } from '../visit.js';
+
+const NAVIGATION = {
+  '/admin/users': 'Users',
+  '/admin/sessions': 'Sessions',
+  '/admin/rules': 'Rules',
+  '/admin/templates': 'Templates',
+  '/admin/settings': 'Settings',
+  '/admin/import': 'Import',
+  '/admin/audit': 'Audit',
+  '/account': 'Account',
+};
+
+export function show(visit: Visit, admin: Admission, title: string, ...content: Content[]): FastifyReply {
+  const { standing } = admin;
+  const warning =
+    standing.is === 'expiring' && notice('warn', `Days until your own password expires: ${standing.days}.`);
+  return visit.show({ title, navigation: NAVIGATION, user: visit.signOut(admin, '/admin') }, warning, content);
+}
+
+export type Page = (visit: Visit, admin: Admission, message?: Content) => Promise<FastifyReply>;
+
+/** An action whose audit events name the administrator. If it is refused, `page` is shown again with the reason. */
+export const action =
+  (page: Page, work: (visit: Visit, origin: Origin, admin: Admission) => Promise<FastifyReply>): Handler =>
+  async (visit, admin) => {
+    try {
+      return await work(visit, { ...visit.origin, administrator: admin.account.alias }, admin);
+    } catch (error) {
+      if (!(error instanceof DataRefused || error instanceof Refused)) throw error;
+      visit.reply.code(400);
+      return page(visit, admin, notice('bad', sentence(error.message)));
+    }
+  };
+
+/** The controls of a row. `typed` is a refused submission, which is kept so that nobody types it twice. */
+export function controls(fields: readonly Field[], typed?: FormValues): Html[] {
+  return fields.map(({ name, type, help, choices, value: stored }) => {
+    const value = typed ? (typed[name] ?? '') : stored;
+    const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
+    if (type === 'boolean') return checkbox(labelOf(name), name, value === 'true', hint);
+    return choices
+      ? select(labelOf(name), name, choices, value, hint)
+      : input(labelOf(name), name, { value, help: hint, digits: type === 'integer' });
+  });
+}
+
+/** What was submitted, if this request is a submission of the form at `path`. */
+export const typedInto = (visit: Visit, path: string): FormValues | undefined =>
+  visit.request.method === 'POST' && visit.path === path && visit.reply.statusCode === 400 ? visit.fields : undefined;
+
+export function userIdIn(visit: Visit): string {
+  const { id = '' } = visit.params;
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id)) throw notFound();
+  return id;
+}
+
+/** A link to this page with other query values. */
+export function linkWith(visit: Visit, changes: Record<string, string | number>, text: string): Html {
+  const query = new URLSearchParams(
+    Object.entries({ ...visit.query, done: '', ...changes }).flatMap(([name, value]) =>
+      value ? [[name, String(value)] as [string, string]] : [],
+    ),
+  );
+  return html`<a class="button" href="${visit.path}?${query.toString()}">${text}</a>`;
+}

@@ -1,0 +1,53 @@
+import { randomUUID } from 'node:crypto';
+import { accountOf } from '../../admin/users.js';
+import { listSessions } from '../../auth/browser-session.js';
+import type { Area } from '../area.js';
+import { type Html, html } from '../html.js';
+import { button, hidden, labelOf, table, time } from '../parts.js';
+import type { Visit } from '../visit.js';
+import { action, type Page, show, userIdIn } from './frame.js';
+
+const MOST = 200;
+
+/** One user's sessions, or everyone's. */
+export async function sessionTable(visit: Visit, userId: string | null): Promise<Html> {
+  const rows = (await listSessions(visit.site.auth, userId, MOST)).map(({ session, account }) => [
+    html`<a href="/admin/users/${account.id}">${account.alias}</a>`,
+    labelOf(session.interface),
+    session.source ?? 'Withheld',
+    time(session.since),
+    visit.form(
+      `/admin/users/${account.id}/end-session`,
+      hidden('session', session.id),
+      hidden('from', userId ? 'user' : 'all'),
+      button('End', 'danger'),
+    ),
+  ]);
+  const cut =
+    rows.length === MOST && html`<p class="quiet">Only ${MOST} are shown. A user’s own page shows theirs.</p>`;
+  return html`${table(['User', 'Way in', 'From', 'Since', 'Action'], rows, 'No sessions.')}${cut}`;
+}
+
+export function addSessionPages(area: Area): void {
+  const page: Page = async (visit, admin, message) =>
+    show(visit, admin, 'Sessions', message, html`<div class="card">${await sessionTable(visit, null)}</div>`);
+  area.get('/sessions', page);
+  area.post(
+    '/users/:id/end-session',
+    action(page, async (visit, origin) => {
+      const { auth } = visit.site;
+      const account = await accountOf(auth.accounts, userIdIn(visit), 'pin');
+      if (await auth.sessions.end(account.id, visit.fields.session ?? '')) {
+        auth.audit.record({
+          key: randomUUID(),
+          event: 'session_ended',
+          reason: 'administrator',
+          kind: null,
+          account,
+          origin,
+        });
+      }
+      return visit.redirect(visit.fields.from === 'user' ? `/admin/users/${account.id}` : '/admin/sessions', 'ended');
+    }),
+  );
+}

@@ -1,0 +1,98 @@
+import { choicesFor } from '../../admin/editable.js';
+import { listUsers } from '../../admin/reports.js';
+import { addUser, userIdOf } from '../../admin/users.js';
+import type { Area } from '../area.js';
+import { html } from '../html.js';
+import { badge, button, input, reveal, select, table, time } from '../parts.js';
+import { action, linkWith, type Page, show } from './frame.js';
+import { showUser } from './user.js';
+
+const PAGE_SIZE = 50;
+const FILTERS = [
+  ['', 'Everyone'],
+  ['locked', 'Locked'],
+  ['inactive', 'Inactive'],
+  ['expiring', 'Expiring or expired'],
+] as const;
+
+const list: Page = async (visit, admin) => {
+  const { q = '', filter = '', page = '' } = visit.query;
+  const number = /^[1-9]\d{0,5}$/.test(page) ? Number(page) : 1;
+  const wanted = {
+    search: q.trim(),
+    locked: filter === 'locked',
+    inactive: filter === 'inactive',
+    expiring: filter === 'expiring',
+  };
+  // One more than a page tells whether there is another, without counting them all.
+  const users = await listUsers(visit.site.database, {
+    ...wanted,
+    offset: (number - 1) * PAGE_SIZE,
+    limit: PAGE_SIZE + 1,
+  });
+  const rows = users
+    .slice(0, PAGE_SIZE)
+    .map((user) => [
+      html`<a href="/admin/users/${user.user_id}">${user.alias}</a>`,
+      user.extension,
+      `${user.first_name} ${user.last_name}`.trim(),
+      user.extension && badge(user.pin_status),
+      badge(user.password_status),
+      time(user.last_sign_in_at),
+    ]);
+  return show(
+    visit,
+    admin,
+    'Users',
+    html`<div class="card">
+      <form class="row" role="search">
+        ${input('Name, alias or number', 'q', { type: 'search', value: q })}${select('Show', 'filter', FILTERS, filter)}${button('Search', 'plain')}
+        <a class="button main" href="/admin/users/new">Add a user</a>
+      </form>
+      ${table(['Alias', 'Extension', 'Name', 'PIN', 'Password', 'Last sign-in'], rows, 'No user matches.')}
+      <div class="row">${number > 1 && linkWith(visit, { page: number - 1 }, 'Previous')}${users.length > PAGE_SIZE && linkWith(visit, { page: number + 1 }, 'Next')}</div>
+    </div>`,
+  );
+};
+
+const newUser: Page = async (visit, admin, message) => {
+  const { database, auth } = visit.site;
+  const { fields } = visit;
+  const templates = (await choicesFor(database, 'default_template')) ?? [];
+  const { defaultTemplate } = await auth.accounts.settings();
+  const form = visit.form(
+    '/admin/users/new',
+    html`<div class="columns">
+      ${input('Extension', 'extension', { value: fields.extension, required: true, digits: true, autofocus: true, help: 'Also the mailbox number.' })}
+      ${input('Alias', 'alias', { value: fields.alias, help: 'The sign-in name. By default, the extension.' })}
+      ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'Gives the user their rules and flags.')}
+      ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
+      ${input('Email', 'email', { value: fields.email })}
+    </div>`,
+    button('Add user'),
+  );
+  return show(visit, admin, 'Add a user', message, html`<div class="card">${form}</div>`);
+};
+
+export function addUserList(area: Area): void {
+  area.get('/users', list);
+  area.get('/users/new', newUser);
+  area.post(
+    '/users/new',
+    action(newUser, async (visit, origin, admin) => {
+      const { database } = visit.site;
+      const field = (name: string): string | undefined => visit.fields[name]?.trim() || undefined;
+      const extension = field('extension') ?? '';
+      const user = {
+        extension,
+        firstName: field('first_name'),
+        lastName: field('last_name'),
+        alias: field('alias'),
+        email: field('email'),
+        template: field('template'),
+      };
+      const pin = await addUser(database, origin, user);
+      return showUser(visit, admin, await userIdOf(database, extension), reveal('Added, with the one-time PIN', pin));
+    }),
+  );
+}

@@ -1,0 +1,141 @@
+import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
+import type { BrowserInterface } from '../auth/browser-session.js';
+import { type Admission, type SignInOutcome, signIn } from '../auth/sign-in.js';
+import type { Content } from './html.js';
+import { html } from './html.js';
+import { button, input, notice } from './parts.js';
+import { type Site, Visit } from './visit.js';
+
+export type Handler = (visit: Visit, user: Admission) => Promise<FastifyReply>;
+
+export interface AreaOptions {
+  readonly path: string;
+  readonly way: BrowserInterface;
+  readonly title: string;
+  /** Asked before every handler. It may name another to run in its place. */
+  divert(visit: Visit, user: Admission): Handler | null;
+}
+
+const DOORS = { '/visual': 'Messages', '/account': 'Account', '/admin': 'Administration' };
+
+/** The status and words for a sign-in that did not succeed. */
+export function explainRefusal(
+  outcome: Exclude<SignInOutcome, Admission>,
+  wrong: string,
+): [status: number, text: string] {
+  const locked = 'This account is locked. Try again later, or contact your administrator.';
+  if (outcome.is === 'wrong') return [401, outcome.nowLocked ? `${wrong} ${locked}` : wrong];
+  const refusals = {
+    locked: [403, locked],
+    inactive: [403, 'This account is inactive. Contact your administrator.'],
+    session_limit: [403, 'You have reached your limit of sessions. End a call, or sign out elsewhere, and try again.'],
+    throttled: [429, 'There have been too many failed attempts from your address. Try again later.'],
+    unavailable: [503, 'Sign-in is unavailable right now. This was not counted as a failed attempt.'],
+  } satisfies Record<typeof outcome.reason, [number, string]>;
+  return refusals[outcome.reason];
+}
+
+/** Pages behind one sign-in. No handler runs without a session, and none for a POST without its form's token. */
+export class Area {
+  constructor(
+    private readonly app: FastifyInstance,
+    private readonly site: Site,
+    private readonly options: AreaOptions,
+  ) {
+    this.open('POST', '/sign-in', (visit) => this.signIn(visit));
+    this.open('GET', '/sign-in', async (visit) => visit.redirect(options.path));
+    this.open('POST', '/sign-out', async (visit) => {
+      await visit.end();
+      return visit.redirect(options.path, 'out');
+    });
+  }
+
+  get(path: string, handler: Handler): void {
+    this.open('GET', path, (visit) => this.admit(visit, handler));
+  }
+
+  post(path: string, handler: Handler, options?: RouteShorthandOptions): void {
+    this.open('POST', path, (visit) => this.admit(visit, handler), options);
+  }
+
+  /** For a file upload, whose body is read only after the session is checked. The handler must call `checkForm`. */
+  upload(path: string, handler: Handler): void {
+    this.app.post(this.options.path + path, (request, reply) =>
+      this.admit(new Visit(this.site, this.options.way, request, reply), handler),
+    );
+  }
+
+  signInPage(visit: Visit, message?: Content): FastifyReply {
+    const { path, way, title } = this.options;
+    const first = { required: true, autofocus: true, autocomplete: 'username' };
+    const second = { required: true, type: 'password', autocomplete: 'current-password' } as const;
+    // What was typed is not filled in again: people put their secret in the first field by mistake.
+    const inputs =
+      way === 'visual'
+        ? [
+            input('Extension', 'extension', { ...first, digits: true }),
+            input('PIN', 'pin', { ...second, digits: true }),
+          ]
+        : [input('Alias', 'alias', first), input('Password', 'password', second)];
+    const recovery =
+      way === 'visual' &&
+      html`<p class="quiet">Forgotten your PIN? Set a new one in <a href="/account">your account</a>.</p>`;
+    return visit.show(
+      { title, narrow: true, navigation: DOORS },
+      message,
+      html`<div class="card">${visit.form(`${path}/sign-in`, inputs, button('Sign in'))}</div>`,
+      recovery,
+    );
+  }
+
+  private open(
+    method: 'GET' | 'POST',
+    path: string,
+    handle: (visit: Visit) => Promise<FastifyReply>,
+    options: RouteShorthandOptions = {},
+  ): void {
+    this.app.route({
+      ...options,
+      method,
+      url: this.options.path + path,
+      handler: async (request, reply) => {
+        const visit = new Visit(this.site, this.options.way, request, reply);
+        if (method === 'POST') visit.checkForm();
+        return handle(visit);
+      },
+    });
+  }
+
+  private async admit(visit: Visit, handler: Handler): Promise<FastifyReply> {
+    const user = await visit.session();
+    if (user) return (this.options.divert(visit, user) ?? handler)(visit, user);
+    if (visit.path === this.options.path) return this.signInPage(visit);
+    visit.reply.code(401);
+    return this.signInPage(visit, notice('warn', 'Sign in to go on.'));
+  }
+
+  private async signIn(visit: Visit): Promise<FastifyReply> {
+    const { alias = '', password = '', extension = '', pin = '' } = visit.fields;
+    const byPin = this.options.way === 'visual';
+    const request = byPin
+      ? ({
+          identity: { by: 'number', value: extension.replace(/[\s()+.-]/g, '') },
+          kind: 'pin',
+          secret: pin.trim(),
+        } as const)
+      : ({ identity: { by: 'alias', value: alias.trim() }, kind: 'password', secret: password } as const);
+    // This browser's earlier session would otherwise count against the limit.
+    await (await visit.session())?.lease.release();
+    const outcome = await signIn(this.site.auth, { ...request, origin: visit.origin });
+    if (outcome.is === 'admitted') {
+      visit.begin(outcome);
+      return visit.redirect(this.options.path);
+    }
+    const [status, text] = explainRefusal(
+      outcome,
+      byPin ? 'That extension and PIN do not match.' : 'That alias and password do not match.',
+    );
+    visit.reply.code(status);
+    return this.signInPage(visit, notice('bad', text));
+  }
+}

@@ -1,0 +1,151 @@
+import { randomBytes } from 'node:crypto';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Logger } from 'pino';
+import type { Database } from '../admin/database.js';
+import type { Origin } from '../auth/account.js';
+import { sourceOfAddress } from '../auth/address.js';
+import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/browser-session.js';
+import type { AuthContext } from '../auth/context.js';
+import type { Admission } from '../auth/sign-in.js';
+import { type Content, type Html, html } from './html.js';
+import { type Frame, layout } from './layout.js';
+import { button, hidden, notice } from './parts.js';
+
+export interface Site {
+  readonly auth: AuthContext;
+  readonly database: Database;
+  readonly log: Logger;
+  /** Where people reach the pages. */
+  readonly url: URL;
+  /** Asterisk's spool folder. */
+  readonly spool: string;
+}
+
+/** Ends a request with a page that says why. */
+export class Stop extends Error {
+  constructor(
+    readonly status: number,
+    readonly title: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const notFound = (): Stop => new Stop(404, 'Not found', 'There is nothing at this address.');
+
+/** What a redirect can say of the action before it. The address carries only the name. */
+const DONE = {
+  saved: 'Saved.',
+  removed: 'Removed.',
+  unlocked: 'Unlocked.',
+  ended: 'The session is being ended.',
+  pin: 'The PIN has been changed.',
+  password: 'The password has been changed.',
+  out: 'You are signed out.',
+} as const;
+
+type Fields = Readonly<Record<string, string | undefined>>;
+
+/** Only single text values: anything else in a query or form counts as missing. PostgreSQL's text cannot hold a zero. */
+const textFields = (given: unknown): Fields =>
+  Object.fromEntries(
+    Object.entries(given ?? {}).filter(([, value]) => typeof value === 'string' && !value.includes('\0')),
+  );
+
+/** One request for a page, and its reply. */
+export class Visit {
+  readonly params: Fields;
+  readonly query: Fields;
+  readonly fields: Fields;
+  /** The session's token or, before sign-in, a random value. Forms are bound to it either way. */
+  private cookie: string;
+
+  constructor(
+    readonly site: Site,
+    readonly way: BrowserInterface,
+    readonly request: FastifyRequest,
+    readonly reply: FastifyReply,
+  ) {
+    this.params = textFields(request.params);
+    this.query = textFields(request.query);
+    this.fields = textFields(request.body);
+    this.cookie = request.cookies[this.cookieName] ?? '';
+  }
+
+  get origin(): Origin {
+    return { interface: this.way, source: sourceOfAddress(this.request.ip) };
+  }
+
+  get path(): string {
+    return this.request.url.split('?')[0] ?? '';
+  }
+
+  /** Throws unless this request comes from a form that was given to this browser. */
+  checkForm(token: string | undefined = this.fields.csrf): void {
+    const from = this.request.headers['sec-fetch-site'] ?? 'same-origin';
+    if (this.cookie && from === 'same-origin' && sameText(token ?? '', this.formToken)) return;
+    throw new Stop(
+      403,
+      'This form has expired',
+      'Nothing was changed. Go back, reload the page and try again. These pages need cookies.',
+    );
+  }
+
+  session(): Promise<Admission | null> {
+    return resumeSession(this.site.auth, this.way, this.cookie);
+  }
+
+  /** The token is always new, so one that was planted or seen before sign-in is worth nothing after it. */
+  begin({ lease }: Admission): void {
+    this.setCookie(tokenFor(this.site.auth, lease.session));
+  }
+
+  async end(): Promise<void> {
+    await (await this.session())?.lease.release();
+    this.setCookie(randomBytes(16).toString('hex'));
+  }
+
+  form(action: string, ...content: Content[]): Html {
+    return html`<form method="post" action="${action}">${this.csrfField()}${content}</form>`;
+  }
+
+  csrfField(): Html {
+    if (!this.cookie) this.setCookie(randomBytes(16).toString('hex'));
+    return hidden('csrf', this.formToken);
+  }
+
+  /** Names the user, beside a button that signs them out. */
+  signOut({ account }: Admission, area: string): Html {
+    const name = `${account.firstName} ${account.lastName}`.trim() || account.alias;
+    return html`<span>${name}</span>${this.form(`${area}/sign-out`, button('Sign out', 'plain'))}`;
+  }
+
+  show(frame: Omit<Frame, 'path'>, ...content: Content[]): FastifyReply {
+    const done = Object.entries(DONE).find(([name]) => name === this.query.done);
+    return this.reply
+      .type('text/html; charset=utf-8')
+      .send(layout({ ...frame, path: this.path }, [done && notice('good', done[1]), content]).markup);
+  }
+
+  redirect(path: string, done?: keyof typeof DONE): FastifyReply {
+    return this.reply.redirect(done ? `${path}${path.includes('?') ? '&' : '?'}done=${done}` : path, 303);
+  }
+
+  private get secure(): boolean {
+    return this.site.url.protocol === 'https:' || this.request.protocol === 'https';
+  }
+
+  private get cookieName(): string {
+    return `${this.secure ? '__Host-' : ''}vmgate-${this.way}`;
+  }
+
+  private get formToken(): string {
+    return this.site.auth.keyring.sign('form', this.cookie);
+  }
+
+  private setCookie(value: string): void {
+    this.cookie = value;
+    this.reply.setCookie(this.cookieName, value, { path: '/', httpOnly: true, sameSite: 'lax', secure: this.secure });
+  }
+}

@@ -1,0 +1,55 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { freePort, isListening } from '../../src/standalone/ports.js';
+import { run, withArguments } from '../../src/standalone/program.js';
+import { Service } from '../../src/standalone/service.js';
+import { certificate } from './certificate.js';
+import { scratch } from './command.js';
+import { findSlapd } from './programs.js';
+
+const BASE = 'dc=example,dc=com';
+
+/** A real slapd that insists on TLS and, as Active Directory does, answers a bind with no password with success. */
+export async function startSlapd(stack, people) {
+  const { program, schemas } = await findSlapd();
+  const [folder, { cert, key }, plain, secure] = [scratch(), certificate(), await freePort(), await freePort()];
+  const config = join(folder, 'slapd.conf');
+  mkdirSync(join(folder, 'data'));
+  const lines = [
+    ...['core', 'cosine', 'inetorgperson'].map((name) => `include ${schemas}/${name}.schema`),
+    ...[`TLSCertificateFile ${cert}`, `TLSCertificateKeyFile ${key}`, 'security tls=1', 'allow bind_anon_dn'],
+    ...[
+      'database ldif',
+      `suffix ${BASE}`,
+      `directory ${folder}/data`,
+      'access to attrs=userPassword by * auth',
+      'access to * by users read',
+    ],
+  ];
+  writeFileSync(config, `${lines.join('\n')}\n`);
+  const person = ([uid, password], index) =>
+    `dn: cn=p${index},${BASE}\nobjectClass: inetOrgPerson\ncn: p${index}\nsn: p\nuid: ${uid}\nuserPassword:: ${Buffer.from(password).toString('base64')}\n`;
+  const entries = [
+    `dn: ${BASE}\nobjectClass: domain\ndc: example\n`,
+    ...[['reader', 'reading-only'], ...people].map(person),
+  ];
+  writeFileSync(join(folder, 'people.ldif'), entries.join('\n'));
+  await run(withArguments(program, '-T', 'add', '-f', config, '-l', join(folder, 'people.ldif')));
+
+  const listen = `ldap://127.0.0.1:${plain} ldaps://127.0.0.1:${secure}`;
+  const service = new Service({
+    name: 'slapd',
+    program: withArguments(program, '-d', '0', '-f', config, '-h', listen),
+    logFile: join(folder, 'log'),
+    isReady: () => isListening(secure),
+  });
+  await stack.run(service);
+  const settings = {
+    LDAP_URL: `ldaps://127.0.0.1:${secure}`,
+    LDAP_BASE_DN: BASE,
+    LDAP_BIND_DN: `cn=p0,${BASE}`,
+    LDAP_BIND_PASSWORD: 'reading-only',
+    LDAP_CA_FILE: cert,
+  };
+  return { service, settings, startTlsUrl: `ldap://127.0.0.1:${plain}` };
+}
