@@ -13,6 +13,7 @@ const MAY_IMPORT = {
   ldap: ['auth'],
   admin: ['auth', 'policy', 'postgres'],
   web: ['auth', 'policy', 'admin'],
+  imap: ['auth', 'policy', 'admin'],
   standalone: [],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };

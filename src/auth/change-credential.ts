@@ -90,7 +90,7 @@ async function faultsOf(
   const faults = strengthFaults(account.credential.kind, secret, account, account.credential.rule, previous);
   if (faults.length > 0) return faults;
   // One at a time: a long history must not take the hashing threads from callers who are signing in.
-  for (const hash of await auth.accounts.recentHashes(account)) {
+  for (const hash of await auth.accounts.recentHashes(account, account.credential.rule.history)) {
     if (await auth.hasher.verify(account.id, hash, secret)) return ['reused'];
   }
   return [];

@@ -5,8 +5,12 @@ import { type Attempt, type AttemptStore, type Lock, StoreUnavailable, type Verd
 export type Judgement =
   | { readonly is: 'right' }
   | { readonly is: 'wrong'; readonly lock: Lock | null }
+  /** Wrong, but not held against anyone. */
+  | { readonly is: 'excused' }
   | { readonly is: 'locked'; readonly lock: Lock }
   | { readonly is: 'throttled' };
+
+export type Comparison = 'right' | 'wrong' | 'excused';
 
 export interface LimitedSource {
   readonly name: string;
@@ -20,7 +24,7 @@ const MAX_WAITS = 250;
 export class Regulator {
   constructor(private readonly store: AttemptStore) {}
 
-  async judge(attempt: Attempt, source: LimitedSource | null, compare: () => Promise<boolean>): Promise<Judgement> {
+  async judge(attempt: Attempt, source: LimitedSource | null, compare: () => Promise<Comparison>): Promise<Judgement> {
     const settle = async (verdict: Verdict): Promise<Lock | null> => {
       const [lock] = await Promise.all([
         this.store.settle(attempt, verdict),
@@ -29,18 +33,18 @@ export class Regulator {
       return lock;
     };
 
-    let right: boolean;
+    let found: Comparison;
     try {
       const refusal = await this.reserve(attempt, source);
       if (refusal) return refusal;
-      right = await compare();
+      found = await compare();
     } catch (error) {
       // A reservation that timed out may still be made. The store delivers this when it can; the caller does not wait.
-      settle('not_compared').catch(() => {});
+      settle('uncounted').catch(() => {});
       throw error;
     }
-    const lock = await settle(right ? 'right' : 'wrong');
-    return right ? { is: 'right' } : { is: 'wrong', lock };
+    const lock = await settle(found === 'excused' ? 'uncounted' : found);
+    return found === 'wrong' ? { is: found, lock } : { is: found };
   }
 
   private async reserve(attempt: Attempt, source: LimitedSource | null): Promise<Judgement | null> {
@@ -50,7 +54,7 @@ export class Regulator {
       if (passage === 'reserved') {
         const reservation = await this.store.reserve(attempt);
         if (reservation.is === 'reserved') return null;
-        if (source) await this.store.settleSource(attempt, source.name, source.limit, 'not_compared');
+        if (source) await this.store.settleSource(attempt, source.name, source.limit, 'uncounted');
         if (reservation.is === 'locked') return reservation;
       }
       await delay(WAIT_STEP_MS);

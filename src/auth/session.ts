@@ -41,5 +41,7 @@ export interface SessionStore {
 }
 
 /** Changes with anything that should end the sessions begun before it. */
+export const generation = (secretId: number, sessionEpoch: number): string => `${secretId}.${sessionEpoch}`;
+
 export const generationOf = ({ credential, sessionEpoch }: Account): string =>
-  `${credential.secret?.id ?? 0}.${sessionEpoch}`;
+  generation(credential.secret?.id ?? 0, sessionEpoch);

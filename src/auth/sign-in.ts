@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { readCallerId } from '../policy/caller-id.js';
 import type { CredentialKind } from '../policy/rule.js';
-import { isInactive, type Standing, standingOf } from '../policy/standing.js';
+import { isChangeForced, isInactive, type Standing, standingOf } from '../policy/standing.js';
 import type { Account, Identity, Lookup, Origin, SessionKind, Settings } from './account.js';
 import { idleLimit } from './browser-session.js';
+import { compare } from './compare.js';
 import type { AuthContext } from './context.js';
 import { type HeadStart, subjectOf } from './head-start.js';
 import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
@@ -18,7 +19,7 @@ export interface SignInRequest {
   readonly headStart?: HeadStart;
 }
 
-export type Refusal = 'locked' | 'inactive' | 'session_limit' | 'throttled' | 'unavailable';
+export type Refusal = 'locked' | 'inactive' | 'must_change' | 'session_limit' | 'throttled' | 'unavailable';
 
 export interface Admission {
   readonly is: 'admitted';
@@ -57,6 +58,10 @@ async function decide(auth: AuthContext, request: SignInRequest): Promise<SignIn
     account = found.account;
     const judgement = await judge(auth, attemptId, request, found);
     if (judgement.is === 'throttled') return refuse('throttled');
+    if (judgement.is === 'excused') {
+      audit('sign_in_refused', 'replaced_password');
+      return { is: 'wrong', nowLocked: false };
+    }
     if (judgement.is === 'right' && account) {
       const admission = await admit(auth, attemptId, request, account, found.settings);
       return typeof admission === 'string' ? refuse(admission) : admission;
@@ -84,18 +89,8 @@ function judge(auth: AuthContext, id: string, request: SignInRequest, found: Loo
     rule,
     recorded: { until: account?.credential.lockedUntil ?? 0, epoch: account?.credential.lockEpoch ?? 0 },
   };
-  const hash = account?.credential.secret?.hash ?? null;
-  const compare = async (): Promise<boolean> => {
-    if (account?.credential.managedBy === 'directory') {
-      if (!auth.directory)
-        throw new StoreUnavailable('directory', 'a directory user tried to sign in, but LDAP_URL is not set');
-      return auth.directory.verify(account.alias, request.secret);
-    }
-    const early = request.headStart?.verdictOn(hash, request.secret);
-    if (!early && auth.hasher.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
-    return early ?? auth.hasher.verify(userId, hash, request.secret);
-  };
-  return new Regulator(auth.attempts).judge(attempt, limitedSource(request.origin, settings), compare);
+  const source = limitedSource(request.origin, settings);
+  return new Regulator(auth.attempts).judge(attempt, source, () => compare(auth, request, userId, account));
 }
 
 function limitedSource({ source }: Origin, settings: Settings): LimitedSource | null {
@@ -116,6 +111,9 @@ async function admit(
 ): Promise<Admission | Refusal> {
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
   const { interface: way, source } = request.origin;
+  const standing = standingOf(account.credential, auth.now());
+  // Such a credential signs in only to be changed, and these ways in cannot change it.
+  if (isChangeForced(standing) && (way === 'imap' || way === 'visual')) return 'must_change';
   const kind: SessionKind = request.kind === 'pin' ? 'telephony' : way === 'imap' ? 'imap' : 'web';
   const generation = generationOf(account);
   const idleMs = way === 'web' || way === 'visual' ? idleLimit(settings, way) : undefined;
@@ -136,5 +134,5 @@ async function admit(
     void lease.release();
     throw error;
   }
-  return { is: 'admitted', account, standing: standingOf(account.credential, auth.now()), lease };
+  return { is: 'admitted', account, standing, lease };
 }

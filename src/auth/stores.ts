@@ -4,7 +4,7 @@ import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, Sourc
 /** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
 export class StoreUnavailable extends Error {
   constructor(
-    readonly store: 'postgres' | 'redis' | 'pepper' | 'hashing' | 'directory',
+    readonly store: 'postgres' | 'redis' | 'pepper' | 'hashing' | 'directory' | 'mail',
     cause: string,
   ) {
     super(`${store} is unavailable: ${cause}`);
@@ -25,8 +25,10 @@ export interface AccountStore {
   lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
   /** The user whose extension is the first spelling, or else the only one who has any of the others. */
   ownerOfNumber(spellings: readonly string[]): Promise<string | null>;
-  /** The current hash and as many earlier ones as the rule remembers. */
-  recentHashes(account: Account): Promise<string[]>;
+  /** Newest first: the current hash, and up to `earlier` before it. */
+  recentHashes(account: Account, earlier: number): Promise<string[]>;
+  /** The generation of each of these users who still exists. */
+  generations(userIds: readonly string[], kind: CredentialKind): Promise<Map<string, string>>;
   /** Commits the change with its audit event. Resolves to the new secret's id, or null if another change came first. */
   replaceSecret(change: SecretChange): Promise<number | null>;
   /** Commits the time of the sign-in with its audit event. */
@@ -66,7 +68,7 @@ export interface Attempt {
   readonly recorded: Lock;
 }
 
-export type Verdict = 'right' | 'wrong' | 'not_compared';
+export type Verdict = 'right' | 'wrong' | 'uncounted';
 
 /** `wait`: the attempts now being compared could use up all that are left, so their verdicts decide. */
 export type Reservation =

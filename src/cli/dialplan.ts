@@ -1,5 +1,5 @@
 import { OUTAGE_WORDS, type PromptSounds, soundOf } from '../call/prompts.js';
-import type { ConfigValues } from '../standalone/asterisk-config.js';
+import type { ConfigValues } from '../standalone/templates.js';
 
 /** What `vmgate-dialplan.conf` leaves open. */
 export function dialplanValues(apps: readonly string[], replaced: PromptSounds): ConfigValues {

@@ -15,7 +15,9 @@ function addServerCommands(program: Command): void {
     'standalone',
     'run Asterisk, Redis, PostgreSQL and the server together, on loopback',
     'SIP_PORT=5070 vmgate standalone',
-  ).action(lazy(() => import('./commands/standalone.js'), 'standalone'));
+  )
+    .option('--imap', 'also run Dovecot, and serve messages over IMAP')
+    .action(lazy(() => import('./commands/standalone.js'), 'standalone'));
   command(program, 'migrate', 'create or upgrade the database schema', 'vmgate migrate').action(
     lazy(() => import('./commands/migrate.js'), 'migrateDatabase'),
   );

@@ -46,13 +46,18 @@ const sentinels = text()
   })
   .transform((all) => all.map((each) => ({ host: each.replace(/:\d+$/, ''), port: Number(each.split(':').at(-1)) })));
 
-const publicUrl = text()
-  .refine((value) => isUrl(value, 'http', 'https') && new URL(value).href === `${new URL(value).origin}/`, {
-    message: 'must be like https://HOST, with no path',
-    abort: true,
-  })
-  .transform((value) => new URL(value))
-  .refine((url) => url.protocol === 'https:' || isLoopback(url.hostname), 'must be https, except on loopback');
+/** A bare address that is encrypted unless it is on loopback. */
+export const serverUrl = (scheme: 'http' | 'imap'): z.ZodType<URL, string> =>
+  text()
+    .refine((value) => isUrl(value, scheme, `${scheme}s`) && /^\w+:\/\/[^/@?#]+\/?$/.test(value), {
+      message: `must be like ${scheme}s://HOST, with no path or login`,
+      abort: true,
+    })
+    .transform((value) => new URL(value))
+    .refine(
+      (url) => url.protocol === `${scheme}s:` || isLoopback(url.hostname),
+      `must be ${scheme}s, except on loopback`,
+    );
 
 const proxies = text()
   .transform(list)
@@ -101,7 +106,7 @@ const SETTINGS = z.object({
   HTTP_TLS_KEY: text().optional(),
   METRICS_HOST: text().default('127.0.0.1'),
   METRICS_PORT: whole(1, 65535, 0),
-  WEB_URL: publicUrl.optional(),
+  WEB_URL: serverUrl('http').optional(),
   TRUSTED_PROXIES: proxies.optional(),
   VOICEMAIL_SPOOL: text().default('/var/spool/asterisk'),
   LDAP_URL: text()
@@ -114,6 +119,19 @@ const SETTINGS = z.object({
   LDAP_BIND_DN: text().optional(),
   LDAP_BIND_PASSWORD: text().optional(),
   LDAP_CA_FILE: text().optional(),
+  IMAP_HOST: text().default('127.0.0.1'),
+  IMAP_PORT: whole(1, 65535, 0),
+  IMAPS_PORT: whole(1, 65535, 0),
+  IMAP_TLS_CERT: text().optional(),
+  IMAP_TLS_KEY: text().optional(),
+  IMAP_LOGIN_SECONDS: whole(1, 3600, 60),
+  IMAP_MAX_WAITING: whole(4, 100_000, 400),
+  IMAP_BACKEND_URL: serverUrl('imap').optional(),
+  IMAP_BACKEND_MASTER_USER: text().optional(),
+  IMAP_BACKEND_MASTER_PASSWORD: text().optional(),
+  IMAP_BACKEND_USER: text()
+    .regex(/^[^{}]*\{(id|alias|extension)\}[^{}]*$/, 'must hold one of {id}, {alias} and {extension}')
+    .default('{id}'),
   MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(25, 12 * availableParallelism())),
   DRAIN_SECONDS: whole(0, 3600, 30),
   SIP_PORT: whole(1, 65535, 5060),

@@ -1,4 +1,5 @@
 import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings } from '../auth/account.js';
+import { generation } from '../auth/session.js';
 import type { AccountStore, SecretChange } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only } from './database.js';
@@ -40,12 +41,21 @@ export class PostgresAccountStore implements AccountStore {
     return best && clear ? best.user_id : null;
   }
 
-  async recentHashes({ id, credential }: Account): Promise<string[]> {
+  async recentHashes({ id, credential }: Account, earlier: number): Promise<string[]> {
     const rows = await this.database.query<{ hash: string }>(
       'SELECT hash FROM vmgate._secrets WHERE user_id = $1 AND kind = $2 ORDER BY id DESC LIMIT $3',
-      [id, credential.kind, credential.rule.history + 1],
+      [id, credential.kind, earlier + 1],
     );
     return rows.map((row) => row.hash);
+  }
+
+  async generations(userIds: readonly string[], kind: CredentialKind): Promise<Map<string, string>> {
+    const rows = await this.database.query<{ id: string; secret: string | null; epoch: number }>(
+      `SELECT u.id, s.id AS secret, u.session_epoch AS epoch FROM vmgate.users u
+       LEFT JOIN vmgate._secrets s ON s.user_id = u.id AND s.kind = $2 AND s.is_current WHERE u.id = ANY ($1)`,
+      [userIds, kind],
+    );
+    return new Map(rows.map(({ id, secret, epoch }) => [id, generation(Number(secret), epoch)]));
   }
 
   replaceSecret({ account, hash, mustChange, byOwner, origin }: SecretChange): Promise<number | null> {

@@ -1,11 +1,12 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { type ConfigValues, writeAsteriskConfig } from './asterisk-config.js';
+import { writeAsteriskConfig } from './asterisk-config.js';
 import type { Home } from './home.js';
 import { freePort, LOOPBACK } from './ports.js';
 import { withArguments } from './program.js';
 import type { AsteriskInstall } from './programs.js';
 import { Service } from './service.js';
+import type { ConfigValues } from './templates.js';
 
 export interface AsteriskOptions {
   readonly sipPort: number;
@@ -14,6 +15,7 @@ export interface AsteriskOptions {
   readonly prompts: string;
   /** What `vmgate-dialplan.conf` leaves open. */
   readonly dialplan: ConfigValues;
+  readonly mailCommand?: string;
 }
 
 export interface LocalAsterisk {
@@ -60,6 +62,7 @@ export async function prepareAsterisk(
     SIP_PORT: options.sipPort,
     RTP_FIRST_PORT: 10_000,
     RTP_LAST_PORT: 20_000,
+    MAIL_COMMAND: options.mailCommand ?? '/usr/sbin/sendmail -t',
     PHONES_FILE: 'loopback-phones.conf',
     ARI_PORT: ariPort,
     DATABASE_HOST: LOOPBACK,

@@ -4,11 +4,11 @@ import pg from 'pg';
 import type { Fetching } from './apt.js';
 import { type Home, writePrivate } from './home.js';
 import { freePort, LOOPBACK } from './ports.js';
-import { type Program, run, succeeds, withArguments } from './program.js';
+import { run, withArguments } from './program.js';
 import { findPostgres } from './programs.js';
 import { Service } from './service.js';
+import { shedRoot, wrapped } from './unprivileged.js';
 
-const NOBODY = 65534;
 const NAME = 'vmgate';
 
 export interface LocalPostgres {
@@ -25,7 +25,7 @@ export async function preparePostgres(home: Home, fetching: Fetching): Promise<L
   const password = home.secret('postgres');
   const passwordFile = join(folder, 'password');
   if (!major) writePrivate(passwordFile, password);
-  const wrapper = await shedRoot(folder, postgres);
+  const wrapper = await shedRoot('PostgreSQL', postgres, folder);
 
   if (!major) {
     const partial = `${data}.partial`;
@@ -81,30 +81,4 @@ async function connected<T>(url: string, work: (client: pg.Client) => Promise<T>
   } finally {
     await client.end();
   }
-}
-
-function wrapped([file, ...args]: readonly string[], program: Program): Program {
-  return file ? { ...program, command: [file, ...args, ...program.command] } : program;
-}
-
-/**
- * PostgreSQL refuses to run as root, so root runs it as nobody. Where nobody cannot reach its files, as under /root,
- * a user namespace makes root look like nobody, with no privileges but those of owning files.
- */
-async function shedRoot(folder: string, postgres: Program): Promise<string[]> {
-  if (process.getuid?.() !== 0) return [];
-  const ways = [
-    { owner: NOBODY, wrapper: ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups', '--'] },
-    { owner: 0, wrapper: ['unshare', `--map-user=${NOBODY}`, `--map-group=${NOBODY}`, '--'] },
-  ];
-  for (const { owner, wrapper } of ways) {
-    const reaches = wrapped(wrapper, { command: ['test', '-x', join(folder, '..'), '-a', '-x', postgres.command[0]] });
-    if (!(await succeeds(reaches))) continue;
-    await run({ command: ['chown', '-R', `${owner}:${owner}`, folder] });
-    return wrapper;
-  }
-  throw new Error(
-    `PostgreSQL cannot run as root, and no other user can reach ${folder} and ${postgres.command[0]}. ` +
-      'Run vmgate as an ordinary user, or set VMGATE_HOME and XDG_CACHE_HOME to folders that others can enter.',
-  );
 }

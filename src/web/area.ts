@@ -28,6 +28,7 @@ export function explainRefusal(
   const refusals = {
     locked: [403, locked],
     inactive: [403, 'This account is inactive. Contact your administrator.'],
+    must_change: [403, 'Your PIN must be changed first. Call your voicemail number, or set a new PIN under Account.'],
     session_limit: [403, 'You have reached your limit of sessions. End a call, or sign out elsewhere, and try again.'],
     throttled: [429, 'There have been too many failed attempts from your address. Try again later.'],
     unavailable: [503, 'Sign-in is unavailable right now. This was not counted as a failed attempt.'],
@@ -65,7 +66,7 @@ export class Area {
     );
   }
 
-  signInPage(visit: Visit, message?: Content): FastifyReply {
+  private signInPage(visit: Visit, message?: Content): FastifyReply {
     const { path, way, title } = this.options;
     const first = { required: true, autofocus: true, autocomplete: 'username' };
     const second = { required: true, type: 'password', autocomplete: 'current-password' } as const;

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Admission } from '../auth/sign-in.js';
 import { isChangeForced } from '../policy/standing.js';
-import { Area } from './area.js';
+import { Area, type Handler } from './area.js';
 import { type Content, html } from './html.js';
 import { badge, notice, table, time } from './parts.js';
 import { type Message, readMessages } from './spool.js';
@@ -11,17 +11,13 @@ import { notFound, type Site, Stop, type Visit } from './visit.js';
 const FOLDER_NAMES: Readonly<Record<string, string>> = { INBOX: 'new', Urgent: 'new, urgent' };
 
 export function addVisualPages(app: FastifyInstance, site: Site): void {
-  const turnAway = async (visit: Visit): Promise<FastifyReply> => {
-    await visit.end();
-    visit.reply.code(403);
-    const advice = html`Your PIN must be changed first. Call your voicemail number, or set a new PIN in <a href="/account">your account</a>.`;
-    return area.signInPage(visit, notice('warn', advice));
-  };
-  const area: Area = new Area(app, site, {
+  // A PIN can expire during a session.
+  const signOut: Handler = (visit) => visit.end().then(() => visit.redirect('/visual', 'out'));
+  const area = new Area(app, site, {
     path: '/visual',
     way: 'visual',
     title: 'Sign in to your messages',
-    divert: (_visit, user) => (isChangeForced(user.standing) ? turnAway : null),
+    divert: (_visit, user) => (isChangeForced(user.standing) ? signOut : null),
   });
   area.get('', list);
   area.get('/messages/:id', sendAudio);

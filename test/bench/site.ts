@@ -1,8 +1,9 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/command.js';
-import { Stack, until } from '../support/stack.js';
-import { PIN, times } from '../support/stores.js';
+import { Stack } from '../support/stack.js';
+import { PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 import { timedCall } from './caller.js';
 
 export const CALLERS = 1000;
@@ -28,19 +29,7 @@ export class Site extends Stack {
     );
     await service.start();
 
-    const users = await this.sql(
-      'INSERT INTO vmgate.users (extension, needs_enrollment) SELECT unnest($1::text[]), false RETURNING id',
-      extensions,
-    );
-    await times(4, async () => {
-      for (let user = users.pop(); user; user = users.pop()) {
-        await this.sql(
-          `SELECT vmgate._store_secret($1, 'pin', $2, false, false)`,
-          user.id,
-          await this.auth.hasher.hash(user.id, PIN),
-        );
-      }
-    });
+    await this.manyUsers(extensions);
     await this.settle();
     return this;
   }

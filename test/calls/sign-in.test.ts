@@ -1,7 +1,8 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { voice } from '../support/ear.js';
-import { Stack, until } from '../support/stack.js';
+import { Stack } from '../support/stack.js';
 import { NEW_PIN, PIN, tally, times, WRONG_PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const stack = new Stack();
 beforeAll(async () => (await stack.start()).serve());

@@ -178,7 +178,7 @@ test('the sample voicemail.conf gives what its header says', async () => {
       email: 'sam@example.com|desk@example.com',
       options: 'attach=yes|tz=eastern|dialout=|callback=',
     },
-    { context: 'sales', fullname: 'Ana María de la Cruz', email: null, options: 'dialout=|callback=' },
+    { context: 'sales', fullname: 'Ana María de la Cruz', email: '', options: 'dialout=|callback=' },
   ]);
   const scrambled = join(scratch(), 'voicemail.conf');
   writeFileSync(scrambled, readFileSync(VOICEMAIL, 'utf8').replace('=739154', '=5820937416'));

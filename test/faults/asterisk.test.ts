@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { relayTo } from '../support/relay.js';
-import { Stack, until } from '../support/stack.js';
+import { Stack } from '../support/stack.js';
 import { PIN, times } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 async function stackFor({ onTestFinished }) {
   const stack = await new Stack().start();
@@ -44,11 +45,11 @@ describe.concurrent('Asterisk', () => {
     const right = readFileSync(file, 'utf8');
     await service.stop();
     const node = await stack.launchNode();
-    await until(() => node.stdout.includes('ECONNREFUSED'), 'the cause to be logged');
+    await node.logged('ECONNREFUSED');
 
     writeFileSync(file, right.replace(ari.ARI_PASSWORD, 'another'));
     await service.start();
-    await until(() => node.stdout.includes('401'), 'the refusal to be logged');
+    await node.logged('401');
     expect(await node.failing()).toEqual(['asterisk']);
     expect(await (await stack.dial('2001')).hearToEnd()).toEqual(OUTAGE);
 

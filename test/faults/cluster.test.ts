@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Home } from '../../src/standalone/home.js';
 import { scratch } from '../support/command.js';
-import { Stack, until } from '../support/stack.js';
+import { Stack } from '../support/stack.js';
 import { PIN, tally, times, WRONG_PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const stack = new Stack();
 let asterisks;

@@ -1,5 +1,6 @@
+import { findDovecot } from '../../src/standalone/local-dovecot.js';
 import { findAsterisk, findBaresip, findPostgres, findRedis } from '../../src/standalone/programs.js';
-import { findChromium, findSlapd } from './programs.js';
+import { findChromium, findCurl, findSlapd } from './programs.js';
 
 /** Gets every real program once, before any test. One that cannot be had fails the run. */
 export default async function setup() {
@@ -8,6 +9,8 @@ export default async function setup() {
   await findPostgres(undefined, fetching);
   await findRedis(fetching);
   await findBaresip(fetching);
+  await findDovecot(fetching);
   await findChromium();
   await findSlapd();
+  await findCurl();
 }

@@ -31,3 +31,10 @@ export async function findSlapd() {
   const root = findOnPath('slapd') ? '/' : await unpack({ name: 'slapd', packages: ['slapd'] }, fetching);
   return { program: unpacked(root, 'usr/sbin/slapd'), schemas: join(root, 'etc/ldap/schema') };
 }
+
+export async function findCurl() {
+  const installed = findOnPath('curl');
+  return installed
+    ? { command: [installed] }
+    : unpacked(await unpack({ name: 'curl', packages: ['curl'] }, fetching), 'usr/bin/curl');
+}

@@ -1,20 +1,20 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { dialplanValues } from '../../src/cli/dialplan.js';
 import { createLogger } from '../../src/cli/logger.js';
 import { startServer } from '../../src/cli/server/server.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
+import { prepareDovecot } from '../../src/standalone/local-dovecot.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
-import { launch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, PIN, Stores } from './stores.js';
+import { until } from './until.js';
 
 /** The stores with a real Asterisk, configured as standalone configures it. */
 export class Stack extends Stores {
   asterisk;
+  dovecot;
   server;
 
   async start({ apps = ['vmgate'] } = {}) {
@@ -31,6 +31,13 @@ export class Stack extends Stores {
     const database = { port: this.postgres.port, password: this.home.secret('postgres-asterisk') };
     const options = { sipPort, database, prompts: PROMPT_AUDIO_FOLDER, dialplan: dialplanValues(apps, {}) };
     return { sipPort, ...(await prepareAsterisk(home, await findAsterisk(fetching), options)) };
+  }
+
+  /** Starts a real Dovecot. Resolves to the settings that put the gateway in front of it. */
+  async startDovecot() {
+    this.dovecot = await prepareDovecot(this.home, fetching);
+    await this.run(this.dovecot.service);
+    return { ...this.dovecot.settings, IMAP_PORT: String(await freePort()) };
   }
 
   /** Runs the server in this process, where a test can see what it holds. */
@@ -80,53 +87,5 @@ export class Stack extends Stores {
     const headers = { authorization: `Basic ${btoa(`${ARI_USERNAME}:${ARI_PASSWORD}`)}` };
     const text = await (await fetch(`${ARI_URL}/ari/${path}`, { method, headers })).text();
     return text && JSON.parse(text);
-  }
-
-  logs = () => {
-    const folder = this.home.folder('logs');
-    return readdirSync(folder)
-      .map((file) => readFileSync(join(folder, file), 'utf8'))
-      .join('\n');
-  };
-
-  /** Those of the secrets that are in a log, a table or Redis. */
-  async leaked(...secrets) {
-    const tables = await this.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'vmgate'`);
-    const rows = await Promise.all(tables.map(({ tablename }) => this.sql(`SELECT * FROM vmgate.${tablename}`)));
-    const keys = await this.keys.keys('*');
-    const read = async (key) =>
-      (await this.keys.type(key)) === 'hash' ? this.keys.hgetall(key) : this.keys.zrange(key, 0, -1);
-    const everything = this.logs() + JSON.stringify([rows, keys, await Promise.all(keys.map(read))]);
-    // Six digits turn up by chance inside hashes and times, but there they have neighbours.
-    return secrets.filter((secret) => new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`).test(everything));
-  }
-
-  /** Runs `vmgate serve` as a process of its own. */
-  async launchNode(settings = {}) {
-    const port = settings.HTTP_PORT ?? (await freePort());
-    const node = launch(['serve'], { ...this.env, HTTP_PORT: port, ...settings });
-    this.cleanups.push(() => node.child.kill('SIGKILL'));
-    const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);
-    const failing = () =>
-      get('/readyz').then(
-        async (response) => (await response.json()).failing,
-        () => ['http'],
-      );
-    const ready = () => until(async () => (await failing()).length === 0, 'the node to be ready').then(() => node);
-    const kill = (signal = 'SIGKILL') => node.child.kill(signal) && node.exited;
-    return Object.assign(node, { get, failing, ready, kill });
-  }
-
-  startNode = async (settings?) => (await this.launchNode(settings)).ready();
-}
-
-/** Waits on a condition, where `expect.poll` cannot be used. */
-export async function until(condition, what, timeoutMs = 40_000) {
-  for (
-    const deadline = Date.now() + timeoutMs;
-    !(await condition());
-    await new Promise((resolve) => setTimeout(resolve, 25))
-  ) {
-    if (Date.now() > deadline) throw new Error(`gave up waiting for ${what}`);
   }
 }

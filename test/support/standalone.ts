@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { freePort } from '../../src/standalone/ports.js';
 import { launch } from './command.js';
-import { until } from './stack.js';
+import { until } from './until.js';
 
 /** Runs `vmgate standalone` until the test ends, and resolves once it takes calls. */
 export async function startStandalone(home, { args = [], env = {}, ...options } = {}) {

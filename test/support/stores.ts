@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import pg from 'pg';
@@ -13,7 +14,9 @@ import { RedisSessionStore } from '../../src/redis/session-store.js';
 import { Home } from '../../src/standalone/home.js';
 import { preparePostgres } from '../../src/standalone/local-postgres.js';
 import { prepareRedis } from '../../src/standalone/local-redis.js';
-import { scratch, vmgate } from './command.js';
+import { freePort } from '../../src/standalone/ports.js';
+import { launch, scratch, vmgate } from './command.js';
+import { until } from './until.js';
 
 export const PIN = '739154';
 export const WRONG_PIN = '882619';
@@ -119,6 +122,24 @@ export class Stores {
     return extension;
   }
 
+  /** Adds many enrolled users, each with a hash of `PIN` of their own. */
+  async manyUsers(extensions) {
+    const users = await this.sql(
+      'INSERT INTO vmgate.users (extension, needs_enrollment) SELECT unnest($1::text[]), false RETURNING id',
+      extensions,
+    );
+    await this.sql('ANALYZE');
+    await times(4, async () => {
+      for (let user = users.pop(); user; user = users.pop()) {
+        await this.sql(
+          `SELECT vmgate._store_secret($1, 'pin', $2, false, false)`,
+          user.id,
+          await this.auth.hasher.hash(user.id, PIN),
+        );
+      }
+    });
+  }
+
   /** A user who also has the password `PASSWORD`. Their alias is `user` and their extension. */
   async webUser(assignments = 'active = true') {
     const extension = await this.user();
@@ -180,6 +201,44 @@ export class Stores {
 
   failures = async (extension, kind = 'pin') =>
     Number(await this.keys.hget(`vmgate:attempts:${(await this.account(extension)).id}:${kind}`, 'failures'));
+
+  logs = () => {
+    const folder = this.home.folder('logs');
+    return readdirSync(folder)
+      .map((file) => readFileSync(join(folder, file), 'utf8'))
+      .join('\n');
+  };
+
+  /** Those of the secrets that are in a log, a table or Redis. */
+  async leaked(...secrets) {
+    const tables = await this.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'vmgate'`);
+    const rows = await Promise.all(tables.map(({ tablename }) => this.sql(`SELECT * FROM vmgate.${tablename}`)));
+    const keys = await this.keys.keys('*');
+    const read = async (key) =>
+      (await this.keys.type(key)) === 'hash' ? this.keys.hgetall(key) : this.keys.zrange(key, 0, -1);
+    const everything = this.logs() + JSON.stringify([rows, keys, await Promise.all(keys.map(read))]);
+    // Six digits turn up by chance inside hashes and times, but there they have neighbours.
+    return secrets.filter((secret) => new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`).test(everything));
+  }
+
+  /** Runs `vmgate serve` as a process of its own. */
+  async launchNode(settings = {}, args = []) {
+    const port = settings.HTTP_PORT ?? (await freePort());
+    const node = launch(['serve', ...args], { ...this.env, HTTP_PORT: port, ...settings });
+    this.cleanups.push(() => node.child.kill('SIGKILL'));
+    const get = (path) => fetch(`http://127.0.0.1:${port}${path}`);
+    const failing = () =>
+      get('/readyz').then(
+        async (response) => (await response.json()).failing,
+        () => ['http'],
+      );
+    const ready = () => until(async () => (await failing()).length === 0, 'the node to be ready').then(() => node);
+    const kill = (signal = 'SIGKILL') => node.child.kill(signal) && node.exited;
+    const logged = (text) => until(() => node.stdout.includes(text), `the node to log "${text}"`);
+    return Object.assign(node, { get, failing, ready, kill, logged });
+  }
+
+  startNode = async (settings?) => (await this.launchNode(settings)).ready();
 }
 
 export const tally = (words) =>

@@ -1,87 +1,62 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { makeAdministrator, resetPassword } from '../../admin/passwords.js';
-import { addUser } from '../../admin/users.js';
-import type { CredentialContext } from '../../auth/context.js';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
-import { admitAsterisk } from '../../postgres/asterisk-login.js';
-import type { Database } from '../../postgres/database.js';
-import { migrate } from '../../postgres/migrate.js';
 import type { Fetching } from '../../standalone/apt.js';
 import { Home } from '../../standalone/home.js';
 import { LocalServices } from '../../standalone/local-services.js';
-import { isFree, LOOPBACK } from '../../standalone/ports.js';
-import { findBaresip } from '../../standalone/programs.js';
-import { dialCommand, shellWord } from '../../standalone/softphone.js';
+import { freePort, isFree, LOOPBACK } from '../../standalone/ports.js';
 import { dialplanValues } from '../dialplan.js';
-import { homeOf, ownEnvironment } from '../environment.js';
+import { type Environment, homeOf, ownEnvironment } from '../environment.js';
 import { createLogger } from '../logger.js';
 import { type Server, startServer } from '../server/server.js';
 import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
-import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
+import { addFirstUsers, prepareDatabase } from '../standalone/first-run.js';
+import { printWelcome, softphoneCommand } from '../standalone/welcome.js';
+import { withCredentials } from '../stores.js';
 
-const FIRST_MAILBOX = '1001';
-const FIRST_ADMIN = 'admin';
 const READY_MS = 30_000;
+const USUAL_IMAP_PORT = 1143;
 
-export async function standalone(): Promise<void> {
+/** A `.env` meant for `serve` must not take standalone off loopback, or point it at other services. */
+const ON_LOOPBACK: Environment = {
+  ...{ HTTP_HOST: LOOPBACK, IMAP_HOST: LOOPBACK, METRICS_HOST: LOOPBACK },
+  ...{ HTTP_TLS_CERT: undefined, HTTP_TLS_KEY: undefined, REDIS_SENTINELS: undefined },
+};
+const NO_IMAP: Environment = { IMAP_PORT: undefined, IMAPS_PORT: undefined };
+
+export async function standalone({ imap = false }: { imap?: boolean }): Promise<void> {
   const stop = stopSignal();
   const own = ownEnvironment();
-  const { SIP_PORT, HTTP_PORT, ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, [
-    'SIP_PORT',
-    'HTTP_PORT',
-    'ARI_APP',
-    'PROMPT_SOUNDS',
-    'LOG_LEVEL',
-  ]);
+  const { ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, ['ARI_APP', 'PROMPT_SOUNDS', 'LOG_LEVEL']);
   const fetching: Fetching = { progress: (message) => console.error(message), signal: stop };
   const home = await Home.open(homeOf(own));
   const services = new LocalServices(home, fetching);
   let server: Server | undefined;
   try {
-    await requireFree('SIP_PORT', SIP_PORT, 'udp');
-    await requireFree('HTTP_PORT', HTTP_PORT, 'tcp');
-    const dialplan = dialplanValues([ARI_APP], PROMPT_SOUNDS);
+    const ports = await choosePorts(own, imap);
     const started = await services.start({
-      sipPort: SIP_PORT,
+      sipPort: Number(ports.SIP_PORT),
+      imap,
       prompts: PROMPT_AUDIO_FOLDER,
-      dialplan,
-      prepareDatabase,
+      dialplan: dialplanValues([ARI_APP], PROMPT_SOUNDS),
+      prepareDatabase: (url, password) => prepareDatabase(url, password, imap),
     });
-    const softphone = await softphoneCommand(home, SIP_PORT, fetching);
+    const softphone = await softphoneCommand(home, ports.SIP_PORT, fetching);
     const settings = {
       ...started.settings,
+      ...ports,
       ARI_APP,
-      SIP_PORT: String(SIP_PORT),
-      HTTP_PORT: String(HTTP_PORT),
-      WEB_URL: `http://${LOOPBACK}:${HTTP_PORT}`,
+      WEB_URL: `http://${LOOPBACK}:${ports.HTTP_PORT}`,
       VOICEMAIL_SPOOL: started.asterisk.spool,
     };
-    server = await startServer(
-      {
-        ...own,
-        ...settings,
-        HTTP_HOST: LOOPBACK,
-        REDIS_SENTINELS: undefined,
-        HTTP_TLS_CERT: undefined,
-        HTTP_TLS_KEY: undefined,
-      },
-      createLogger(LOG_LEVEL, home.logFile('vmgate')),
-      { signal: stop, standalone: true },
-    );
+    const variables = { ...own, ...ON_LOOPBACK, ...(!imap && NO_IMAP), ...settings };
+    server = await startServer(variables, createLogger(LOG_LEVEL, home.logFile('vmgate')), {
+      signal: stop,
+      standalone: true,
+    });
     await untilReady(server, stop);
 
-    const first = await withCredentials(addFirstUsers, { ...own, ...settings });
-    console.log(`\nvmgate is taking calls at sip:8500@${LOOPBACK}:${SIP_PORT}. State and logs are in ${home.path}.\n`);
-    console.log(`Its pages are at ${settings.WEB_URL}/visual, /account and /admin.\n`);
-    if (first)
-      console.log(
-        `  Mailbox ${FIRST_MAILBOX} has the one-time PIN ${first.pin}\n  The administrator "${FIRST_ADMIN}" has the one-time password ${first.password}\n`,
-      );
-    console.log(`Call it from another terminal, and key the PIN and #:\n\n  ${selfCommand(home)} call\n`);
-    console.log(
-      `Or use baresip itself, which plays through a sound card if there is one:\n\n  ${softphone}\n\nCtrl-C stops everything.`,
-    );
+    printWelcome(home, settings, softphone, await withCredentials(addFirstUsers, variables));
     home.publish(settings);
     await aborted(stop);
   } catch (error) {
@@ -93,50 +68,32 @@ export async function standalone(): Promise<void> {
   }
 }
 
-/** How to run another vmgate command against this home, from this folder. */
-function selfCommand(home: Home): string {
-  const where = process.env.VMGATE_HOME ? `VMGATE_HOME=${shellWord(home.path)} ` : '';
-  return `${where}${process.env.npm_command ? 'npx ' : ''}vmgate`;
+async function choosePorts(
+  own: Environment,
+  imap: boolean,
+): Promise<{ SIP_PORT: string; HTTP_PORT: string; IMAP_PORT?: string }> {
+  const { SIP_PORT, HTTP_PORT, IMAP_PORT } = readSettings(own, ['SIP_PORT', 'HTTP_PORT', 'IMAP_PORT']);
+  const ports = {
+    SIP_PORT: await requireFree('SIP_PORT', SIP_PORT, 'udp'),
+    HTTP_PORT: await requireFree('HTTP_PORT', HTTP_PORT, 'tcp'),
+  };
+  if (!imap) return ports;
+  const wanted = IMAP_PORT || ((await isFree(USUAL_IMAP_PORT, 'tcp')) ? USUAL_IMAP_PORT : await freePort());
+  return { ...ports, IMAP_PORT: await requireFree('IMAP_PORT', wanted, 'tcp') };
 }
 
-async function prepareDatabase(url: string, asteriskPassword: string): Promise<void> {
-  await migrate(url);
-  await withDatabase((database) => admitAsterisk(database, asteriskPassword), url);
-}
-
-async function requireFree(name: string, port: number, protocol: 'tcp' | 'udp'): Promise<void> {
-  if (await isFree(port, protocol)) return;
+async function requireFree(name: string, port: number, protocol: 'tcp' | 'udp'): Promise<string> {
+  if (await isFree(port, protocol)) return String(port);
+  const example = `${name}=${await freePort()}`;
   throw new Error(
-    `${protocol.toUpperCase()} port ${port} is in use, or not yours to take. Stop what holds it, or set ${name} to another, such as ${name}=${port < 65_000 ? port + 10 : 5070}.`,
-  );
-}
-
-/** The server works without a softphone, so not getting one is no reason to stop. */
-function softphoneCommand(home: Home, sipPort: number, fetching: Fetching): Promise<string> {
-  return findBaresip(fetching).then(
-    (baresip) => dialCommand(home.folder('baresip'), baresip, FIRST_MAILBOX, `sip:8500@${LOOPBACK}:${sipPort}`),
-    (error: Error) => `(${error.message})`,
+    `${protocol.toUpperCase()} port ${port} is in use, or not yours to take. Stop what holds it, or set ${name} to another, such as ${example}.`,
   );
 }
 
 async function untilReady(server: Server, signal: AbortSignal): Promise<void> {
   const deadline = Date.now() + READY_MS;
-  for (let faults = await server.failing(); faults.length > 0; faults = await server.failing()) {
-    if (Date.now() > deadline) throw new Error(`the server cannot reach ${faults.join(' or ')}; its log says why`);
+  for (let failing = await server.failing(); failing.length > 0; failing = await server.failing()) {
+    if (Date.now() > deadline) throw new Error(`the server cannot reach ${failing.join(' or ')}; its log says why`);
     await delay(50, null, { signal });
   }
-}
-
-/** Resolves to their one-time secrets, or null if this database has ever had a user. */
-async function addFirstUsers(
-  auth: CredentialContext,
-  database: Database,
-): Promise<{ pin: string; password: string } | null> {
-  const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
-  if (used.length > 0) return null;
-  const pin = await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
-  return {
-    pin,
-    password: await resetPassword(auth, COMMAND_LINE, await makeAdministrator(database, COMMAND_LINE, FIRST_ADMIN)),
-  };
 }

@@ -3,6 +3,7 @@ import type { Environment } from '../environment.js';
 import { readAllSettings } from '../settings.js';
 import { Core } from './core.js';
 import { startHttp } from './http.js';
+import { startImap } from './imap.js';
 import { Telephony } from './telephony.js';
 import { startUpkeep } from './upkeep.js';
 
@@ -50,6 +51,7 @@ export async function startServer(
     stops.push(await startHttp(core, server, standalone));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     stops.push(startUpkeep(core));
+    stops.push(await startImap(core));
     telephony = new Telephony(core);
     return server;
   } catch (error) {

@@ -122,6 +122,7 @@ CREATE TABLE vmgate.settings (
   source_block_duration interval NOT NULL DEFAULT '30 minutes',
   exempt_sources text[] NOT NULL DEFAULT '{}',
   country_code text NOT NULL DEFAULT '1',
+  imap_copy_domain text CONSTRAINT imap_copy_domain_must_be_a_domain_name CHECK (imap_copy_domain ~ '^[a-z0-9][a-z0-9.-]{0,99}$'),
   default_template text NOT NULL DEFAULT 'default' REFERENCES vmgate.user_templates ON UPDATE CASCADE,
   CONSTRAINT max_telephony_sessions_must_not_be_negative CHECK (max_telephony_sessions >= 0),
   CONSTRAINT max_imap_sessions_must_not_be_negative CHECK (max_imap_sessions >= 0),
@@ -145,6 +146,7 @@ COMMENT ON COLUMN vmgate.settings.source_failure_window IS 'How long a failure c
 COMMENT ON COLUMN vmgate.settings.source_block_duration IS 'How long such a source is refused.';
 COMMENT ON COLUMN vmgate.settings.exempt_sources IS 'Numbers and addresses that many people share, such as a trunk that presents one number.';
 COMMENT ON COLUMN vmgate.settings.country_code IS 'The calling code, such as 1 or 44, by which national caller IDs are read.';
+COMMENT ON COLUMN vmgate.settings.imap_copy_domain IS 'Asterisk also mails each new message to the user''s id at this domain, for IMAP; null is off.';
 COMMENT ON COLUMN vmgate.settings.default_template IS 'The template of users who name none. Its rules also govern guesses at unknown mailboxes.';
 
 INSERT INTO vmgate.settings DEFAULT VALUES;

@@ -27,7 +27,8 @@ BEGIN
     lock_epoch = CASE WHEN by_owner AND c.locked_until = 'infinity' THEN c.lock_epoch ELSE vmgate._next_epoch(c.lock_epoch) END
   FROM vmgate.authentication_rules r
   WHERE (c.user_id, c.kind) = (subject, of_kind) AND r.name = c.rule
-  RETURNING r.history INTO remembered;
+  -- The last password is kept whatever the history, to recognise a mail client that still sends it.
+  RETURNING greatest(r.history, (of_kind = 'password')::int) INTO remembered;
 
   UPDATE vmgate._secrets SET is_current = false WHERE (user_id, kind) = (subject, of_kind) AND is_current;
   DELETE FROM vmgate._secrets WHERE id IN (

@@ -11,7 +11,7 @@ SELECT
   extension AS mailbox,
   '-managed-by-vmgate'::text AS password,
   vmgate._realtime_text(btrim(first_name || ' ' || last_name)) AS fullname,
-  vmgate._realtime_text(email) AS email,
+  vmgate._realtime_text(concat_ws('|', email, id || '@' || (SELECT imap_copy_domain FROM vmgate.settings))) AS email,
   vmgate._realtime_text(pager) AS pager,
   vmgate._realtime_text(concat_ws('|', nullif(mailbox_options, ''), 'dialout=', 'callback=')) AS options,
   substring(mailbox_options FROM '(?:^|\|)hidefromdir=([^|]*)') AS hidefromdir,
@@ -23,7 +23,7 @@ COMMENT ON COLUMN vmgate.asterisk_mailboxes.context IS 'The mailbox''s context.'
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.mailbox IS 'The primary extension.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.password IS 'Not a PIN: it cannot be dialled, and its dash turns off app_voicemail''s own PIN change.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.fullname IS 'First and last name.';
-COMMENT ON COLUMN vmgate.asterisk_mailboxes.email IS 'Where new messages are mailed.';
+COMMENT ON COLUMN vmgate.asterisk_mailboxes.email IS 'Where new messages are mailed: the user''s addresses, then the one for IMAP.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.pager IS 'Where short notices are mailed.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.options IS 'The user''s mailbox options, with dialling out turned off.';
 COMMENT ON COLUMN vmgate.asterisk_mailboxes.hidefromdir IS 'That option, where the dial-by-name directory looks for it.';
