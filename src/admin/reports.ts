@@ -75,7 +75,11 @@ async function asJson<Row>(database: Queryable, select: string, values: readonly
 const CONDITIONS = {
   inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
   locked: 'id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now())',
-  expiring: `id IN (SELECT user_id FROM vmgate._credential_status WHERE status IN ('expiring', 'expired'))`,
+  // The age alone rules out most credentials, and is far quicker to test than their status.
+  expiring: `id IN (
+    SELECT s.user_id FROM vmgate.authentication_rules r
+    JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - r.expires_after + r.expiry_warning
+    JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind) WHERE s.status IN ('expiring', 'expired'))`,
 } as const;
 
 /** The page is picked from the plain tables, and only its users' status is worked out. */

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type EventSocket, openEventSocket } from './event-socket.js';
-import type { AriEvent } from './events.js';
+import { type AriEvent, WANTED_EVENTS } from './events.js';
 import { loadRest, type RestClient } from './rest.js';
 import { Switchboard, type SwitchboardOptions } from './switchboard.js';
 import { type AriServer, Transport } from './transport.js';
@@ -64,6 +64,8 @@ export class Asterisk {
     this.socket = socket;
     try {
       this.stopping.signal.throwIfAborted();
+      const filter = { allowed: WANTED_EVENTS.map((type) => ({ type })) };
+      await this.client.rest.applications.filter({ applicationName: this.options.app, filter });
       await switchboard.reconcile();
       this.fault = null;
       this.options.log.info('connected to Asterisk');

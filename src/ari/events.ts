@@ -15,3 +15,16 @@ export interface AriEvent {
 
 export const channelOf = (event: AriEvent): string | undefined =>
   event.channel?.id ?? (event.playback ?? event.recording)?.target_uri.replace('channel:', '');
+
+/** Asterisk is asked to send no others. They would be most of the traffic. */
+export const WANTED_EVENTS = [
+  ...[
+    'ApplicationReplaced',
+    'StasisStart',
+    'StasisEnd',
+    'ChannelDtmfReceived',
+    'ChannelHangupRequest',
+    'ChannelDestroyed',
+  ],
+  ...['PlaybackContinuing', 'PlaybackFinished', 'RecordingFinished', 'RecordingFailed'],
+];

@@ -16,7 +16,10 @@ type OnChannel<Parameters = unknown> = Operation<{ channelId: string } & Paramet
 
 /** The operations that vmgate uses. */
 export interface Rest {
-  readonly applications: { readonly subscribe: Operation<{ applicationName: string; eventSource: string }> };
+  readonly applications: {
+    readonly filter: Operation<{ applicationName: string; filter: { allowed: { type: string }[] } }>;
+    readonly subscribe: Operation<{ applicationName: string; eventSource: string }>;
+  };
   readonly asterisk: { readonly listModules: () => Promise<{ name: string; status: string }[]> };
   readonly channels: {
     readonly list: () => Promise<ChannelInfo[]>;

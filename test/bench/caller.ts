@@ -32,7 +32,7 @@ function nextPrompt(call) {
  * for a call that is turned away, from dialling to its first sound. With `hold`, the call is left up.
  */
 export async function timedCall({ port, number, from, keys, hold = false }) {
-  const call = new SipCall();
+  const call = Object.assign(new SipCall(), { suppressesSilence: true });
   const dialled = performance.now();
   const greeting = nextPrompt(call);
   try {

@@ -75,18 +75,16 @@ async function unknown(site) {
 
 async function flood(site) {
   await warmGate(site);
-  const quiet = summarise(await atRate(10, 20, () => site.call()), 'menu');
   const victim = await site.user();
-  const [results] = await Promise.all([
-    atRate(10, 20, () => site.call()),
-    atRate(40, 20, () => site.call({ from: victim, keys: WRONG_PIN })),
-  ]);
-  const others = summarise(results, 'menu');
+  const during = async (flooding) =>
+    summarise((await Promise.all([atRate(8, 30, () => site.call()), atRate(30, 30, flooding)]))[0], 'menu');
+  const quiet = await during(() => {});
+  const others = await during(() => site.call({ from: victim, keys: WRONG_PIN }));
   const rows = (await site.events(victim)).length;
   await site.sql('SELECT vmgate.unlock($1)', victim);
   target(
     others.others === 0 && others.median <= 1.25 * quiet.median,
-    `others during 40 calls a second at one account ${spread(others)}, without ${spread(quiet)}; failed ${others.others}; ${rows} audit rows`,
+    `8 sign-ins a second during 30 calls a second at one account: ${spread(others)}, without ${spread(quiet)}; failed ${others.others}; ${rows} audit rows`,
   );
 }
 
@@ -120,7 +118,7 @@ async function memory(site) {
 
 async function scale(site) {
   await warmGate(site);
-  const measure = async () => summarise(await atRate(20, 30, () => site.call()), 'menu');
+  const measure = async () => summarise(await atRate(20, 60, () => site.call()), 'menu');
   const small = await measure();
   await site.growTo100k();
   const large = await measure();

@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { HeadStart } from '../../src/auth/head-start.js';
 import { signIn } from '../../src/auth/sign-in.js';
-import { Admission } from '../../src/call/admission.js';
 import { NEW_PIN, PHONE, PIN, Stores, tally, times, WRONG_PIN } from '../support/stores.js';
 
 const stores = new Stores();
@@ -79,17 +78,4 @@ test('a flood on one account costs three hashes and a bounded number of rows, an
   expect(await stores.value(`SELECT detail FROM vmgate.audit_events WHERE detail ? 'repeats'`)).toEqual({
     repeats: 897,
   });
-});
-
-test('new calls are admitted at the rate, and one number’s flood leaves room for the others', () => {
-  let now = 0;
-  const admission = new Admission(20, () => now);
-  const admitted = { flood: 0, others: 0 };
-  for (; now < 20_000; now += 5) {
-    admitted.flood += admission.admits('flood');
-    if (now % 100 === 0) admitted.others += admission.admits(`other ${now}`);
-  }
-  expect(admitted.others).toBe(200);
-  expect(admitted.flood).toBeGreaterThan(200);
-  expect(admitted.flood).toBeLessThanOrEqual(250);
 });

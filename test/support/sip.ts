@@ -44,6 +44,8 @@ async function openSocket() {
 export class SipCall extends EventEmitter {
   slot = slotsGiven++ % 4;
   ended = false;
+  /** As many phones do. It spares a benchmark's cores, which the callers share with the server. */
+  suppressesSilence = false;
   private frames: (() => void)[] = [];
   private sequence = 0;
   private timestamp = 0;
@@ -129,7 +131,9 @@ export class SipCall extends EventEmitter {
   }
 
   sendFrame() {
-    (this.frames.shift() ?? (() => this.sendRtp(0, SILENCE)))();
+    const frame = this.frames.shift();
+    if (frame) frame();
+    else if (!this.suppressesSilence || this.sequence < 3) this.sendRtp(0, SILENCE);
     this.timestamp += FRAME;
   }
 

@@ -214,8 +214,13 @@ export class Stores {
     const tables = await this.sql(`SELECT tablename FROM pg_tables WHERE schemaname = 'vmgate'`);
     const rows = await Promise.all(tables.map(({ tablename }) => this.sql(`SELECT * FROM vmgate.${tablename}`)));
     const keys = await this.keys.keys('*');
-    const read = async (key) =>
-      (await this.keys.type(key)) === 'hash' ? this.keys.hgetall(key) : this.keys.zrange(key, 0, -1);
+    const readers = {
+      hash: (key) => this.keys.hgetall(key),
+      set: (key) => this.keys.smembers(key),
+      zset: (key) => this.keys.zrange(key, 0, -1),
+      none() {},
+    };
+    const read = async (key) => readers[await this.keys.type(key)](key);
     const everything = this.logs() + JSON.stringify([rows, keys, await Promise.all(keys.map(read))]);
     // Six digits turn up by chance inside hashes and times, but there they have neighbours.
     return secrets.filter((secret) => new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`).test(everything));

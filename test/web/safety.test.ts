@@ -76,6 +76,7 @@ describe('passwords', () => {
     const client = await signedIn('is_admin = true');
     await stack.setFlags(client.extension, `changed_at = now() - interval '2760 hours'`, 'password');
     expect((await client.get('/account')).text).toContain('expires in 5 days');
+    expect((await client.get('/admin/users?filter=expiring')).text.match(/>user\d+</g)).toEqual([`>${client.alias}<`]);
     await stack.setFlags(client.extension, `changed_at = now() - interval '121 days'`, 'password');
     const pages = [
       await client.get('/account'),

@@ -28,7 +28,13 @@ export class Telephony {
           replaced: settings.PROMPT_SOUNDS,
           log: core.log.child({ asterisk: server.url.host }),
           consider,
-          converse: (call, log) => answer(call, core.auth(log), log),
+          converse: async (call, log) => {
+            const wait = admission.turnMs();
+            if (wait > 0) await delay(wait);
+            // The burst has turned out to be the start of an overload, whose refusals need their share of the time.
+            if (wait > 0 && admission.isRefusing) await delay(wait / 2);
+            await answer(call, core.auth(log), log);
+          },
         }),
     );
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);

@@ -107,6 +107,7 @@ CREATE TABLE vmgate.credentials (
     REFERENCES vmgate.authentication_rules (name, kind) ON UPDATE CASCADE,
   CONSTRAINT must_change_contradicts_cannot_change CHECK (NOT (must_change AND cannot_change))
 );
+CREATE INDEX ON vmgate.credentials (rule, changed_at);
 COMMENT ON TABLE vmgate.credentials IS 'The rule, flags and lock of each user''s PIN and password. Rows come and go with the user.';
 COMMENT ON COLUMN vmgate.credentials.user_id IS 'The user; vmgate.user_id(extension) finds it.';
 COMMENT ON COLUMN vmgate.credentials.kind IS 'pin or password.';
