@@ -1,4 +1,4 @@
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { Account } from '../auth/account.js';
 import { StoreUnavailable } from '../auth/stores.js';
@@ -14,19 +14,23 @@ export interface BackendOptions {
 }
 
 const DEADLINE_MS = 10_000;
+/** An idle connection touches only the first page of it. */
+const READ_BYTES = 256 * 1024;
 
 /** One connection to the site's IMAP server. Whatever goes wrong with it is `StoreUnavailable`. */
 export class Backend {
   readonly wire: Wire;
+  private client: Socket | null = null;
 
   constructor(private readonly options: BackendOptions) {
     const { protocol, hostname, port } = options.url;
     const host = hostname.replace(/^\[|\]$/g, '');
-    const socket =
-      protocol === 'imaps:'
-        ? connectTls({ host, port: Number(port || 993) })
-        : connect({ host, port: Number(port || 143) });
-    this.wire = new Wire(socket.setNoDelay());
+    // One buffer, read into again and again: allocating one for each read makes a large fetch a third slower.
+    const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
+    const onread = { buffer, callback: (length: number) => this.receive(buffer.subarray(0, length)) };
+    const secure = protocol === 'imaps:';
+    const address = { host, port: Number(port || (secure ? 993 : 143)), onread };
+    this.wire = new Wire((secure ? connectTls(address) : connect(address)).setNoDelay());
   }
 
   greeting(): Promise<void> {
@@ -62,8 +66,29 @@ export class Backend {
     });
   }
 
+  /** From now on, all that the server sends goes to the client. */
+  forwardTo(client: Socket): void {
+    client.write(this.wire.parser.takeRest());
+    this.client = client;
+    this.wire.socket.resume();
+  }
+
   close(): void {
     this.wire.socket.destroy();
+  }
+
+  /** False stops reading, for as long as the client has yet to be sent what is in the buffer. */
+  private receive(bytes: Buffer): boolean {
+    const { client, wire } = this;
+    if (!client) {
+      wire.parser.feed(bytes);
+      wire.socket.emit('readable');
+      return true;
+    }
+    let waiting = false;
+    client.write(bytes, () => waiting && wire.socket.resume());
+    waiting = client.writableLength > 0;
+    return !waiting;
   }
 
   private async line(): Promise<string> {

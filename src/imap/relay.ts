@@ -28,11 +28,13 @@ export class Relay {
     });
     admission.lease.ended.addEventListener('abort', () => this.end('An administrator has ended this session'));
 
-    near.write(Buffer.concat([Buffer.from(`${answer.join('\r\n')}\r\n`, 'latin1'), backend.wire.parser.takeRest()]));
+    near.write(`${answer.join('\r\n')}\r\n`, 'latin1');
+    backend.forwardTo(near);
     // Commands that were pipelined behind the login.
     far.write(client.parser.takeRest());
     near.setTimeout(SILENCE_MS, () => near.destroy());
-    near.pipe(far).pipe(near);
+    near.pipe(far);
+    far.once('end', () => near.end());
 
     const windDown = (): void => void near.setTimeout(WINDING_DOWN_MS);
     if (near.readableEnded) windDown();
@@ -47,7 +49,7 @@ export class Relay {
   end(why: string): void {
     const [near, far] = [this.client.socket, this.loggedIn.backend.wire.socket];
     near.unpipe(far);
-    far.unpipe(near).destroy();
+    far.destroy();
     sayBye(near, why);
   }
 }

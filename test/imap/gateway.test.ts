@@ -1,7 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { createSecureContext } from 'node:tls';
+import { connect, createServer } from 'node:net';
+import { createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Gateway } from '../../src/imap/gateway.js';
 import { freePort } from '../../src/standalone/ports.js';
@@ -215,6 +216,41 @@ describe('the protocol', () => {
       `a LOGIN ${user.alias} ${PASSWORD}\r\nb APPEND INBOX {${mail.length}+}\r\n${mail}\r\nc SELECT INBOX\r\nd FETCH 1 BODY[]\r\n`,
     );
     expect(await raw.read(/^d OK/m)).toContain(mail);
+  });
+
+  test.each([false, true])('a large message reaches a slow reader intact (TLS: %s)', async (secure) => {
+    const user = await stack.webUser();
+    const raw = await open();
+    if (secure) await raw.say('a STARTTLS').then(() => raw.startTls(cert));
+    await raw.say(`a LOGIN ${user.alias} ${PASSWORD}`);
+    const mail = `Subject: x\r\n\r\n${randomBytes(12_000_000).toString('base64').replace(/.{76}/g, '$&\r\n')}\r\n`;
+    await raw.say(`b APPEND INBOX {${mail.length}+}\r\n${mail}`);
+    raw.socket.on('data', () => raw.socket.pause() && setTimeout(() => raw.socket.resume(), 1));
+    raw.socket.write('c SELECT INBOX\r\nd FETCH 1 BODY[]\r\ne LOGOUT\r\n');
+    expect((await raw.read()).includes(mail)).toBe(true);
+  });
+
+  test('the mail server can be reached over TLS', async () => {
+    const toDovecot = (near) =>
+      near
+        .on('error', () => {})
+        .pipe(connect(new URL(settings.IMAP_BACKEND_URL).port, '127.0.0.1'))
+        .pipe(near);
+    const front = createTlsServer({ cert, key }, toDovecot).listen(0, '127.0.0.1');
+    onTestFinished(() => void front.close());
+    await once(front, 'listening');
+    const { alias } = await stack.webUser();
+    const over = {
+      ...stack.dovecot.settings,
+      IMAP_BACKEND_URL: `imaps://127.0.0.1:${front.address().port}`,
+      IMAP_PORT: await freePort(),
+      ARI_APP: 'tls',
+    };
+    const node = await stack.startNode({ ...over, NODE_EXTRA_CA_CERTS: files.cert });
+    expect((await (await mailClient(over.IMAP_PORT, alias)).mailboxOpen('INBOX')).path).toBe('INBOX');
+    await node.kill();
+    const doubting = await Raw.open(await gatewayWith({ backend: { url: new URL(over.IMAP_BACKEND_URL) } }));
+    expect(await doubting.say(`a LOGIN ${alias} ${PASSWORD}`)).toMatch(/^a NO \[UNAVAILABLE]/);
   });
 
   test('nobody becomes another user, before login or after', async () => {
