@@ -14,6 +14,7 @@ const MAY_IMPORT = {
   admin: ['auth', 'policy', 'postgres'],
   web: ['auth', 'policy', 'admin'],
   imap: ['auth', 'policy', 'admin'],
+  branch: ['auth', 'policy', 'admin'],
   standalone: [],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
@@ -29,6 +30,7 @@ for (const file of readdirSync(root, { recursive: true }).filter((name) => name.
   }
   const source = readFileSync(join(root, file), 'utf8');
   for (const [, target] of source.matchAll(/\b(?:from|import|require)\s*\(?'([^']+)'/g)) {
+    if (target.endsWith('.json')) continue;
     const other = target.startsWith('.') && relative(root, join(root, dirname(file), target)).split(sep)[0];
     const forbidden = other ? other !== folder && !allowed.includes(other) : (ONLY_IN[target] ?? folder) !== folder;
     if (forbidden) faults.push(`${file}: ${folder} may not import ${other || target}`);

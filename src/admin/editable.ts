@@ -1,6 +1,8 @@
 /** Reads and writes table rows as forms. Fields, their types and their help all come from the schema. */
+
 import type { Origin } from '../auth/account.js';
 import type { Database, Queryable } from '../postgres/database.js';
+import { addAlternates, dropOtherAlternates, tidyNumber } from './alternates.js';
 import { Refused } from './users.js';
 
 interface Editable {
@@ -175,20 +177,16 @@ export function saveUser(
   values: FormValues,
   alternates: readonly string[],
 ): Promise<void> {
-  const wanted = alternates.map((number) => number.replace(/[\s().-]/g, ''));
-  const extension = '(SELECT extension FROM vmgate.users WHERE id = $1)';
+  const extension = values.extension?.trim() || null;
+  const wanted = alternates.map(tidyNumber);
   return database.transaction(origin, async (transaction) => {
-    if (wanted.length > 0 && !values.extension?.trim())
-      throw new Refused('alternate extensions need a primary extension');
-    await transaction.query(
-      `DELETE FROM vmgate.alternate_extensions WHERE extension = ${extension} AND number <> ALL ($2)`,
-      [id, wanted],
+    if (wanted.length > 0 && !extension) throw new Refused('alternate extensions need a primary extension');
+    const [before] = await transaction.query<{ extension: string | null }>(
+      'SELECT extension FROM vmgate.users WHERE id = $1',
+      [id],
     );
+    await dropOtherAlternates(transaction, [{ extension: before?.extension ?? null, alternates: wanted }]);
     await writeFields(transaction, 'users', [id], values);
-    await transaction.query(
-      `INSERT INTO vmgate.alternate_extensions SELECT ${extension}, unnest($2::text[])
-       EXCEPT SELECT extension, number FROM vmgate.alternate_extensions WHERE extension = ${extension}`,
-      [id, wanted],
-    );
+    await addAlternates(transaction, [{ extension, alternates: wanted }]);
   });
 }

@@ -47,7 +47,7 @@ export interface AuditRow {
   readonly source: string | null;
   readonly event: string;
   readonly reason: string | null;
-  readonly detail: object | null;
+  readonly detail: { readonly branch?: string } | null;
   readonly actor: string;
   readonly administrator: string | null;
 }

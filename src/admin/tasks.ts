@@ -25,7 +25,7 @@ export const TASKS = {
     DELETE FROM vmgate.audit_events WHERE at < (SELECT now() - nullif(audit_retention_days, 0) * interval '24 hours' FROM vmgate.settings)`),
 } satisfies Record<string, Task>;
 
-const SCHEDULER: Origin = { interface: 'task', source: null };
+export const SCHEDULER: Origin = { interface: 'task', source: null };
 
 /** Every node tries; the row lets one through for each time that the task is due. Null for the others. */
 export function runOnce(database: Database, name: string, due: Date, task: Task): Promise<number | null> {

@@ -1,7 +1,7 @@
 import type { CredentialKind, Owner, Rule } from '../policy/rule.js';
 import type { Activity, CredentialAge } from '../policy/standing.js';
 
-export type Manager = 'directory';
+export type Manager = 'directory' | 'centre';
 
 export interface Credential extends CredentialAge {
   readonly kind: CredentialKind;
@@ -57,7 +57,7 @@ export interface Settings {
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'cli' | 'task';
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'branch' | 'cli' | 'task';
   /** A calling number or network address; null when withheld. */
   readonly source: string | null;
   /** The alias of whoever is acting in the console. */

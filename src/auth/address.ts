@@ -13,3 +13,10 @@ export function sourceOfAddress(address: string): string {
 }
 
 export const isLoopback = (host: string): boolean => /^((::ffff:)?127(\.\d{1,3}){3}|\[?::1\]?|localhost)$/i.test(host);
+
+/** True for a bare address, with no path or login, that is encrypted unless it is on loopback. */
+export function isPrivateUrl(text: string, scheme: 'http' | 'imap'): boolean {
+  if (!URL.canParse(text) || !/^\w+:\/\/[^/\\@?#]+\/?$/.test(text)) return false;
+  const { protocol, hostname } = new URL(text);
+  return protocol === `${scheme}s:` || (protocol === `${scheme}:` && isLoopback(hostname));
+}

@@ -23,6 +23,8 @@ const FAULTS: Readonly<Record<Exclude<Fault, 'too_short'>, string>> = {
 
 const MANAGERS: Readonly<Record<Manager, string>> = {
   directory: "it is kept in the organisation's directory, and is changed there",
+  centre:
+    'this is a branch, and the PIN is changed only at the centre: by its voicemail number, its account page or its administrator',
 };
 
 /** Why a change was refused, in writing, with the name of each rule. */

@@ -12,7 +12,7 @@ const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 } as const;
 const CORES = availableParallelism();
 
 /** An Argon2 hash with the key that verifies it. */
-interface Keyed {
+export interface Keyed {
   readonly salt: string;
   readonly phc: string;
   readonly key: string;
@@ -64,13 +64,24 @@ export class Hasher {
     const hash = parseHash(stored);
     if (hash?.form === 'sha256') return this.stretch(userId, hash.salt, hash.digest);
     const keyed = hash && this.unwrap(userId, hash);
-    if (!keyed) return null;
-    const box = closeBox(this.keyring.userKey(userId), JSON.stringify(keyed));
+    return keyed && this.adopt(userId, keyed);
+  }
+
+  /** A hash in the form that a branch is sent. Its key is this user's alone, and tells nothing of the pepper. */
+  async release(userId: string, stored: string): Promise<Keyed | null> {
+    const hash = parseHash(stored);
+    if (hash?.form === 'sha256') return this.release(userId, await this.stretch(userId, hash.salt, hash.digest));
+    return hash && this.unwrap(userId, hash);
+  }
+
+  /** The stored form, under this pepper, of a hash that was made under another. */
+  adopt(userId: string, keyed: Keyed): string {
+    const box = closeBox(this.keyring.key(`user ${userId}`), JSON.stringify(keyed));
     return formatHash({ form: 'wrapped', pepperId: this.keyring.currentId, box });
   }
 
   private async stretch(userId: string, salt: string, digest: string): Promise<string> {
-    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.userKey(userId) }));
+    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.key(`user ${userId}`) }));
     return formatHash({ form: 'argon2', pepperId: this.keyring.currentId, salt, phc });
   }
 
@@ -80,7 +91,7 @@ export class Hasher {
   }
 
   private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {
-    const key = this.keyring.userKeyUnder(hash.pepperId, userId);
+    const key = this.keyring.keyUnder(hash.pepperId, `user ${userId}`);
     // The guess may be right, so this must not count as a failure.
     if (!key) throw new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
     if (hash.form === 'argon2') return { salt: hash.salt, phc: hash.phc, key: key.toString('hex') };

@@ -21,15 +21,15 @@ export class Keyring {
     return [...this.#byId.keys()];
   }
 
-  /** A user's key under the current pepper. It opens that user's hashes and nobody else's. */
-  userKey(userId: string): Buffer {
-    return derive(this.#current, `user ${userId}`);
+  /** The key of one owner, such as `user ID`, under the current pepper. It opens nothing of anyone else's. */
+  key(owner: string): Buffer {
+    return derive(this.#current, owner);
   }
 
-  /** A user's key under the pepper that a stored hash names; null if that pepper is not configured. */
-  userKeyUnder(pepperId: string, userId: string): Buffer | null {
+  /** The same under the pepper that a stored value names; null if that pepper is not configured. */
+  keyUnder(pepperId: string, owner: string): Buffer | null {
     const pepper = this.#byId.get(pepperId);
-    return pepper === undefined ? null : derive(pepper, `user ${userId}`);
+    return pepper === undefined ? null : derive(pepper, owner);
   }
 
   /** A keyed digest of `text`: a signature, or a stand-in for what must not be stored. Each purpose gives another. */

@@ -112,8 +112,9 @@ async function admit(
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
   const { interface: way, source } = request.origin;
   const standing = standingOf(account.credential, auth.now());
-  // Such a credential signs in only to be changed, and these ways in cannot change it.
-  if (isChangeForced(standing) && (way === 'imap' || way === 'visual')) return 'must_change';
+  // Such a credential signs in only to be changed, which not every way in can do, and a branch cannot.
+  const canChange = (way === 'phone' || way === 'web') && !account.credential.managedBy;
+  if (isChangeForced(standing) && !canChange) return 'must_change';
   const kind: SessionKind = request.kind === 'pin' ? 'telephony' : way === 'imap' ? 'imap' : 'web';
   const generation = generationOf(account);
   const idleMs = way === 'web' || way === 'visual' ? idleLimit(settings, way) : undefined;

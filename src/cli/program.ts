@@ -7,15 +7,16 @@ const { version, description } = JSON.parse(readFileSync(new URL('../../package.
 const word = matching(/^[\w.+*-]+$/, 'letters, digits or dashes');
 
 function addServerCommands(program: Command): void {
-  command(program, 'serve', 'take calls, using the services that the environment names', 'vmgate serve').action(
-    lazy(() => import('./commands/serve.js'), 'serve'),
-  );
+  command(program, 'serve', 'take calls, using the services that the environment names', 'vmgate serve')
+    .option('--branch', 'take users from a centre')
+    .action(lazy(() => import('./commands/serve.js'), 'serve'));
   command(
     program,
     'standalone',
     'run Asterisk, Redis, PostgreSQL and the server together, on loopback',
     'SIP_PORT=5070 vmgate standalone',
   )
+    .option('--branch', 'take users from a centre')
     .option('--imap', 'also run Dovecot, and serve messages over IMAP')
     .action(lazy(() => import('./commands/standalone.js'), 'standalone'));
   command(program, 'migrate', 'create or upgrade the database schema', 'vmgate migrate').action(
@@ -188,6 +189,50 @@ function addUpkeepCommands(program: Command): void {
     .action(lazy(() => import('./commands/task.js'), 'run'));
 }
 
+function addBranchCommands(program: Command): void {
+  const load = () => import('./commands/branch.js');
+  const branch = program.command('branch').description('provision branch sites from this centre');
+  command(
+    branch,
+    'add <name>',
+    "add a branch or replace its login; its administrator's password is read from standard input or a hidden prompt",
+    'vmgate branch add north --url https://north.example.com:8443 --username centre',
+  )
+    .requiredOption('--url <url>', "the branch's HTTP port")
+    .requiredOption('--username <alias>', 'an administrator of the branch')
+    .action(lazy(load, 'add'));
+  command(
+    branch,
+    'assign <name> <extension...>',
+    'have a branch sent these users',
+    'vmgate branch assign north 2001 2002',
+  ).action(lazy(load, 'assign'));
+  command(
+    branch,
+    'unassign <name> <extension...>',
+    'have these users removed from a branch',
+    'vmgate branch unassign north 2002',
+  ).action(lazy(load, 'unassign'));
+  reporting(
+    branch,
+    'provision <name>',
+    'run a cycle now, and wait for its result',
+    'vmgate branch provision north',
+  ).action(lazy(load, 'provision'));
+  reporting(
+    branch,
+    'list',
+    'list branches, with their last cycle and whether changes are waiting',
+    'vmgate branch list',
+  ).action(lazy(load, 'list'));
+  command(
+    branch,
+    'remove <name>',
+    'forget a branch; first unassign its users and run a cycle',
+    'vmgate branch remove north',
+  ).action(lazy(load, 'remove'));
+}
+
 export function buildProgram(): Command {
   const program = new Command('vmgate').description(description).version(version).exitOverride();
   // Commander quotes what it does not understand, which could be a secret given as an argument by mistake.
@@ -195,7 +240,14 @@ export function buildProgram(): Command {
     text.replace(/(unknown option '-[^='\d]*)[^']*'/, "$1'").replace(/(but got \d+):.*/, '$1.');
   program.configureOutput({ outputError: (text, write) => write(withoutValues(text)) });
   program.showHelpAfterError('Add --help for usage. Secrets are read from standard input, never from arguments.');
-  for (const add of [addServerCommands, addUserCommands, addCredentialCommands, addBulkCommands, addUpkeepCommands])
+  for (const add of [
+    addServerCommands,
+    addUserCommands,
+    addCredentialCommands,
+    addBulkCommands,
+    addUpkeepCommands,
+    addBranchCommands,
+  ])
     add(program);
   return program;
 }

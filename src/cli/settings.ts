@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
-import { isLoopback } from '../auth/address.js';
+import { isPrivateUrl } from '../auth/address.js';
 import { isPrompt, type PromptSounds } from '../call/prompts.js';
 import type { Environment } from './environment.js';
 
@@ -46,18 +46,13 @@ const sentinels = text()
   })
   .transform((all) => all.map((each) => ({ host: each.replace(/:\d+$/, ''), port: Number(each.split(':').at(-1)) })));
 
-/** A bare address that is encrypted unless it is on loopback. */
-export const serverUrl = (scheme: 'http' | 'imap'): z.ZodType<URL, string> =>
+const serverUrl = (scheme: 'http' | 'imap'): z.ZodType<URL, string> =>
   text()
-    .refine((value) => isUrl(value, scheme, `${scheme}s`) && /^\w+:\/\/[^/@?#]+\/?$/.test(value), {
-      message: `must be like ${scheme}s://HOST, with no path or login`,
-      abort: true,
-    })
-    .transform((value) => new URL(value))
     .refine(
-      (url) => url.protocol === `${scheme}s:` || isLoopback(url.hostname),
-      `must be ${scheme}s, except on loopback`,
-    );
+      (value) => isPrivateUrl(value, scheme),
+      `must be ${scheme}s://HOST, with no path or login; ${scheme}:// is only for loopback`,
+    )
+    .transform((value) => new URL(value));
 
 const proxies = text()
   .transform(list)
@@ -107,6 +102,8 @@ const SETTINGS = z.object({
   METRICS_HOST: text().default('127.0.0.1'),
   METRICS_PORT: whole(1, 65535, 0),
   WEB_URL: serverUrl('http').optional(),
+  CENTRE_URL: serverUrl('http').optional(),
+  BRANCH_SCHEDULE: cron.default('*/15 * * * *'),
   TRUSTED_PROXIES: proxies.optional(),
   VOICEMAIL_SPOOL: text().default('/var/spool/asterisk'),
   LDAP_URL: text()
@@ -155,6 +152,9 @@ export function readSettings<const Name extends keyof Settings>(
   if (result.success) return result.data as Settings;
   throw new SettingsError(result.error.issues.map((issue) => `${String(issue.path[0])} ${issue.message}`));
 }
+
+export const centreUrlOf = (settings: Pick<Settings, 'CENTRE_URL' | 'WEB_URL'>): URL | undefined =>
+  settings.CENTRE_URL ?? settings.WEB_URL;
 
 export const readAllSettings = (environment: Environment): Settings =>
   readSettings(environment, SETTINGS.keyof().options);

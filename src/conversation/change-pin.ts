@@ -76,8 +76,9 @@ function explain(objection: Objection): Sound[] {
       return [`rule-${fault}`].filter(isPrompt);
     }
     case 'not_allowed':
-    case 'managed':
       return ['cannot-change'];
+    case 'managed':
+      return ['change-at-centre'];
     case 'superseded':
       throw new Farewell('superseded');
   }

@@ -10,7 +10,7 @@ const MAX_CHANGES_OF_MAILBOX = 3;
 const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
   locked: ['locked'],
   inactive: ['inactive'],
-  must_change: ['must-change'],
+  must_change: ['must-change', 'change-at-centre'],
   session_limit: ['session-limit', 'try-later'],
   throttled: ['throttled', 'try-later'],
   unavailable: ['unavailable', 'try-later'],

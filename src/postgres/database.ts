@@ -106,3 +106,10 @@ export function only<Row>([row]: readonly Row[]): Row {
   if (row === undefined) throw new StoreUnavailable('postgres', 'a row that must exist is missing');
   return row;
 }
+
+/** For a transaction that adds many rows: the planner would go on scanning tables that it believes to be tiny. */
+export async function expectGrowth(transaction: Queryable): Promise<void> {
+  await transaction.query('SET LOCAL enable_seqscan = off');
+  // A scan that cannot be avoided now looks so costly that it would be compiled first.
+  await transaction.query('SET LOCAL jit = off');
+}

@@ -4,8 +4,12 @@ import { FOREVER } from '../policy/rule.js';
 const ms = (column: string): string => `round(extract(epoch FROM ${column}) * 1000)`;
 
 /** A time that an administrator may have set to infinity, which JSON cannot hold. */
-const instant = (column: string): string =>
+export const instant = (column: string): string =>
   `CASE WHEN ${column} = 'infinity' THEN ${FOREVER} WHEN ${column} = '-infinity' THEN 0 ELSE ${ms(column)} END`;
+
+/** The reverse of `instant`. */
+export const timestamp = (milliseconds: string): string =>
+  `CASE WHEN ${milliseconds} >= ${FOREVER} THEN 'infinity' ELSE to_timestamp(${milliseconds} / 1000.0) END`;
 
 /** From `r`, a row of authentication_rules. */
 export const RULE = `json_build_object(
@@ -37,7 +41,8 @@ export const ACCOUNT = `json_build_object(
     'kind', c.kind, 'rule', ${RULE},
     'secret', (SELECT json_build_object('id', id, 'hash', hash) FROM vmgate._secrets
                WHERE (user_id, kind) = (c.user_id, c.kind) AND is_current),
-    'managedBy', CASE WHEN ${IN_DIRECTORY} THEN 'directory' END, 'cannotChange', c.cannot_change,
+    'managedBy', CASE WHEN ${IN_DIRECTORY} THEN 'directory'
+      WHEN c.kind = 'pin' AND EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id) THEN 'centre' END, 'cannotChange', c.cannot_change,
     'mustChange', c.must_change AND NOT ${IN_DIRECTORY}, 'doesNotExpire', c.does_not_expire OR ${IN_DIRECTORY},
     'changedAt', ${instant('c.changed_at')}, 'ownChangeAt', ${instant('c.own_change_at')},
     'lockedUntil', CASE WHEN c.locked THEN ${FOREVER} ELSE coalesce(${instant('c.locked_until')}, 0) END,

@@ -34,14 +34,14 @@ export async function sealHashes(
   return sealed;
 }
 
-/** The peppers that stored hashes were made with. It skips through the index, so it is quick at any size. */
+/** The peppers that stored hashes and branch credentials need. It skips through the index, so it is quick at any size. */
 export async function peppersInUse(database: Queryable): Promise<string[]> {
   const rows = await database.query<{ id: string }>(`
     WITH RECURSIVE found (id) AS (
       SELECT min(pepper_id) FROM vmgate._secrets
       UNION ALL
       SELECT (SELECT min(pepper_id) FROM vmgate._secrets WHERE pepper_id > found.id) FROM found WHERE found.id IS NOT NULL)
-    SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$'`);
+    SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$' UNION SELECT pepper_id FROM vmgate.branches`);
   return rows.map((row) => row.id);
 }
 

@@ -19,6 +19,8 @@ export interface Site {
   readonly url: URL;
   /** Asterisk's spool folder. */
   readonly spool: string;
+  /** Runs one provisioning cycle of a branch. */
+  provision(origin: Origin, branch: string): Promise<{ error: string | null }>;
 }
 
 /** Ends a request with a page that says why. */
@@ -42,6 +44,7 @@ const DONE = {
   ended: 'The session is being ended.',
   pin: 'The PIN has been changed.',
   password: 'The password has been changed.',
+  provisioned: 'The branch has applied the cycle.',
   out: 'You are signed out.',
 } as const;
 

@@ -2,12 +2,13 @@
 
 import { cpus, totalmem } from 'node:os';
 import { removeScratch } from '../support/command.js';
+import { branchCycle } from './branch.js';
 import { consolePages } from './console.js';
 import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
 
-const ALL = { imap, ...PHONE_BENCHMARKS, console: consolePages };
+const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 

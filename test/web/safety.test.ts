@@ -194,12 +194,13 @@ describe('access', () => {
       'templates',
       'settings',
       'import',
+      'branches',
       'audit',
     ].map((page) => `/admin/${page}`);
     const texts = await Promise.all(pages.map(async (page) => (await admin.get(page)).text));
     const actions = new Set([...texts.join().matchAll(/action="(\/admin\/.*?)"/g)].map((match) => match[1]));
     actions.delete('/admin/sign-out');
-    return { pages, actions: [...actions, '/admin/import/apply'] };
+    return { pages, actions: [...actions, '/admin/import/apply', '/admin/branches/north/provision'] };
   };
 
   test('no page or action of the console opens to a stranger, a user or a forged form', async () => {

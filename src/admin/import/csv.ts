@@ -1,3 +1,4 @@
+import { tidyNumber } from '../alternates.js';
 import { type Row, readTable } from './csv-table.js';
 import { BadRow, type Reading, type Remark, splitName, type UserRecord, unlessBad } from './records.js';
 
@@ -102,7 +103,7 @@ function recordOf(file: string, { line, cells, runsOn }: Row, columns: readonly 
 function numbersIn(cell: string): string[] {
   const written = (intact('AlternateExtensions', cell) ?? '').split(/[|;,\n]/).map((number) => number.trim());
   return written.filter(Boolean).map((number) => {
-    const digits = intact('AlternateExtensions', number)?.replace(/[\s().-]/g, '') ?? '';
+    const digits = tidyNumber(intact('AlternateExtensions', number) ?? '');
     // Spaces group the digits of one number, so two numbers with only a space between them cannot be told from one.
     const twoNumbers = /\s/.test(number) && (digits.length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
     if (twoNumbers)

@@ -1,4 +1,5 @@
-import { DataRefused, type Queryable } from '../../postgres/database.js';
+import { DataRefused, expectGrowth, type Queryable } from '../../postgres/database.js';
+import { addAlternates, dropOtherAlternates } from '../alternates.js';
 import type { Plan } from './plan.js';
 import type { Remark } from './records.js';
 
@@ -19,15 +20,6 @@ const UPDATE_USERS = `
 // Apart from the rest, as merely naming this column restarts an idle user's count.
 const SET_ACTIVE = `
   UPDATE vmgate.users u SET active = r.active FROM jsonb_to_recordset($1) AS r (id uuid, active boolean) WHERE u.id = r.id AND r.active IS NOT NULL`;
-
-const DROP_ALTERNATES = `
-  DELETE FROM vmgate.alternate_extensions a USING jsonb_to_recordset($1) AS r (extension text, alternates text[])
-  WHERE a.extension = r.extension AND a.number <> ALL (r.alternates)`;
-
-const ADD_ALTERNATES = `
-  INSERT INTO vmgate.alternate_extensions
-  SELECT r.extension, wanted FROM jsonb_to_recordset($1) AS r (extension text, alternates text[]), unnest(r.alternates) AS wanted
-  WHERE NOT EXISTS (SELECT FROM vmgate.alternate_extensions a WHERE (a.extension, a.number) = (r.extension, wanted))`;
 
 // A PIN that cannot be changed would be a dead end once expired.
 const FIX_PINS = `
@@ -57,12 +49,12 @@ async function writeBatch(transaction: Queryable, plans: readonly Plan[]): Promi
       })),
   );
 
-  await send(DROP_ALTERNATES, numbers);
+  await dropOtherAlternates(transaction, numbers);
   const updates = plans.filter((plan) => !plan.creation && Object.keys(plan.columns).length > 0).map(columns);
   await send(UPDATE_USERS, updates);
   await send(SET_ACTIVE, updates);
   await send(INSERT_USERS, plans.filter((plan) => plan.creation).map(columns));
-  await send(ADD_ALTERNATES, numbers);
+  await addAlternates(transaction, numbers);
   await send(
     FIX_PINS,
     plans.filter((plan) => plan.fixesPin).map(({ id }) => ({ id })),
@@ -91,8 +83,7 @@ export async function writePlans(
     }
   };
 
-  // The planner's figures date from before these rows: it would go on scanning tables that it believes to be tiny.
-  await transaction.query('SET LOCAL enable_seqscan = off');
+  await expectGrowth(transaction);
   const written: Plan[] = [];
   for (let start = 0; start < plans.length; start += BATCH) {
     const batch = plans.slice(start, start + BATCH);

@@ -4,12 +4,12 @@ import { startServer } from '../server/server.js';
 import { readAllSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 
-export async function serve(): Promise<void> {
+export async function serve({ branch }: { branch?: boolean }): Promise<void> {
   const stop = stopSignal();
   const variables = environment();
   const { LOG_LEVEL, DRAIN_SECONDS } = readAllSettings(variables);
   const log = createLogger(LOG_LEVEL, 1);
-  const server = await startServer(variables, log, { signal: stop }).catch((error: unknown) =>
+  const server = await startServer(variables, log, { signal: stop, branch }).catch((error: unknown) =>
     stop.aborted ? null : Promise.reject(error),
   );
   if (!server) return;

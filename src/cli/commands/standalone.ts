@@ -20,11 +20,17 @@ const USUAL_IMAP_PORT = 1143;
 /** A `.env` meant for `serve` must not take standalone off loopback, or point it at other services. */
 const ON_LOOPBACK: Environment = {
   ...{ HTTP_HOST: LOOPBACK, IMAP_HOST: LOOPBACK, METRICS_HOST: LOOPBACK },
-  ...{ HTTP_TLS_CERT: undefined, HTTP_TLS_KEY: undefined, REDIS_SENTINELS: undefined },
+  ...{ HTTP_TLS_CERT: undefined, HTTP_TLS_KEY: undefined, REDIS_SENTINELS: undefined, CENTRE_URL: undefined },
 };
 const NO_IMAP: Environment = { IMAP_PORT: undefined, IMAPS_PORT: undefined };
 
-export async function standalone({ imap = false }: { imap?: boolean }): Promise<void> {
+export async function standalone({
+  imap = false,
+  branch = false,
+}: {
+  imap?: boolean;
+  branch?: boolean;
+}): Promise<void> {
   const stop = stopSignal();
   const own = ownEnvironment();
   const { ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, ['ARI_APP', 'PROMPT_SOUNDS', 'LOG_LEVEL']);
@@ -53,10 +59,16 @@ export async function standalone({ imap = false }: { imap?: boolean }): Promise<
     server = await startServer(variables, createLogger(LOG_LEVEL, home.logFile('vmgate')), {
       signal: stop,
       standalone: true,
+      branch,
     });
     await untilReady(server, stop);
 
-    printWelcome(home, settings, softphone, await withCredentials(addFirstUsers, variables));
+    printWelcome(
+      home,
+      settings,
+      softphone,
+      await withCredentials((auth, database) => addFirstUsers(auth, database, branch), variables),
+    );
     home.publish(settings);
     await aborted(stop);
   } catch (error) {

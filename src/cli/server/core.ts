@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { AuthContext } from '../../auth/context.js';
 import { type Directory, StoreUnavailable } from '../../auth/stores.js';
+import type { Centre } from '../../branch/centre.js';
 import { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { checkPepper } from '../../postgres/sealer.js';
@@ -9,7 +10,7 @@ import { RedisAttemptStore } from '../../redis/attempt-store.js';
 import { RedisConnection } from '../../redis/connection.js';
 import { RedisSessionStore } from '../../redis/session-store.js';
 import { directoryOf } from '../directory.js';
-import type { Settings } from '../settings.js';
+import { centreUrlOf, type Settings } from '../settings.js';
 import { credentialContext, redisServer } from '../stores.js';
 import { Metrics } from './metrics.js';
 
@@ -53,6 +54,10 @@ export class Core {
       directory: this.directory,
       observer: this.metrics.observer(log),
     };
+  }
+
+  get centre(): Centre {
+    return { auth: this.credentials, database: this.unhurried, url: centreUrlOf(this.settings) };
   }
 
   /** Waits for PostgreSQL for as long as it takes, then throws if its schema or pepper is not this server's. */

@@ -1,14 +1,24 @@
 import { type FastifyInstance, fastify } from 'fastify';
+import { branchRoutes } from '../../branch/branch.js';
+import { centreRoutes, provision } from '../../branch/centre.js';
 import { addHealthRoutes, addMetricsRoute, type Health } from '../../web/operations.js';
 import { pages } from '../../web/pages.js';
+import type { Site } from '../../web/visit.js';
 import { readCertificate } from '../certificate.js';
 import type { Core } from './core.js';
 
 const BODY_BYTES = 16 * 1024;
 const REQUEST_MS = 30_000;
 
-/** Resolves, once listening, to the function that stops it. `onLoopback` says that nobody else can reach the port. */
-export async function startHttp(core: Core, health: Health, onLoopback: boolean): Promise<() => Promise<void>> {
+export interface Role {
+  /** Takes its users from a centre. */
+  readonly branch?: boolean;
+  /** Is on loopback, where nobody else can reach it. */
+  readonly standalone?: boolean;
+}
+
+/** Resolves, once listening, to the function that stops it. */
+export async function startHttp(core: Core, health: Health, role: Role): Promise<() => Promise<void>> {
   const { settings, metrics, log } = core;
   const options = {
     forceCloseConnections: true,
@@ -31,16 +41,21 @@ export async function startHttp(core: Core, health: Health, onLoopback: boolean)
     });
 
   addHealthRoutes(app, health);
-  const url = settings.WEB_URL;
-  if (url)
+  const { centre } = core;
+  const shared = { auth: core.auth(log), database: core.unhurried, log };
+  if (settings.WEB_URL) {
+    const runCycle: Site['provision'] = (origin, name) => provision(centre, origin, name);
     await app.register(pages, {
-      auth: core.auth(log),
-      database: core.unhurried,
-      log,
-      url,
+      ...shared,
+      url: settings.WEB_URL,
       spool: settings.VOICEMAIL_SPOOL,
+      provision: runCycle,
     });
-  if (!url || onLoopback) addMetricsRoute(app, metrics.registry);
+  }
+  if (role.branch) await app.register(branchRoutes, shared);
+  else if (centre.url) await app.register(centreRoutes, shared);
+  // With pages or provisioning on, this port is open to others.
+  if (role.standalone || !(role.branch || centre.url)) addMetricsRoute(app, metrics.registry);
   await listen(app, settings.HTTP_HOST, 'HTTP_PORT');
 
   if (settings.METRICS_PORT) {

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Environment } from '../environment.js';
 import { readAllSettings } from '../settings.js';
 import { Core } from './core.js';
-import { startHttp } from './http.js';
+import { type Role, startHttp } from './http.js';
 import { startImap } from './imap.js';
 import { Telephony } from './telephony.js';
 import { startUpkeep } from './upkeep.js';
@@ -16,17 +16,16 @@ export interface Server {
   stop(drainMs?: number): Promise<void>;
 }
 
-export interface ServerOptions {
+export interface ServerOptions extends Role {
   /** Gives up the wait for the database. */
   readonly signal?: AbortSignal;
-  readonly standalone?: boolean;
 }
 
 /** Resolves once the database has been checked. Until then it takes no calls, and reports that it is not ready. */
 export async function startServer(
   environment: Environment,
   log: Logger,
-  { signal, standalone = false }: ServerOptions = {},
+  { signal, ...role }: ServerOptions = {},
 ): Promise<Server> {
   const core = new Core(readAllSettings(environment), log);
   const stops: (() => Promise<void>)[] = [() => core.close()];
@@ -48,7 +47,7 @@ export async function startServer(
   };
 
   try {
-    stops.push(await startHttp(core, server, standalone));
+    stops.push(await startHttp(core, server, role));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     stops.push(startUpkeep(core));
     stops.push(await startImap(core));

@@ -23,11 +23,15 @@ export async function prepareDatabase(url: string, asteriskPassword: string, ima
   }, url);
 }
 
-/** Adds nobody if this database has ever had a user. */
-export async function addFirstUsers(auth: CredentialContext, database: Database): Promise<FirstSecrets> {
+/** Adds nobody if this database has ever had a user. A branch's mailboxes all come from its centre. */
+export async function addFirstUsers(
+  auth: CredentialContext,
+  database: Database,
+  branch: boolean,
+): Promise<FirstSecrets> {
   const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
   if (used.length > 0) return {};
-  const pin = await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  const pin = branch ? undefined : await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
   return {
     pin,
     password: await resetPassword(auth, COMMAND_LINE, await makeAdministrator(database, COMMAND_LINE, FIRST_ADMIN)),

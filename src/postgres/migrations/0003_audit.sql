@@ -100,6 +100,8 @@ BEGIN
   IF NEW.locked AND NOT OLD.locked THEN
     PERFORM vmgate._audit(NEW.user_id, NEW.kind, 'locked', 'administrator');
   ELSIF NEW.locked_until > greatest(OLD.locked_until, '-infinity') THEN
+    -- A lock that passes between a centre and a branch already has its event, from where it was raised.
+    IF current_setting('vmgate.interface', true) = 'branch' AND NEW.kind = 'pin' THEN RETURN NULL; END IF;
     PERFORM vmgate._audit(NEW.user_id, NEW.kind, 'locked', 'failures', jsonb_build_object('until', NEW.locked_until));
   ELSIF NEW.lock_epoch <> OLD.lock_epoch AND (OLD.locked > NEW.locked OR OLD.locked_until > now()) THEN
     PERFORM vmgate._audit(NEW.user_id, NEW.kind, 'unlocked', NULL);

@@ -40,7 +40,7 @@ export function addAuditPage(area: Area): void {
         each.alias,
         badge(each.event),
         each.reason?.replaceAll('_', ' ').replaceAll(',', ', '),
-        labelOf(each.interface),
+        [labelOf(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],
         each.source,
         each.administrator ?? (['sql', 'cli'].includes(each.interface) && each.actor),
       ]);

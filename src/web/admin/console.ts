@@ -5,6 +5,7 @@ import { Area, type Handler } from '../area.js';
 import { notice } from '../parts.js';
 import type { Site } from '../visit.js';
 import { addAuditPage } from './audit.js';
+import { addBranchPage } from './branches.js';
 import { addImportPages, UPLOAD_LIMITS } from './import.js';
 import { addPolicyPages } from './policy.js';
 import { addSessionPages } from './sessions.js';
@@ -31,6 +32,14 @@ export async function addConsole(app: FastifyInstance, site: Site): Promise<void
     divert: (_visit, user) => toPasswordChange(user) ?? (user.account.isAdmin ? null : notAdministrator),
   });
   area.get('', async (visit) => visit.redirect('/admin/users'));
-  for (const add of [addUserList, addUserPage, addSessionPages, addPolicyPages, addImportPages, addAuditPage])
+  for (const add of [
+    addUserList,
+    addUserPage,
+    addSessionPages,
+    addPolicyPages,
+    addImportPages,
+    addBranchPage,
+    addAuditPage,
+  ])
     add(area);
 }

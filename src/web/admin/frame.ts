@@ -17,6 +17,7 @@ const NAVIGATION = {
   '/admin/templates': 'Templates',
   '/admin/settings': 'Settings',
   '/admin/import': 'Import',
+  '/admin/branches': 'Branches',
   '/admin/audit': 'Audit',
   '/account': 'Account',
 };

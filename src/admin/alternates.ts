@@ -1,0 +1,23 @@
+/** Sets users' alternate extensions in two steps, so that a number can pass from one user to another in between. */
+import type { Queryable } from '../postgres/database.js';
+
+export interface WantedAlternates {
+  readonly extension: string | null;
+  readonly alternates: readonly string[];
+}
+
+/** As the table stores it. */
+export const tidyNumber = (written: string): string => written.replace(/[\s().-]/g, '');
+
+const WANTED = 'jsonb_to_recordset($1) AS r (extension text, alternates text[])';
+
+export async function dropOtherAlternates(transaction: Queryable, wanted: readonly WantedAlternates[]): Promise<void> {
+  const drop = `DELETE FROM vmgate.alternate_extensions a USING ${WANTED} WHERE a.extension = r.extension AND a.number <> ALL (r.alternates)`;
+  if (wanted.length > 0) await transaction.query(drop, [JSON.stringify(wanted)]);
+}
+
+export async function addAlternates(transaction: Queryable, wanted: readonly WantedAlternates[]): Promise<void> {
+  const add = `INSERT INTO vmgate.alternate_extensions SELECT DISTINCT r.extension, wanted FROM ${WANTED}, unnest(r.alternates) AS wanted
+    WHERE NOT EXISTS (SELECT FROM vmgate.alternate_extensions a WHERE (a.extension, a.number) = (r.extension, wanted))`;
+  if (wanted.length > 0) await transaction.query(add, [JSON.stringify(wanted)]);
+}

@@ -1,0 +1,74 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { applyCycle } from '../admin/branches/apply.js';
+import { CYCLE } from '../admin/branches/messages.js';
+import { markReported, reportOf } from '../admin/branches/report.js';
+import type { AuthContext } from '../auth/context.js';
+import { type Refusal, signIn } from '../auth/sign-in.js';
+import {
+  completionPath,
+  type EndOptions,
+  guardRoutes,
+  MAX_MESSAGE_BYTES,
+  originOf,
+  PROVISION_PATH,
+  post,
+  Rejection,
+} from './http.js';
+
+const CALL_BACK_MS = 30_000;
+
+const REFUSALS: Readonly<Record<Refusal, string>> = {
+  locked: 'is locked; run "vmgate unlock" there',
+  inactive: 'is inactive',
+  must_change:
+    'has a password that has expired or is one-time; set a new one there with "vmgate password set --permanent", and give it to "vmgate branch add" here',
+  session_limit: 'has too many sessions',
+  throttled: "is refused, as the centre's address has failed on too many accounts",
+  unavailable: 'cannot be checked right now',
+};
+
+/** The centre signs in as any administrator does, under this branch's own lockout. */
+async function authenticate(auth: AuthContext, request: FastifyRequest): Promise<void> {
+  const login = Buffer.from(/^Basic (\S+)$/.exec(request.headers.authorization ?? '')?.[1] ?? '', 'base64').toString();
+  const [, alias, secret] = /^([^:\0]+):(.*)$/s.exec(login) ?? [];
+  if (alias === undefined || secret === undefined) throw new Rejection(401, 'no credentials were given');
+  const outcome = await signIn(auth, {
+    identity: { by: 'alias', value: alias },
+    kind: 'password',
+    secret,
+    origin: originOf(request),
+  });
+  if (outcome.is === 'wrong')
+    throw new Rejection(401, "the branch does not accept its administrator's alias and password");
+  if (outcome.is === 'refused')
+    throw new Rejection(
+      outcome.reason === 'unavailable' ? 503 : 403,
+      `the branch's administrator ${REFUSALS[outcome.reason]}`,
+    );
+  await outcome.lease.release();
+  if (!outcome.account.isAdmin) throw new Rejection(403, 'that user is not an administrator of the branch');
+}
+
+/** Where the centre sends a cycle, as a Fastify plugin. The token is never stored: it lasts as long as the request. */
+export async function branchRoutes(app: FastifyInstance, options: EndOptions): Promise<void> {
+  const { auth, database, log } = options;
+  guardRoutes(app, options);
+  app.addHook('onRequest', (request) => authenticate(auth, request));
+  app.post(PROVISION_PATH, { bodyLimit: MAX_MESSAGE_BYTES }, async (request) => {
+    const cycle = CYCLE.parse(request.body);
+    await applyCycle(database, auth.hasher, originOf(request), cycle);
+    log.info({ cycle: cycle.cycle, users: cycle.users.length }, 'applied a cycle');
+
+    const report = await reportOf(database);
+    const fault = await post(
+      cycle.centreUrl,
+      completionPath(cycle.branch),
+      `Bearer ${cycle.token}`,
+      report,
+      CALL_BACK_MS,
+    );
+    if (fault) throw new Rejection(502, `the branch applied the cycle, but could not call the centre back: ${fault}`);
+    await markReported(database, report);
+    return {};
+  });
+}

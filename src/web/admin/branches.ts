@@ -1,0 +1,37 @@
+import { listBranches } from '../../admin/branches/registry.js';
+import { Refused } from '../../admin/users.js';
+import type { Area } from '../area.js';
+import { html } from '../html.js';
+import { badge, button, sentence, table, time } from '../parts.js';
+import { action, type Page, show } from './frame.js';
+
+const page: Page = async (visit, admin, message) => {
+  const rows = (await listBranches(visit.site.database, visit.site.auth.keyring)).map((branch) => [
+    html`<span><strong>${branch.name}</strong><br><small>${branch.url}</small></span>`,
+    branch.users,
+    html`<span>${time(branch.last_cycle_at)}${branch.last_error && html` ${badge('failed')}<br><small>${sentence(branch.last_error)}</small>`}</span>`,
+    time(branch.last_success_at),
+    badge(branch.changes_waiting ? 'changes_waiting' : 'up_to_date'),
+    visit.form(`/admin/branches/${branch.name}/provision`, button('Provision now', 'plain')),
+  ]);
+  const headings = ['Branch', 'Users', 'Last cycle', 'Last success', 'State', 'Action'];
+  return show(
+    visit,
+    admin,
+    'Branches',
+    message,
+    html`<div class="card">${table(headings, rows, 'There are none. Add one with "vmgate branch add".')}</div>`,
+  );
+};
+
+export function addBranchPage(area: Area): void {
+  area.get('/branches', page);
+  area.post(
+    '/branches/:name/provision',
+    action(page, async (visit, origin) => {
+      const { error } = await visit.site.provision(origin, visit.params.name ?? '');
+      if (error) throw new Refused(`the cycle failed: ${error}`);
+      return visit.redirect('/admin/branches', 'provisioned');
+    }),
+  );
+}
