@@ -6,8 +6,17 @@ export interface WantedAlternates {
   readonly alternates: readonly string[];
 }
 
-/** As the table stores it. */
-export const tidyNumber = (written: string): string => written.replace(/[\s().-]/g, '');
+/**
+ * Reads a list of numbers, as the table stores them. Spaces group the digits of one number, so two numbers with only
+ * a space between them cannot be told from one: where that seems to have been meant, it returns null.
+ */
+export function splitNumbers(list: string): string[] | null {
+  const written = list.split(/[|;,\n]/).map((number) => number.trim());
+  const tidy = (number: string): string => number.replace(/[\s().-]/g, '');
+  const runTogether = (number: string): boolean =>
+    /\s/.test(number) && (tidy(number).length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
+  return written.some(runTogether) ? null : written.map(tidy).filter(Boolean);
+}
 
 const WANTED = 'jsonb_to_recordset($1) AS r (extension text, alternates text[])';
 

@@ -2,8 +2,7 @@
 
 import type { Origin } from '../auth/account.js';
 import type { Database, Queryable } from '../postgres/database.js';
-import { addAlternates, dropOtherAlternates, tidyNumber } from './alternates.js';
-import { Refused } from './users.js';
+import { Refused } from './refused.js';
 
 interface Editable {
   readonly key: readonly string[];
@@ -121,14 +120,22 @@ function parsed({ name, type, nullable }: Column, values: FormValues): unknown {
   return text;
 }
 
-/** Updates a row or, for a null key, inserts one. */
+/** A form sends back what it showed, under this name. */
+export const shownAs = (name: string): string => `shown.${name}`;
+
+/** An unticked box sends nothing. */
+export const wasEdited = (values: FormValues, name: string): boolean =>
+  (values[name] ?? 'false') !== values[shownAs(name)];
+
+/** Inserts a row, for a null key. Or updates the fields that were edited, so that a stale form undoes nobody else's change. */
 export async function writeFields(
   transaction: Queryable,
   table: Table,
   key: readonly string[] | null,
   values: FormValues,
 ): Promise<void> {
-  const columns = await columnsOf(transaction, table);
+  const columns = (await columnsOf(transaction, table)).filter(({ name }) => !key || wasEdited(values, name));
+  if (columns.length === 0) return;
   const names = columns.map(({ name }) => name);
   const places = columns.map((_, index) => `$${index + 1}`);
   const statement = key
@@ -167,26 +174,4 @@ export async function rowNames(
   return (await database.query<{ name: string }>(`SELECT name FROM vmgate.${table} ORDER BY name`)).map(
     ({ name }) => name,
   );
-}
-
-/** Saves a user's columns and their list of alternate extensions together. */
-export function saveUser(
-  database: Database,
-  origin: Origin,
-  id: string,
-  values: FormValues,
-  alternates: readonly string[],
-): Promise<void> {
-  const extension = values.extension?.trim() || null;
-  const wanted = alternates.map(tidyNumber);
-  return database.transaction(origin, async (transaction) => {
-    if (wanted.length > 0 && !extension) throw new Refused('alternate extensions need a primary extension');
-    const [before] = await transaction.query<{ extension: string | null }>(
-      'SELECT extension FROM vmgate.users WHERE id = $1',
-      [id],
-    );
-    await dropOtherAlternates(transaction, [{ extension: before?.extension ?? null, alternates: wanted }]);
-    await writeFields(transaction, 'users', [id], values);
-    await addAlternates(transaction, [{ extension, alternates: wanted }]);
-  });
 }

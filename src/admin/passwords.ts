@@ -5,7 +5,8 @@ import type { CredentialContext } from '../auth/context.js';
 import { describeObjection } from '../auth/fault-text.js';
 import { passwordFaults } from '../policy/password-rules.js';
 import { type Database, only } from '../postgres/database.js';
-import { accountOf, Refused } from './users.js';
+import { Refused } from './refused.js';
+import { accountOf, removeUser } from './users.js';
 
 /** Nothing that is easily taken for something else when read aloud or copied. */
 const ALPHABET = 'abcdefghjkmnpqrstuvwxyzABCDEFGHJKMNPQRSTUVWXYZ23456789';
@@ -45,14 +46,38 @@ export async function resetPassword(auth: CredentialContext, origin: Origin, use
   return password;
 }
 
-/** Makes an active administrator of the user with this alias, adding one without a mailbox if there is none. Resolves to their id. */
-export function makeAdministrator(database: Database, origin: Origin, alias: string): Promise<string> {
-  return database.transaction(origin, async (transaction) => {
-    const promoted = await transaction.query<{ id: string }>(
-      'UPDATE vmgate.users SET is_admin = true, active = true WHERE lower(alias) = lower($1) RETURNING id',
-      [alias],
-    );
-    const insert = 'INSERT INTO vmgate.users (alias, is_admin, needs_enrollment) VALUES ($1, true, false) RETURNING id';
-    return only(promoted.length > 0 ? promoted : await transaction.query<{ id: string }>(insert, [alias])).id;
-  });
+/**
+ * Makes an active administrator of the user with this alias, adding one without a mailbox if there is none.
+ * A password that is refused leaves all as it was. Resolves to a one-time password, if one had to be made.
+ */
+export async function addAdministrator(
+  auth: CredentialContext,
+  database: Database,
+  origin: Origin,
+  alias: string,
+  supplied?: { password: string; mustChange: boolean },
+): Promise<string | null> {
+  const change = (sql: string, value: string) =>
+    database.transaction(origin, (transaction) => transaction.query<{ id: string }>(sql, [value]));
+  const { account: existing } = await auth.accounts.lookUp({ by: 'alias', value: alias }, 'password');
+  const { id } =
+    existing ??
+    only(await change('INSERT INTO vmgate.users (alias, needs_enrollment) VALUES ($1, false) RETURNING id', alias));
+  try {
+    if (supplied)
+      await setSecret(
+        auth,
+        origin,
+        await accountOf(auth.accounts, id, 'password'),
+        supplied.password,
+        supplied.mustChange,
+      );
+    const hasOne = supplied ?? existing?.credential.secret ?? existing?.credential.managedBy;
+    const made = hasOne ? null : await resetPassword(auth, origin, id);
+    await change('UPDATE vmgate.users SET is_admin = true, active = true WHERE id = $1', id);
+    return made;
+  } catch (error) {
+    if (!existing) await removeUser(database, origin, id);
+    throw error;
+  }
 }

@@ -79,7 +79,8 @@ const CONDITIONS = {
   expiring: `id IN (
     SELECT s.user_id FROM vmgate.authentication_rules r
     JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - r.expires_after + r.expiry_warning
-    JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind) WHERE s.status IN ('expiring', 'expired'))`,
+    JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind)
+    WHERE s.status IN ('expiring', 'expired') AND NOT (s.kind = 'password' AND s.user_id IN (SELECT id FROM vmgate.users WHERE directory)))`,
 } as const;
 
 /** The page is picked from the plain tables, and only its users' status is worked out. */
@@ -112,7 +113,7 @@ export function listAudit(
 ): Promise<AuditRow[]> {
   const select = `${AUDIT}
     WHERE ($1::text IS NULL OR extension = $1) AND ($3::text IS NULL OR event = $3)
-      AND ($2::text IS NULL OR extension = $2 OR user_id = (SELECT id FROM vmgate.users WHERE lower(alias) = lower($2)))
+      AND ($2::text IS NULL OR extension = $2 OR lower(alias) = lower($2) OR user_id = (SELECT id FROM vmgate.users WHERE lower(alias) = lower($2)))
       AND ($4::timestamptz IS NULL OR at >= $4) AND ($5::bigint IS NULL OR id < $5)
     ORDER BY id DESC LIMIT $6`;
   return asJson(database, select, [extension, user, event, since, before, limit]);

@@ -1,7 +1,4 @@
-import { schedule } from 'node-cron';
-import type { Logger } from 'pino';
-import type { Origin } from '../auth/account.js';
-import { type Database, only, type Queryable } from '../postgres/database.js';
+import { only, type Queryable } from '../postgres/database.js';
 
 /** Resolves to how many things it acted on. */
 export type Task = (transaction: Queryable) => Promise<number>;
@@ -15,49 +12,17 @@ const counting =
       ),
     ).count;
 
+/** A branch that has been out of touch may yet report a sign-in. */
+const MARK_IDLE = `
+  UPDATE vmgate.users u SET active = false FROM vmgate._idle_users i WHERE i.id = u.id AND u.active AND NOT EXISTS (
+    SELECT FROM vmgate.branch_users JOIN vmgate.branches ON name = branch WHERE user_id = u.id AND last_success_at < i.deadline)`;
+
 export const TASKS = {
   'inactive-users': async (transaction) => {
     // An idle administrator is refused whether marked or not, and must not keep the others from being marked.
     await transaction.query('SET LOCAL vmgate.allow_no_admin = on');
-    return counting('UPDATE vmgate._idle_users SET active = false WHERE active')(transaction);
+    return counting(MARK_IDLE)(transaction);
   },
   'trim-audit': counting(`
     DELETE FROM vmgate.audit_events WHERE at < (SELECT now() - nullif(audit_retention_days, 0) * interval '24 hours' FROM vmgate.settings)`),
 } satisfies Record<string, Task>;
-
-export const SCHEDULER: Origin = { interface: 'task', source: null };
-
-/** Every node tries; the row lets one through for each time that the task is due. Null for the others. */
-export function runOnce(database: Database, name: string, due: Date, task: Task): Promise<number | null> {
-  return database.transaction(SCHEDULER, async (transaction) => {
-    const claimed = await transaction.query(
-      `INSERT INTO vmgate._task_runs AS r VALUES ($1, date_trunc('second', $2::timestamptz))
-       ON CONFLICT (task) DO UPDATE SET due = excluded.due WHERE r.due < excluded.due RETURNING 1`,
-      [name, due],
-    );
-    return claimed.length > 0 ? task(transaction) : null;
-  });
-}
-
-/** Runs a task on a cron schedule. Returns the function that stops it. */
-export function scheduleTask(
-  database: Database,
-  name: string,
-  cron: string,
-  task: Task,
-  parentLog: Logger,
-): () => void {
-  const log = parentLog.child({ task: name });
-  const run = async ({ date }: { date: Date }): Promise<void> => {
-    try {
-      const count = await runOnce(database, name, date, task);
-      if (count !== null) log.info({ count }, 'ran a scheduled task');
-    } catch (error) {
-      log.error({ err: error }, 'a scheduled task failed');
-    }
-  };
-  // By default node-cron writes its own lines among the JSON ones.
-  const say = (message: string | Error): void => log.debug(String(message));
-  const job = schedule(cron, run, { noOverlap: true, logger: { info: say, warn: say, error: say, debug: say } });
-  return () => void job.destroy();
-}

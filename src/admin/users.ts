@@ -13,9 +13,6 @@ export interface NewUser {
   readonly alternates?: readonly string[];
 }
 
-/** A request that makes no sense, or that the rules forbid. The message is for whoever made it. */
-export class Refused extends Error {}
-
 export class NoSuchUser extends Error {
   constructor() {
     // What was asked for is not repeated: it could be a PIN in the wrong place.

@@ -2,7 +2,11 @@ import { isIPv6 } from 'node:net';
 
 /** What failures from a network address are counted against. One IPv6 subscriber has a whole /64. */
 export function sourceOfAddress(address: string): string {
-  const plain = address.replace(/^::ffff:(?=\d+\.)/i, '').replace(/%.*/, '');
+  // Some proxies forward the port too.
+  const plain = address
+    .replace(/^\[(.*)\](:\d+)?$|^([\d.]+):\d+$/, '$1$3')
+    .replace(/^::ffff:(?=\d+\.)/i, '')
+    .replace(/%.*/, '');
   if (!isIPv6(plain)) return plain.slice(0, 45);
   const [head = [], tail = []] = new URL(`http://[${plain}]`).hostname
     .slice(1, -1)

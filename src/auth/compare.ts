@@ -25,6 +25,8 @@ export async function compare(
   if (origin.interface !== 'imap') return 'wrong';
 
   // Mail clients retry by themselves. With the password that was just replaced, they would lock out their own user.
-  const [, replaced = null] = account ? await auth.accounts.recentHashes(account, 1) : [];
-  return (await auth.hasher.verify(subject, replaced, secret)) ? 'excused' : 'wrong';
+  // It may be two back, behind a one-time password.
+  const [, ...replaced] = account ? await auth.accounts.recentHashes(account, 2) : [];
+  const matches = await Promise.all([0, 1].map((back) => auth.hasher.verify(subject, replaced[back] ?? null, secret)));
+  return matches.includes(true) ? 'excused' : 'wrong';
 }

@@ -1,5 +1,6 @@
 import type { Hasher } from './hasher.js';
 import type { Keyring } from './keyring.js';
+import type { Revocations } from './revocations.js';
 import type { SessionStore } from './session.js';
 import type { SignInOutcome, SignInRequest } from './sign-in.js';
 import type { AccountStore, AttemptStore, AuditTrail, Directory, StoreUnavailable } from './stores.js';
@@ -24,6 +25,7 @@ export interface Observer {
 export interface AuthContext extends CredentialContext {
   readonly attempts: AttemptStore;
   readonly sessions: SessionStore;
+  readonly revocations: Revocations;
   /** Null when LDAP is off. */
   readonly directory: Directory | null;
   readonly observer: Observer;

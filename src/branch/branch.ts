@@ -4,18 +4,10 @@ import { CYCLE } from '../admin/branches/messages.js';
 import { markReported, reportOf } from '../admin/branches/report.js';
 import type { AuthContext } from '../auth/context.js';
 import { type Refusal, signIn } from '../auth/sign-in.js';
-import {
-  completionPath,
-  type EndOptions,
-  guardRoutes,
-  MAX_MESSAGE_BYTES,
-  originOf,
-  PROVISION_PATH,
-  post,
-  Rejection,
-} from './http.js';
+import { completionPath, type EndOptions, guardRoutes, originOf, PROVISION_PATH, post, Rejection } from './http.js';
 
 const CALL_BACK_MS = 30_000;
+const MAX_CYCLE_BYTES = 128 * 1024 * 1024;
 
 const REFUSALS: Readonly<Record<Refusal, string>> = {
   locked: 'is locked; run "vmgate unlock" there',
@@ -54,7 +46,7 @@ export async function branchRoutes(app: FastifyInstance, options: EndOptions): P
   const { auth, database, log } = options;
   guardRoutes(app, options);
   app.addHook('onRequest', (request) => authenticate(auth, request));
-  app.post(PROVISION_PATH, { bodyLimit: MAX_MESSAGE_BYTES }, async (request) => {
+  app.post(PROVISION_PATH, { bodyLimit: MAX_CYCLE_BYTES }, async (request) => {
     const cycle = CYCLE.parse(request.body);
     await applyCycle(database, auth.hasher, originOf(request), cycle);
     log.info({ cycle: cycle.cycle, users: cycle.users.length }, 'applied a cycle');

@@ -3,19 +3,12 @@ import { beginCycle, CYCLE_MS, completeCycle, endCycle, isTokenGood } from '../a
 import { type Cycle, REPORT } from '../admin/branches/messages.js';
 import { openAccess } from '../admin/branches/registry.js';
 import type { Database } from '../admin/database.js';
-import { Refused } from '../admin/users.js';
+import { Refused } from '../admin/refused.js';
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
-import {
-  completionPath,
-  type EndOptions,
-  guardRoutes,
-  MAX_MESSAGE_BYTES,
-  originOf,
-  PROVISION_PATH,
-  post,
-  Rejection,
-} from './http.js';
+import { completionPath, type EndOptions, guardRoutes, originOf, PROVISION_PATH, post, Rejection } from './http.js';
+
+const MAX_REPORT_BYTES = 16 * 1024 * 1024;
 
 export interface Centre {
   readonly auth: CredentialContext;
@@ -38,8 +31,10 @@ export async function provision(
     const access = openAccess(auth.keyring, sealed);
     if (!access) return 'its credentials cannot be decrypted; give them again with "vmgate branch add"';
     const users: Cycle['users'] = [];
-    for (const { user, hash } of snapshot.users)
-      users.push({ user, pin: hash === null ? null : await auth.hasher.release(user.id, hash) });
+    for (const { user, hash } of snapshot.users) {
+      // A hash that cannot be opened signs nobody in here either, and must not hold up the other users.
+      users.push({ user, pin: hash === null ? null : await auth.hasher.release(user.id, hash).catch(() => null) });
+    }
     const message: Cycle = {
       branch: name,
       cycle,
@@ -73,7 +68,7 @@ export async function centreRoutes(app: FastifyInstance, options: EndOptions): P
   app.addHook('onRequest', async (request) => {
     if (!(await isTokenGood(database, ...claimOf(request)))) throw refusal();
   });
-  app.post(completionPath(':name'), { bodyLimit: MAX_MESSAGE_BYTES }, async (request) => {
+  app.post(completionPath(':name'), { bodyLimit: MAX_REPORT_BYTES }, async (request) => {
     if (!(await completeCycle(database, originOf(request), ...claimOf(request), REPORT.parse(request.body))))
       throw refusal();
     return {};

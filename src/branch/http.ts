@@ -3,7 +3,7 @@ import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import { ZodError } from 'zod';
 import { type Database, DataRefused } from '../admin/database.js';
-import { Refused } from '../admin/users.js';
+import { Refused } from '../admin/refused.js';
 import type { Origin } from '../auth/account.js';
 import { isLoopback, isPrivateUrl, sourceOfAddress } from '../auth/address.js';
 import type { AuthContext } from '../auth/context.js';
@@ -11,7 +11,6 @@ import { StoreUnavailable } from '../auth/stores.js';
 
 export const PROVISION_PATH = '/branch/v1/provision';
 export const completionPath = (branch: string): string => `/branch/v1/complete/${branch}`;
-export const MAX_MESSAGE_BYTES = 128 * 1024 * 1024;
 
 export interface EndOptions {
   readonly auth: AuthContext;
@@ -33,6 +32,12 @@ export const originOf = (request: FastifyRequest): Origin => ({
   interface: 'branch',
   source: sourceOfAddress(request.ip),
 });
+
+/** Reads only the first piece of an answer: the other end is not trusted to stop. */
+async function errorIn(response: Response): Promise<unknown> {
+  const first = await response.body?.getReader().read();
+  return (JSON.parse(Buffer.from(first?.value ?? []).toString()) as { error?: unknown }).error;
+}
 
 /** Resolves to why it failed, or to null. Redirects are refused: they could take the credentials elsewhere. */
 export async function post(
@@ -57,8 +62,8 @@ export async function post(
       redirect: 'error',
       signal,
     });
-    const { error } = (await response.json().catch(() => ({}))) as { error?: unknown };
     if (response.ok) return null;
+    const error = await errorIn(response).catch(() => null);
     if (response.status === 404)
       return `${base} is not set up for provisioning; a branch needs --branch, and a centre CENTRE_URL`;
     return typeof error === 'string'

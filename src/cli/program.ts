@@ -142,7 +142,7 @@ function addCredentialCommands(program: Command): void {
     'vmgate admin add ops',
   )
     .option('--permanent', 'do not make them change a password that is piped in')
-    .action(lazy(load, 'addAdministrator'));
+    .action(lazy(load, 'addAdmin'));
 }
 
 function addBulkCommands(program: Command): void {

@@ -7,7 +7,7 @@ import { Keyring } from '../auth/keyring.js';
 import { PostgresAccountStore } from '../postgres/account-store.js';
 import { PostgresAuditTrail } from '../postgres/audit-trail.js';
 import { Database } from '../postgres/database.js';
-import { checkPepper } from '../postgres/sealer.js';
+import { checkPepper } from '../postgres/peppers.js';
 import type { RedisServer } from '../redis/connection.js';
 import { type Environment, environment } from './environment.js';
 import { createLogger } from './logger.js';

@@ -54,7 +54,8 @@ async function serve(dialogue: Dialogue, { account: signedIn, standing }: Admiss
   }
   // Asterisk is about to read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
   if (!(await stillSignedIn(dialogue.auth, account))) throw new Farewell('superseded');
-  await call.handOver(mailbox);
+  const unwatch = dialogue.auth.revocations.watch(account, () => call.hangUp());
+  await call.handOver(mailbox).finally(unwatch);
 }
 
 function partingWords(error: unknown, auth: AuthContext, log: Logger): readonly Sound[] {

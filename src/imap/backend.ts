@@ -27,8 +27,11 @@ export class Backend {
     const host = hostname.replace(/^\[|\]$/g, '');
     // One buffer, read into again and again: allocating one for each read makes a large fetch a third slower.
     const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
-    const onread = { buffer, callback: (length: number) => this.receive(buffer.subarray(0, length)) };
     const secure = protocol === 'imaps:';
+    // TLS goes on decrypting what it has into the buffer even when told to stop, so there each piece is copied.
+    const piece = (length: number): Buffer =>
+      secure ? Buffer.copyBytesFrom(buffer, 0, length) : buffer.subarray(0, length);
+    const onread = { buffer, callback: (length: number) => this.receive(piece(length)) };
     const address = { host, port: Number(port || (secure ? 993 : 143)), onread };
     this.wire = new Wire((secure ? connectTls(address) : connect(address)).setNoDelay());
   }
@@ -59,7 +62,7 @@ export class Backend {
       while (answer.at(-1)?.startsWith('* ') && answer.length < 20) answer.push(await this.line());
       if (!answer.at(-1)?.startsWith(`${tag} OK`)) throw new Error('it refused the master login');
       // With it (RFC 8437) a client could go back to before login, and guess at the master password with no lockout.
-      if (/\bUNAUTHENTICATE\b/i.test(answer.join(' ').replace(tag, '')))
+      if (/\bUNAUTHENTICATE\b/i.test(answer.map((line) => line.slice(line.indexOf(' '))).join()))
         throw new Error('it offers UNAUTHENTICATE, which must be turned off');
       // An untagged OK here is the rest of its greeting.
       return answer.filter((line) => !line.startsWith('* OK'));

@@ -2,13 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
-import { generationOf } from '../auth/session.js';
 import { Greeter } from './greeter.js';
 import { type LoginContext, logIn } from './login.js';
 import { Relay } from './relay.js';
 import { Disconnected, sayBye } from './wire.js';
 
-const CHECK_USERS_MS = 2000;
 const KEEP_ALIVE_MS = 30_000;
 
 export interface GatewayOptions extends LoginContext {
@@ -23,7 +21,6 @@ export class Gateway {
   /** With the source of each. */
   private readonly waiting = new Map<Greeter, string>();
   private readonly relays: Set<Relay> = new Set();
-  private readonly checking = setInterval(() => void this.endRevoked(), CHECK_USERS_MS);
   private closing = false;
 
   constructor(private readonly options: GatewayOptions) {}
@@ -69,7 +66,6 @@ export class Gateway {
 
   async close(): Promise<void> {
     this.closing = true;
-    clearInterval(this.checking);
     for (const greeter of this.waiting.keys()) sayBye(greeter.wire.socket, '[UNAVAILABLE] The server is stopping');
     for (const relay of this.relays) relay.end('[UNAVAILABLE] The server is stopping');
     await Promise.all([...this.relays].map(({ closed }) => closed));
@@ -86,19 +82,9 @@ export class Gateway {
 
   private hold(relay: Relay): void {
     this.relays.add(relay);
-    void relay.closed.then(() => this.relays.delete(relay));
-  }
-
-  /** Users are deactivated in SQL, which tells no one. While the database is down, connections are left alone. */
-  private async endRevoked(): Promise<void> {
-    const relays = [...this.relays];
-    if (relays.length === 0) return;
-    const current = await this.options.auth.accounts
-      .generations([...new Set(relays.map(({ account }) => account.id))], 'password')
-      .catch(() => null);
-    for (const relay of current ? relays : []) {
-      if (current?.get(relay.account.id) !== generationOf(relay.account))
-        relay.end('Your account has changed; log in again');
-    }
+    const unwatch = this.options.auth.revocations.watch(relay.account, () =>
+      relay.end('Your account has changed; log in again'),
+    );
+    void relay.closed.then(() => this.relays.delete(relay)).then(unwatch);
   }
 }

@@ -103,9 +103,10 @@ export class Greeter {
 
   /** The new wire has a new parser, so nothing that the old one held is ever read. */
   private beginTls(): void {
-    this.wire = new Wire(
-      new TLSSocket(this.wire.socket, { isServer: true, secureContext: this.options.tls ?? undefined }),
-    );
+    const secure = new TLSSocket(this.wire.socket, { isServer: true, secureContext: this.options.tls ?? undefined });
+    // Outside a tls.Server, a fault after the handshake raises only this event, and all that follows would be buffered.
+    secure.on('_tlsError', () => secure.destroy()).disableRenegotiation();
+    this.wire = new Wire(secure);
   }
 
   private leave(why: string): never {

@@ -2,7 +2,7 @@
 
 export const MAX_COMMAND_BYTES = 8192;
 /** What LITERAL- promises (RFC 7888). */
-export const MAX_LITERAL_BYTES = 4096;
+const MAX_LITERAL_BYTES = 4096;
 
 export type Parsed =
   /** `args` is null unless they are all atoms, quoted strings or literals. */

@@ -2,7 +2,7 @@ import { dictionary } from '@zxcvbn-ts/language-common';
 import { distance } from 'fastest-levenshtein';
 import { type Owner, type Rule, reversed } from './rule.js';
 
-export const MAX_PASSWORD_LENGTH = 256;
+const MAX_PASSWORD_LENGTH = 256;
 
 type PasswordRule = Pick<Rule, 'minLength' | 'minChangedCharacters' | 'trivialCheck'>;
 

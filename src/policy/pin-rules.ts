@@ -2,7 +2,7 @@ import { dictionary } from '@zxcvbn-ts/language-common';
 import { KEYPAD_LINES, spell } from './keypad.js';
 import { type Owner, type Rule, reversed } from './rule.js';
 
-export const MAX_PIN_LENGTH = 64;
+const MAX_PIN_LENGTH = 64;
 
 export type PinRule = Pick<Rule, 'minLength' | 'trivialCheck'>;
 export const DEFAULT_PIN_RULE: PinRule = { minLength: 6, trivialCheck: true };

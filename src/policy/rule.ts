@@ -1,6 +1,6 @@
 export type CredentialKind = 'pin' | 'password';
 
-export const MINUTE_MS = 60_000;
+const MINUTE_MS = 60_000;
 export const DAY_MS = 24 * 60 * MINUTE_MS;
 
 /** The end of a lock that only an administrator lifts: the last instant a Date can hold. */

@@ -61,9 +61,11 @@ export class Area {
 
   /** For a file upload, whose body is read only after the session is checked. The handler must call `checkForm`. */
   upload(path: string, handler: Handler): void {
-    this.app.post(this.options.path + path, (request, reply) =>
-      this.admit(new Visit(this.site, this.options.way, request, reply), handler),
-    );
+    this.app.post(this.options.path + path, async (request, reply) => {
+      const visit = new Visit(this.site, this.options.way, request, reply);
+      visit.checkSite();
+      return this.admit(visit, handler);
+    });
   }
 
   private signInPage(visit: Visit, message?: Content): FastifyReply {

@@ -47,7 +47,7 @@ export async function readMessages(spool: string, context: string, extension: st
   return messages.sort((a, b) => (b.at ?? 0) - (a.at ?? 0));
 }
 
-export function readEnvelope(bytes: Buffer, place: string): Pick<Message, 'id' | 'caller' | 'at' | 'seconds'> {
+function readEnvelope(bytes: Buffer, place: string): Pick<Message, 'id' | 'caller' | 'at' | 'seconds'> {
   const { text } = decodeText(bytes);
   const value = (name: string): string =>
     new RegExp(`^[ \\t]*${name}[ \\t]*=[ \\t]*(.*?)[ \\t]*$`, 'mi').exec(text)?.[1] ?? '';

@@ -36,6 +36,13 @@ export class Stop extends Error {
 
 export const notFound = (): Stop => new Stop(404, 'Not found', 'There is nothing at this address.');
 
+const staleForm = (): Stop =>
+  new Stop(
+    403,
+    'This form has expired',
+    'Nothing was changed. Go back, reload the page and try again. These pages need cookies.',
+  );
+
 /** What a redirect can say of the action before it. The address carries only the name. */
 const DONE = {
   saved: 'Saved.',
@@ -86,13 +93,13 @@ export class Visit {
 
   /** Throws unless this request comes from a form that was given to this browser. */
   checkForm(token: string | undefined = this.fields.csrf): void {
-    const from = this.request.headers['sec-fetch-site'] ?? 'same-origin';
-    if (this.cookie && from === 'same-origin' && sameText(token ?? '', this.formToken)) return;
-    throw new Stop(
-      403,
-      'This form has expired',
-      'Nothing was changed. Go back, reload the page and try again. These pages need cookies.',
-    );
+    this.checkSite();
+    if (!this.cookie || !sameText(token ?? '', this.formToken)) throw staleForm();
+  }
+
+  /** Throws if the browser says that another site sent it here. */
+  checkSite(): void {
+    if ((this.request.headers['sec-fetch-site'] ?? 'same-origin') !== 'same-origin') throw staleForm();
   }
 
   session(): Promise<Admission | null> {
@@ -140,7 +147,8 @@ export class Visit {
   }
 
   private get cookieName(): string {
-    return `${this.secure ? '__Host-' : ''}vmgate-${this.way}`;
+    // Browsers share cookies between the ports of a host.
+    return `${this.secure ? '__Host-' : ''}vmgate-${this.way}${this.site.url.port}`;
   }
 
   private get formToken(): string {

@@ -54,6 +54,8 @@ async function overload(site) {
     `${rate} a second for 20 s: ${JSON.stringify(tally(results.map(({ prompt }) => prompt)))}; admitted ${spread(admitted)}, slowest ${fixed(admitted.max)} ms; ` +
       `the excess is told ${spread(excess)} after dialling; ${locked} locked`,
   );
+  const later = summarise(results.slice(3 * rate), 'menu');
+  note(`admitted after the first 3 s: ${spread(later)}, slowest ${fixed(later.max)} ms`);
 }
 
 async function unknown(site) {

@@ -130,6 +130,27 @@ test('two users can trade numbers and aliases between cycles, once their mailbox
   ]);
 });
 
+test('what is changed at the branch is undone, and a new alias costs a user nothing there', async () => {
+  const [barred, renamed] = [await member(), await member()];
+  await centre.setFlags(barred, 'locked = true');
+  await cycle();
+  await branch.sql('SELECT vmgate.unlock($1)', barred);
+  await branch.setPin(renamed, PASSWORD, 'password');
+  await centre.sql(`UPDATE vmgate.users SET alias = 'HQ' WHERE extension = $1`, renamed);
+  expect(await cycle()).toContain('a user of its own with the alias hq');
+  await centre.sql(`UPDATE vmgate.users SET alias = 'renamed' WHERE extension = $1`, renamed);
+  await cycle();
+  expect([await branch.attempt(barred, PIN), (await new Client(branchNode.url).signIn('renamed')).status]).toEqual([
+    'locked',
+    200,
+  ]);
+
+  const rewritten = () => branch.value('SELECT max(xmin::text::bigint) FROM vmgate._provisioned');
+  const before = await rewritten();
+  await cycle();
+  expect(await rewritten()).toBe(before);
+});
+
 test('at the branch a PIN cannot be changed by command, SQL or the web, and the refusal says where', async () => {
   const extension = await member();
   await branch.setPin(extension, PASSWORD, 'password');
@@ -283,6 +304,9 @@ test('an expired password is named as the cause, and wrong ones fall under the b
     input: NEW_PASSWORD,
   });
   expect(await cycle()).toBeNull();
+  expect(await centre.sql(`SELECT detail FROM vmgate.audit_events WHERE event = 'branch_changed'`)).toEqual([
+    { detail: { name: 'north' } },
+  ]);
   const alias = 'local';
   await branch.sql('INSERT INTO vmgate.users (alias) VALUES ($1)', alias);
   await branch.command(['password', 'set', alias, '--permanent'], { input: PASSWORD });

@@ -202,6 +202,14 @@ describe.concurrent('the mailbox', () => {
     expect(await phone.hearToEnd()).toEqual(['enter-pin', 'menu', 'superseded', 'goodbye']);
   });
 
+  test('a reset of the PIN ends a call that is already in the mailbox', async () => {
+    const extension = await stack.user();
+    const phone = await stack.dialIntoMailbox(extension);
+    await stack.sql('SELECT vmgate.reset_pin($1)', extension);
+    expect(await phone.hearToEnd()).not.toContain('goodbye');
+    await until(async () => (await stack.sessions(extension)) === 0, 'the session to be freed');
+  });
+
   test('a number that is no mailbox goes nowhere', async () => {
     expect(await (await stack.dial('2001', '911')).hearToEnd()).toEqual(['cannot-complete-as-dialed']);
   });

@@ -10,6 +10,7 @@ import { Softphone } from '../support/phone.js';
 import { childrenOf, isAlive } from '../support/processes.js';
 import { startStandalone } from '../support/standalone.js';
 import { NEW_PIN } from '../support/stores.js';
+import { Client } from '../support/web.js';
 
 test('with baresip: enroll, be left a message, and hear it with the new PIN, also after a restart', {
   timeout: 180_000,
@@ -19,6 +20,12 @@ test('with baresip: enroll, be left a message, and hear it with the new PIN, als
   const oneTimePin = /one-time PIN (\d+)/.exec(first.stdout)[1];
   expect(first.stdout).toContain(`/dial sip:8500@127.0.0.1:${first.sipPort}`);
   expect(statSync(join(home, 'vmgate.env')).mode & 0o777).toBe(0o600);
+  const admin = await new Client(`http://127.0.0.1:${first.httpPort}`).signIn(
+    'admin',
+    /one-time password (\w+)/.exec(first.stdout)[1],
+    '/admin',
+  );
+  expect(admin.text).toContain('Choose a new password');
   const dial = async ({ sipPort }, number, from, speech?) => {
     const phone = await Softphone.dial(sipPort, number, from, speech);
     onTestFinished(phone.hangUp);

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
-import { createSecureContext, createServer as createTlsServer } from 'node:tls';
+import { connect as connectTls, createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Gateway } from '../../src/imap/gateway.js';
 import { freePort } from '../../src/standalone/ports.js';
@@ -109,7 +109,7 @@ describe('the rules', () => {
       `INSERT INTO vmgate.authentication_rules (name, kind, history) VALUES ('forgetful', 'password', 0)`,
     );
     await stack.setFlags(extension, `rule = 'forgetful'`, 'password');
-    await stack.setPin(extension, NEW_PASSWORD, 'password');
+    for (const password of ['One-time-77', NEW_PASSWORD]) await stack.setPin(extension, password, 'password');
     await login(alias, 'wrong');
     expect(tally(await times(8, () => login(alias, PASSWORD)))).toEqual({ AUTHENTICATIONFAILED: 8 });
     expect([await stack.failures(extension, 'password'), await login(alias, NEW_PASSWORD)]).toEqual([1, 'OK']);
@@ -218,19 +218,31 @@ describe('the protocol', () => {
     expect(await raw.read(/^d OK/m)).toContain(mail);
   });
 
-  test.each([false, true])('a large message reaches a slow reader intact (TLS: %s)', async (secure) => {
-    const user = await stack.webUser();
-    const raw = await open();
-    if (secure) await raw.say('a STARTTLS').then(() => raw.startTls(cert));
-    await raw.say(`a LOGIN ${user.alias} ${PASSWORD}`);
+  /** Stores a large message, and says whether it comes back unchanged to a reader that keeps pausing. */
+  async function survivesSlowReader(raw) {
+    await raw.say(`a LOGIN ${(await stack.webUser()).alias} ${PASSWORD}`);
     const mail = `Subject: x\r\n\r\n${randomBytes(12_000_000).toString('base64').replace(/.{76}/g, '$&\r\n')}\r\n`;
     await raw.say(`b APPEND INBOX {${mail.length}+}\r\n${mail}`);
     raw.socket.on('data', () => raw.socket.pause() && setTimeout(() => raw.socket.resume(), 1));
     raw.socket.write('c SELECT INBOX\r\nd FETCH 1 BODY[]\r\ne LOGOUT\r\n');
-    expect((await raw.read()).includes(mail)).toBe(true);
+    return (await raw.read()).includes(mail);
+  }
+
+  async function openSecure() {
+    const raw = await open();
+    await raw.say('a STARTTLS');
+    await raw.startTls(cert);
+    return raw;
+  }
+
+  test('a large message reaches a slow reader intact, with and without TLS', async () => {
+    expect([await survivesSlowReader(await open()), await survivesSlowReader(await openSecure())]).toEqual([
+      true,
+      true,
+    ]);
   });
 
-  test('the mail server can be reached over TLS', async () => {
+  test('and from a mail server over TLS, whose certificate must verify', async () => {
     const toDovecot = (near) =>
       near
         .on('error', () => {})
@@ -239,7 +251,6 @@ describe('the protocol', () => {
     const front = createTlsServer({ cert, key }, toDovecot).listen(0, '127.0.0.1');
     onTestFinished(() => void front.close());
     await once(front, 'listening');
-    const { alias } = await stack.webUser();
     const over = {
       ...stack.dovecot.settings,
       IMAP_BACKEND_URL: `imaps://127.0.0.1:${front.address().port}`,
@@ -247,10 +258,32 @@ describe('the protocol', () => {
       ARI_APP: 'tls',
     };
     const node = await stack.startNode({ ...over, NODE_EXTRA_CA_CERTS: files.cert });
-    expect((await (await mailClient(over.IMAP_PORT, alias)).mailboxOpen('INBOX')).path).toBe('INBOX');
+    expect(await survivesSlowReader(await Raw.open(over.IMAP_PORT))).toBe(true);
     await node.kill();
     const doubting = await Raw.open(await gatewayWith({ backend: { url: new URL(over.IMAP_BACKEND_URL) } }));
-    expect(await doubting.say(`a LOGIN ${alias} ${PASSWORD}`)).toMatch(/^a NO \[UNAVAILABLE]/);
+    expect(await doubting.say(`a LOGIN someone ${PASSWORD}`)).toMatch(/^a NO \[UNAVAILABLE]/);
+  });
+
+  test('a bad TLS record after the handshake closes the connection', async () => {
+    let [toGateway, closed] = [null, false];
+    // Between the client and the gateway, and deaf to the client's own closing.
+    const middle = createServer((near) => {
+      toGateway = connect(Number(settings.IMAPS_PORT), '127.0.0.1')
+        .on('error', () => {})
+        .on('close', () => (closed = true));
+      near
+        .on('error', () => {})
+        .pipe(toGateway, { end: false })
+        .on('data', (bytes) => near.write(bytes));
+    }).listen(0, '127.0.0.1');
+    onTestFinished(() => void middle.close());
+    await once(middle, 'listening');
+    await once(
+      connectTls({ port: middle.address().port, host: '127.0.0.1', ca: cert }).on('error', () => {}),
+      'data',
+    );
+    toGateway.write(Buffer.concat([Buffer.from('1703030020', 'hex'), Buffer.alloc(32)]));
+    await expect.poll(() => closed, { timeout: 5000 }).toBe(true);
   });
 
   test('nobody becomes another user, before login or after', async () => {

@@ -38,8 +38,8 @@ describe('lockout', () => {
     expect(tally(await times(12, () => stores.attempt(extension, PIN)))).toEqual({ admitted: 12 });
   });
 
-  test('a right PIN on the last attempt succeeds, and clears the count', async () => {
-    const outcomes = await inTurn(await stores.user(), [W, W, PIN, W, W, PIN]);
+  test('a right PIN on the last attempt succeeds, and clears both counts', async () => {
+    const outcomes = await inTurn(await stores.user({ failures_in_a_row: 4 }), [W, W, PIN, W, W, PIN]);
     expect(outcomes).toEqual(['wrong', 'wrong', 'admitted', 'wrong', 'wrong', 'admitted']);
   });
 

@@ -156,15 +156,26 @@ test('account_status names each obstacle', async () => {
   expect(await status('7900')).toBe('not_set');
 });
 
-test('a template gives new users its rule, flags and enrollment', async () => {
-  await stores.sql(`INSERT INTO vmgate.user_templates (name, needs_enrollment, pin_must_change, pin_cannot_change, pin_does_not_expire, password_locked)
-                    VALUES ('shared', false, false, true, true, true)`);
-  await stores.sql(`SELECT vmgate.add_user('7901', '', '', template => 'shared')`);
-  expect(await stores.account('7901')).toMatchObject({
-    enrollment: null,
-    credential: { mustChange: false, cannotChange: true, doesNotExpire: true, lockedUntil: 0 },
-  });
-  expect((await stores.account('7901', 'password')).credential.lockedUntil).toBeGreaterThan(Date.now());
+test.each([
+  ['shared', [false, true, true, false], [true, false, false, true]],
+  ['opposite', [true, false, false, true], [false, true, true, false]],
+])('the template %s gives new users its rules, flags and enrollment', async (name, pin, password) => {
+  const FLAGS = ['must_change', 'cannot_change', 'does_not_expire', 'locked'];
+  const columns = ['pin', 'password'].flatMap((kind) => FLAGS.map((flag) => `${kind}_${flag}`));
+  await stores.sql(`INSERT INTO vmgate.authentication_rules (name, kind) VALUES ('${name} pin', 'pin'), ('${name} password', 'password');
+    INSERT INTO vmgate.user_templates (name, needs_enrollment, pin_rule, password_rule, ${columns}) VALUES ('${name}', false, '${name} pin', '${name} password', ${[...pin, ...password]})`);
+  const extension = `790${name.length}`;
+  await stores.sql(`SELECT vmgate.add_user($1, '', '', template => $2)`, extension, name);
+  expect(
+    await stores.sql(
+      `SELECT rule, ARRAY[${FLAGS}] AS flags FROM vmgate.credentials WHERE user_id = vmgate.user_id($1) ORDER BY kind DESC`,
+      extension,
+    ),
+  ).toEqual([
+    { rule: `${name} pin`, flags: pin },
+    { rule: `${name} password`, flags: password },
+  ]);
+  expect((await stores.account(extension)).enrollment).toBeNull();
 });
 
 test('the help desk resets and unlocks under its own name, and reads no hash', async () => {

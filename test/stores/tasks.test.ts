@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { scheduleTask } from '../../src/admin/tasks.js';
+import { scheduleTask } from '../../src/admin/scheduler.js';
+import { serveOn } from '../support/branch.js';
 import { PIN, Stores, silent } from '../support/stores.js';
 
 const stores = new Stores();
@@ -46,6 +47,40 @@ test('inactivity counts from the last sign-in, else creation or reactivation, wi
     await stores.attempt(unmarked, PIN),
     await stores.attempt(never, PIN),
   ]).toEqual(['admitted', 'admitted', 'inactive']);
+});
+
+test('a sign-in restarts the count', async () => {
+  const extension = await userSince('29 days');
+  await stores.attempt(extension, PIN);
+  await stores.sql(`UPDATE vmgate.users SET created_at = '2000-01-01' WHERE extension = $1`, extension);
+  expect(await stores.attempt(extension, PIN)).toBe('admitted');
+});
+
+test('a branch’s user is not marked until the branch has reported on the time since the limit', async () => {
+  const extension = await userSince('31 days');
+  await stores.sql(`INSERT INTO vmgate.branches (name, access, pepper_id, last_success_at) VALUES ('north', '', '', now() - interval '2 days');
+                    INSERT INTO vmgate.branch_users VALUES ('north', vmgate.user_id('${extension}'))`);
+  expect(await runTask('inactive-users')).toBe(0);
+  await stores.sql('UPDATE vmgate.branches SET last_success_at = now()');
+  expect(await runTask('inactive-users')).toBe(1);
+  await stores.sql('DELETE FROM vmgate.branches');
+});
+
+test('a running server marks idle users and trims the audit trail on its schedules', async () => {
+  const extension = await userSince('31 days');
+  await stores.sql(`INSERT INTO vmgate.audit_events (at, event) VALUES ('2000-01-01', 'ancient')`);
+  const node = await serveOn(stores, [], {
+    INACTIVE_USERS_SCHEDULE: '* * * * * *',
+    TRIM_AUDIT_SCHEDULE: '* * * * * *',
+  });
+  await expect
+    .poll(async () => [
+      (await stores.account(extension)).active,
+      await stores.sql(`SELECT FROM vmgate.audit_events WHERE event = 'ancient'`),
+    ])
+    .toEqual([false, []]);
+  await node.kill();
+  await stores.sql('DELETE FROM vmgate._task_runs');
 });
 
 test('the audit trail is trimmed to its age, or kept for ever', async () => {

@@ -10,9 +10,9 @@ import { findSlapd } from './programs.js';
 const BASE = 'dc=example,dc=com';
 
 /** A real slapd that insists on TLS and, as Active Directory does, answers a bind with no password with success. */
-export async function startSlapd(stack, people) {
+export async function startSlapd(stack, people, { cert, key } = certificate()) {
   const { program, schemas } = await findSlapd();
-  const [folder, { cert, key }, plain, secure] = [scratch(), certificate(), await freePort(), await freePort()];
+  const [folder, plain, secure] = [scratch(), await freePort(), await freePort()];
   const config = join(folder, 'slapd.conf');
   mkdirSync(join(folder, 'data'));
   const lines = [

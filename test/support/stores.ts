@@ -4,6 +4,7 @@ import { Redis } from 'ioredis';
 import pg from 'pg';
 import { pino } from 'pino';
 import { changeCredential } from '../../src/auth/change-credential.js';
+import { Revocations } from '../../src/auth/revocations.js';
 import { signIn } from '../../src/auth/sign-in.js';
 import { credentialContext } from '../../src/cli/stores.js';
 import { Database } from '../../src/postgres/database.js';
@@ -81,8 +82,10 @@ export class Stores {
       directory: null,
       observer: { outage() {}, signIn() {} },
     };
+    auth.revocations = new Revocations(auth.accounts);
     this.cleanups.push(async () => {
       sessions.close();
+      auth.revocations.close();
       await Promise.all([attempts.close(), auth.audit.close()]);
       redis.close();
     });

@@ -228,7 +228,7 @@ test('the console makes a rule and a template, and adds, edits, resets, deactiva
     `"><script> O'Neil`,
   ]);
 
-  await fill(page, { 'Alternate extensions': '+1 (303) 555-0188, 778', Alias: 'poneil' });
+  await fill(page, { Alternates: '+1 (303) 555-0188, 778', Alias: 'poneil' });
   await press(page, 'Save details');
   await fill(page, { 'New PIN': '3091746285' });
   await page.getByLabel('The user may keep this PIN').check();

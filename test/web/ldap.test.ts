@@ -68,6 +68,15 @@ test.each(['ldaps', 'StartTLS'])('%s needs a certificate that verifies', async (
   );
 });
 
+test('the certificate must be for the host that was asked for', async () => {
+  const elsewhere = await startSlapd(stack, [['zoe', WEAK]], certificate('DNS:other.invalid'));
+  for (const LDAP_URL of [elsewhere.settings.LDAP_URL, elsewhere.startTlsUrl]) {
+    await expect(directory({ ...elsewhere.settings, LDAP_URL }).verify('zoe', WEAK)).rejects.toThrow(
+      "does not match certificate's altnames",
+    );
+  }
+});
+
 test('a wrong service password is an outage, which doctor names', async () => {
   await expect(directory({ LDAP_BIND_PASSWORD: 'wrong' }).verify('zoe', WEAK)).rejects.toThrow(
     'directory is unavailable',

@@ -76,6 +76,7 @@ describe('passwords', () => {
     const client = await signedIn('is_admin = true');
     await stack.setFlags(client.extension, `changed_at = now() - interval '2760 hours'`, 'password');
     expect((await client.get('/account')).text).toContain('expires in 5 days');
+    expect((await client.get('/admin/rules')).text).toContain('password expires: 5');
     expect((await client.get('/admin/users?filter=expiring')).text.match(/>user\d+</g)).toEqual([`>${client.alias}<`]);
     await stack.setFlags(client.extension, `changed_at = now() - interval '121 days'`, 'password');
     const pages = [
@@ -94,6 +95,24 @@ describe('passwords', () => {
     await stack.setFlags(client.extension, `locked_until = 'infinity'`);
     expect((await change(client, 'pin', NEW_PIN)).text).toContain('only an administrator can unlock it');
     expect(await stack.attempt(client.extension, NEW_PIN)).toBe('locked');
+  });
+
+  test('two entries that differ change nothing', async () => {
+    const client = await signedIn();
+    expect(
+      (await client.post('/account/pin', { password: PASSWORD, secret: NEW_PIN, again: '612395' })).text,
+    ).toContain('differ');
+    expect(await stack.attempt(client.extension, PIN)).toBe('admitted');
+  });
+
+  test('admin add with a password that is refused promotes nobody and adds nobody', async () => {
+    const { alias, extension } = await stack.webUser();
+    for (const name of [alias, 'newcomer'])
+      expect((await stack.command(['admin', 'add', name], { input: 'weak' })).stderr).toContain('(too_short)');
+    expect([
+      (await stack.account(extension)).isAdmin,
+      await stack.sql(`SELECT FROM vmgate.users WHERE alias = 'newcomer'`),
+    ]).toEqual([false, []]);
   });
 
   test('admin add makes one without a mailbox, with a piped password or a one-time one', async () => {
@@ -117,17 +136,18 @@ describe('sessions', () => {
     ];
     const { headers } = await client.get('/account');
     expect(headers.get('set-cookie')).toMatch(/; HttpOnly; SameSite=Lax$/);
-    const works = (cookie, name = 'vmgate-web', area = '/account') =>
+    const { port } = new URL(url);
+    const works = (cookie, name = `vmgate-web${port}`, area = '/account') =>
       Object.assign(thief, { cookies: new Map([[name, cookie]]) }).isSignedIn(area);
-    const planted = client.cookies.get('vmgate-web');
+    const planted = client.cookies.get(`vmgate-web${port}`);
     await client.signIn(user.alias);
-    const token = client.cookies.get('vmgate-web');
+    const token = client.cookies.get(`vmgate-web${port}`);
     const [body, signature] = token.split('.');
     const altered = `${Buffer.from(Buffer.from(body, 'base64url').toString().replace(user.id, other.id)).toString('base64url')}.${signature}`;
     expect([
       await works(planted),
       await works(altered),
-      await works(token, 'vmgate-visual', '/visual'),
+      await works(token, `vmgate-visual${port}`, '/visual'),
       await works(token),
     ]).toEqual([false, false, false, true]);
     await client.post('/account/sign-out');
@@ -141,6 +161,18 @@ describe('sessions', () => {
       (user) =>
         stack.sql(
           `UPDATE vmgate.users SET active = false WHERE id = '${user.id}'; UPDATE vmgate.users SET active = true WHERE id = '${user.id}'`,
+        ),
+    ],
+    [
+      'a new number',
+      (user) => stack.sql(`UPDATE vmgate.users SET extension = '5' || extension WHERE id = $1`, user.id),
+    ],
+    ['a move to the directory', (user) => stack.sql('UPDATE vmgate.users SET directory = true WHERE id = $1', user.id)],
+    [
+      'the inactivity limit',
+      (user) =>
+        withSettings('inactivity_days = 30').then(() =>
+          stack.sql(`UPDATE vmgate.users SET last_sign_in_at = '2000-01-01' WHERE id = $1`, user.id),
         ),
     ],
     ['loss of the role', (user) => stack.sql('UPDATE vmgate.users SET is_admin = false WHERE id = $1', user.id)],
@@ -166,6 +198,17 @@ describe('sessions', () => {
       await stack.attempt(idle.extension, PIN),
     ]).toEqual([false, false, 'admitted']);
     await expect.poll(() => busy.isSignedIn(), { timeout: 6000 }).toBe(false);
+  });
+
+  test('/visual takes an alternate number, warns of expiry, and closes when the PIN expires', async () => {
+    const [extension, client] = [await stack.user(), new Client(url)];
+    await stack.sql(`SELECT vmgate.add_alternate_extension($1, '+12025550166')`, extension);
+    await stack.setFlags(extension, `changed_at = now() - interval '4248 hours'`);
+    expect((await client.signInVisual('+1 (202) 555-0166')).text).toMatch(
+      new RegExp(`Messages for ${extension}.*expires in 3 days`, 's'),
+    );
+    await stack.setFlags(extension, `changed_at = '2000-01-01'`);
+    expect([await client.isSignedIn('/visual'), await stack.sessions(extension)]).toEqual([false, 0]);
   });
 
   test('a new PIN takes the slot of a visual session of the old one, and one that must be changed opens nothing', async () => {
@@ -272,11 +315,13 @@ describe('access', () => {
   test('the last administrator cannot be removed, deactivated or demoted by accident', async () => {
     const admin = await signedIn('is_admin = true');
     await stack.sql('UPDATE vmgate.users SET is_admin = false WHERE id <> $1', admin.id);
+    await stack.sql(`INSERT INTO vmgate.users (alias, is_admin) VALUES ('has-no-password', true)`);
     const path = `/admin/users/${admin.id}`;
     const attempts = [
       [`${path}/remove`, { confirm: admin.alias }],
       [`${path}/active`, { active: 'false' }],
       [path, { alias: admin.alias, extension: admin.extension }],
+      [`${path}/password/flags`, { rule: 'default_password', locked: 'true' }],
     ];
     for (const attempt of attempts)
       expect(await admin.post(...attempt)).toMatchObject({
@@ -284,6 +329,39 @@ describe('access', () => {
         text: expect.stringContaining('is the last administrator'),
       });
     expect((await stack.command(['user', 'remove', admin.alias])).stderr).toContain('is the last administrator');
+  });
+
+  test('a form that has gone stale changes only what was edited in it', async () => {
+    const [admin, user] = [await signedIn('is_admin = true'), await stack.webUser('is_admin = true')];
+    const path = `/admin/users/${user.id}`;
+    const details = new RegExp(`action="${path}">(.*?)</form>`, 's').exec((await admin.get(path)).text)[1];
+    const shown = [...details.matchAll(/name="shown\.(\w+)" value="(.*?)"/g)];
+    const form = Object.fromEntries(
+      shown.flatMap(([, name, value]) => [[`shown.${name}`, value], ...(value === 'false' ? [] : [[name, value]])]),
+    );
+    await stack.sql(
+      `UPDATE vmgate.users SET is_admin = false WHERE id = '${user.id}'; SELECT vmgate.add_alternate_extension('${user.extension}', '7001')`,
+    );
+    await admin.post(path, { ...form, last_name: 'Smith' });
+    expect(await stack.account('7001')).toMatchObject({ lastName: 'Smith', isAdmin: false });
+
+    expect((await admin.post(path, { ...form, alternates: '7001 7002' })).text).toContain('Put commas between');
+    expect((await admin.post(path, { ...form, directory: 'true' })).text).toContain('LDAP is not set up');
+    expect((await admin.post(path, { ...form, extension: '7003' })).text).toContain(
+      `still in voicemail/default/${user.extension}`,
+    );
+  });
+
+  test('the console lists an inactive user, sets them active, and sets their password', async () => {
+    const [admin, user] = [await signedIn('is_admin = true'), await stack.webUser('active = false')];
+    const listed = async () => (await admin.get('/admin/users?filter=inactive')).text.includes(`>${user.alias}<`);
+    expect(await listed()).toBe(true);
+    await admin.post(`/admin/users/${user.id}/active`, { active: 'true' });
+    await admin.post(`/admin/users/${user.id}/password/set`, { secret: NEW_PASSWORD });
+    expect([await listed(), (await new Client(url).signIn(user.alias, NEW_PASSWORD)).path]).toEqual([
+      false,
+      '/account/password',
+    ]);
   });
 
   test('odd input gets a page, not a fault', async () => {
@@ -309,7 +387,12 @@ describe('exposure', () => {
     const off = await stack.startNode({ ARI_APP: 'off' });
     expect([(await off.get('/account')).status, (await off.get('/metrics')).status]).toEqual([404, 200]);
     const port = await freePort();
-    const on = await stack.startNode({ ARI_APP: 'on', WEB_URL: 'https://voicemail.example.com', METRICS_PORT: port });
+    const on = await stack.startNode({
+      ARI_APP: 'on',
+      WEB_URL: 'https://voicemail.example.com',
+      TRUSTED_PROXIES: '127.0.0.1',
+      METRICS_PORT: port,
+    });
     const apart = (path) => fetch(`http://127.0.0.1:${port}${path}`);
     expect(
       (await Promise.all([on.get('/metrics'), apart('/metrics'), apart('/account')])).map(({ status }) => status),
@@ -320,6 +403,9 @@ describe('exposure', () => {
     expect(headers.get('content-security-policy')).toMatch(/^default-src 'none'.*frame-ancestors 'none'/);
     expect((await vmgate(['serve'], { ...stack.env, WEB_URL: 'http://voicemail.example.com' })).stderr).toContain(
       'WEB_URL must be https',
+    );
+    expect((await vmgate(['serve'], { ...stack.env, WEB_URL: 'https://voicemail.example.com' })).stderr).toContain(
+      'name your proxy',
     );
   });
 
@@ -341,8 +427,14 @@ describe('exposure', () => {
   });
 
   test('an IPv6 network is one source', () => {
-    const addresses = ['2001:db8:0:1::7', '2001:0DB8::1:aaaa:b:c:d', '::ffff:192.0.2.7'];
-    expect(addresses.map(sourceOfAddress)).toEqual(['2001:db8:0:1::/64', '2001:db8:0:1::/64', '192.0.2.7']);
+    const addresses = [
+      '2001:db8:0:1::7',
+      '2001:0DB8::1:aaaa:b:c:d',
+      '[2001:db8:0:1::7]:443',
+      '::ffff:192.0.2.7',
+      '192.0.2.7:51234',
+    ];
+    expect(addresses.map(sourceOfAddress)).toEqual([...Array(3).fill('2001:db8:0:1::/64'), '192.0.2.7', '192.0.2.7']);
   });
 
   test('with Redis down, a session opens nothing and a sign-in says why', async () => {

@@ -4,7 +4,7 @@ import type { Hasher } from '../../auth/hasher.js';
 import { type Database, expectGrowth, type Queryable } from '../../postgres/database.js';
 import { timestamp } from '../../postgres/projections.js';
 import { addAlternates, dropOtherAlternates } from '../alternates.js';
-import { Refused } from '../users.js';
+import { Refused } from '../refused.js';
 import type { Cycle } from './messages.js';
 
 /** At first the centre's settings are compared with these, so that one it has left alone does not undo the branch's own. */
@@ -19,26 +19,43 @@ const UPSERT_RULES = `
   SELECT name, ${RULE_COLUMNS} FROM jsonb_populate_recordset(NULL::vmgate.authentication_rules, $1)
   ON CONFLICT (name) DO UPDATE SET (kind, ${RULE_COLUMNS}) = ('pin', ${RULE_COLUMNS.map((name) => `excluded.${name}`)})`;
 
-const USER_COLUMNS = 'first_name, last_name, email, pager, mailbox_options, active';
+const ALTERNATES = 'to_jsonb(ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension))';
+const USER_COLUMNS = 'alias, first_name, last_name, email, pager, mailbox_options, active';
 const FLAGS = 'rule, must_change, cannot_change, does_not_expire, locked';
 
 /** They work on `incoming`: each user as sent, with what was sent of them the time before. */
 const REMOVE_USERS = `
   DELETE FROM vmgate.users u USING vmgate._provisioned p WHERE p.user_id = u.id AND NOT EXISTS (
-    SELECT FROM incoming i WHERE i.id = u.id AND (i.sent ->> 'extension', i.sent ->> 'alias', i.sent ->> 'mailbox_context') = (u.extension, u.alias, u.mailbox_context::text))`;
+    SELECT FROM incoming i WHERE i.id = u.id AND (i.sent ->> 'extension', i.sent ->> 'mailbox_context') = (u.extension, u.mailbox_context::text))`;
+
+/** Users who are as the centre has them are left alone, and their callers with them. What was changed here is undone. */
+const SKIP_UNCHANGED = `
+  DELETE FROM incoming i USING vmgate.users u JOIN vmgate.credentials c ON (c.user_id, c.kind) = (u.id, 'pin')
+  LEFT JOIN vmgate._secrets s ON (s.user_id, s.kind) = (u.id, 'pin') AND s.is_current
+  WHERE u.id = i.id AND i.sent = i.before
+    AND i.sent @> (SELECT to_jsonb(here) FROM (SELECT ${USER_COLUMNS}, ${FLAGS}) AS here)
+    AND i.sent -> 'alternates' @> ${ALTERNATES} AND i.sent -> 'alternates' <@ ${ALTERNATES}
+    AND coalesce(${timestamp("(i.sent ->> 'locked_until')::numeric")} <= greatest(c.locked_until, now()), true)
+    AND (i.hash IS NULL OR s.pepper_id = split_part(i.hash, '$', 2))`;
+
+const LOCAL_NAMESAKES = `
+  SELECT u.alias FROM incoming i JOIN vmgate.users u ON lower(u.alias) = lower(i.sent ->> 'alias')
+  WHERE NOT EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id)`;
 
 const WRITE_USERS = [
+  // By way of a name that nobody has, so that two users can trade aliases.
+  `UPDATE vmgate.users u SET alias = u.id FROM incoming i WHERE u.id = i.id AND u.alias <> i.sent ->> 'alias'`,
   `UPDATE vmgate.users u SET (${USER_COLUMNS}) = (SELECT ${USER_COLUMNS} FROM jsonb_populate_record(u, i.sent))
    FROM incoming i WHERE u.id = i.id AND i.before IS NOT NULL`,
-  `INSERT INTO vmgate.users (id, extension, alias, mailbox_context, needs_enrollment, ${USER_COLUMNS})
-   SELECT r.id, extension, alias, mailbox_context, false, ${USER_COLUMNS} FROM incoming i, jsonb_to_record(i.sent) AS r (id uuid, extension text, alias text,
+  `INSERT INTO vmgate.users (id, extension, mailbox_context, needs_enrollment, ${USER_COLUMNS})
+   SELECT r.id, extension, mailbox_context, false, ${USER_COLUMNS} FROM incoming i, jsonb_to_record(i.sent) AS r (id uuid, extension text, alias text,
      mailbox_context text, first_name text, last_name text, email text, pager text, mailbox_options text, active boolean) WHERE i.before IS NULL`,
   // A lock raised here stands until the centre unlocks the user or changes their PIN.
   `UPDATE vmgate.credentials c SET (${FLAGS}) = (r.rule, r.must_change, r.cannot_change, r.does_not_expire, r.locked),
      changed_at = ${timestamp('r.changed_at')},
      locked_until = greatest(${timestamp('r.locked_until')}, CASE WHEN NOT unlocked THEN c.locked_until END),
      lock_epoch = CASE WHEN unlocked THEN vmgate._next_epoch(c.lock_epoch) ELSE c.lock_epoch END
-   FROM incoming i, LATERAL (SELECT i.sent -> 'lock_epoch' <> i.before -> 'lock_epoch') AS news (unlocked), jsonb_to_record(i.sent) AS r (
+   FROM incoming i, LATERAL (SELECT i.sent -> 'lock_epoch' IS DISTINCT FROM i.before -> 'lock_epoch') AS news (unlocked), jsonb_to_record(i.sent) AS r (
      rule text, must_change boolean, cannot_change boolean, does_not_expire boolean, locked boolean, locked_until numeric, changed_at numeric)
    WHERE (c.user_id, c.kind) = (i.id, 'pin')`,
   `DELETE FROM vmgate._secrets s USING incoming i WHERE (s.user_id, s.kind) = (i.id, 'pin') AND i.sent -> 'secret_id' <> i.before -> 'secret_id'`,
@@ -68,9 +85,9 @@ export function applyCycle(database: Database, hasher: Hasher, origin: Origin, c
     // A renumbered user is removed and added again, so that two can trade numbers.
     await transaction.query(REMOVE_USERS);
     await transaction.query('UPDATE incoming i SET before = p.sent FROM vmgate._provisioned p WHERE p.user_id = i.id');
-    // The unchanged are left alone, and their callers with them, unless this branch has since lost the pepper to their hash.
-    await transaction.query(`DELETE FROM incoming i WHERE sent = before AND (hash IS NULL OR EXISTS (
-      SELECT FROM vmgate._secrets s WHERE (s.user_id, s.kind) = (i.id, 'pin') AND s.is_current AND s.pepper_id = split_part(i.hash, '$', 2)))`);
+    await transaction.query(SKIP_UNCHANGED);
+    const [namesake] = await transaction.query<{ alias: string }>(LOCAL_NAMESAKES);
+    if (namesake) throw new Refused(`the branch has a user of its own with the alias ${namesake.alias}`);
     const numbers = await transaction.query<{ extension: string; alternates: string[] }>(
       `SELECT sent ->> 'extension' AS extension, sent -> 'alternates' AS alternates FROM incoming`,
     );

@@ -40,8 +40,14 @@ export const CYCLE = z.object({
   users: z.array(z.object({ user: USER, pin: z.object({ salt: text, phc: text, key: text }).nullable() })),
 });
 
+/** Any more wait for the next cycle. */
+export const MAX_REPORTED = 20_000;
+
+/** The length is checked first, as each bad item would cost a list of faults. */
+const bounded = <Item extends z.ZodType>(item: Item) => z.array(z.any()).max(MAX_REPORTED).pipe(z.array(item));
+
 export const REPORT = z.object({
-  events: z.array(
+  events: bounded(
     z.object({
       key: z.guid(),
       at: instant,
@@ -54,7 +60,7 @@ export const REPORT = z.object({
     }),
   ),
   /** The locks that stand at the branch, with the epoch that the centre sent. */
-  locks: z.array(z.object({ user_id: z.guid(), locked_until: instant, lock_epoch: z.number().int() })),
+  locks: bounded(z.object({ user_id: z.guid(), locked_until: instant, lock_epoch: z.number().int() })),
 });
 
 export type Cycle = z.infer<typeof CYCLE>;

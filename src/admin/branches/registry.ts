@@ -3,7 +3,7 @@ import type { Origin } from '../../auth/account.js';
 import type { Keyring } from '../../auth/keyring.js';
 import { closeBox, openBox } from '../../auth/secret-box.js';
 import type { Database, Queryable } from '../../postgres/database.js';
-import { Refused } from '../users.js';
+import { Refused } from '../refused.js';
 import { digestOf } from './snapshot.js';
 
 export interface Access {
@@ -51,8 +51,12 @@ export async function saveBranch(
   name: string,
   access: Access,
 ): Promise<void> {
-  const upsert = `INSERT INTO vmgate.branches (name, access, pepper_id) VALUES ($1, $2, $3)
-    ON CONFLICT (name) DO UPDATE SET access = $2, pepper_id = $3, applied_digest = NULL`;
+  const upsert = `
+    WITH saved AS (
+      INSERT INTO vmgate.branches (name, access, pepper_id) VALUES ($1, $2, $3)
+      ON CONFLICT (name) DO UPDATE SET access = $2, pepper_id = $3, applied_digest = NULL)
+    INSERT INTO vmgate.audit_events (event, reason, detail)
+    SELECT 'branch_changed', 'access', jsonb_build_object('name', name) FROM vmgate.branches WHERE name = $1`;
   await database.transaction(origin, (transaction) => transaction.query(upsert, sealAccess(keyring, name, access)));
 }
 

@@ -1,4 +1,4 @@
-import { tidyNumber } from '../alternates.js';
+import { splitNumbers } from '../alternates.js';
 import { type Row, readTable } from './csv-table.js';
 import { BadRow, type Reading, type Remark, splitName, type UserRecord, unlessBad } from './records.js';
 
@@ -101,15 +101,11 @@ function recordOf(file: string, { line, cells, runsOn }: Row, columns: readonly 
 }
 
 function numbersIn(cell: string): string[] {
-  const written = (intact('AlternateExtensions', cell) ?? '').split(/[|;,\n]/).map((number) => number.trim());
-  return written.filter(Boolean).map((number) => {
-    const digits = tidyNumber(intact('AlternateExtensions', number) ?? '');
-    // Spaces group the digits of one number, so two numbers with only a space between them cannot be told from one.
-    const twoNumbers = /\s/.test(number) && (digits.length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
-    if (twoNumbers)
-      throw new BadRow('put | between the numbers in AlternateExtensions, or write one number without spaces');
-    return digits;
-  });
+  for (const part of cell.split(/[|;\n]/)) intact('AlternateExtensions', part.trim());
+  const numbers = splitNumbers(cell);
+  if (!numbers)
+    throw new BadRow('put | between the numbers in AlternateExtensions, or write one number without spaces');
+  return numbers;
 }
 
 /** Refuses digits that a spreadsheet has rewritten as a number. */

@@ -1,4 +1,4 @@
-import { makeAdministrator, resetPassword, setSecret } from '../../admin/passwords.js';
+import { addAdministrator, resetPassword, setSecret } from '../../admin/passwords.js';
 import { accountOf, userIdOf } from '../../admin/users.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { type JsonOption, print } from '../output.js';
@@ -35,13 +35,11 @@ export function reset(who: string, options: JsonOption): Promise<void> {
   });
 }
 
-export function addAdministrator(alias: string, options: Options & JsonOption): Promise<void> {
+export function addAdmin(alias: string, options: Options & JsonOption): Promise<void> {
   return withCredentials(async (auth, database) => {
-    const supplied = await readPipedSecret('password');
-    const account = await accountOf(auth.accounts, await makeAdministrator(database, COMMAND_LINE, alias), 'password');
-    if (supplied) await setSecret(auth, COMMAND_LINE, account, supplied, !options.permanent);
-    const hasOne = supplied || account.credential.secret || account.credential.managedBy;
-    const password = hasOne ? null : await resetPassword(auth, COMMAND_LINE, account.id);
+    const piped = await readPipedSecret('password');
+    const supplied = piped ? { password: piped, mustChange: !options.permanent } : undefined;
+    const password = await addAdministrator(auth, database, COMMAND_LINE, alias, supplied);
     print(
       options,
       { alias, password },

@@ -4,7 +4,7 @@ import type { Mailbox } from '../../call/line.js';
 import type { LdapDirectory } from '../../ldap/directory.js';
 import { type Database, only } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
-import { peppersInUse } from '../../postgres/sealer.js';
+import { peppersInUse } from '../../postgres/peppers.js';
 import { RedisConnection, type RedisServer } from '../../redis/connection.js';
 import { type Finding, fault, good } from './finding.js';
 

@@ -1,11 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { AuthContext } from '../../auth/context.js';
+import { Revocations } from '../../auth/revocations.js';
 import { type Directory, StoreUnavailable } from '../../auth/stores.js';
 import type { Centre } from '../../branch/centre.js';
 import { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
-import { checkPepper } from '../../postgres/sealer.js';
+import { checkPepper } from '../../postgres/peppers.js';
 import { RedisAttemptStore } from '../../redis/attempt-store.js';
 import { RedisConnection } from '../../redis/connection.js';
 import { RedisSessionStore } from '../../redis/session-store.js';
@@ -28,6 +29,7 @@ export class Core {
   readonly redis: RedisConnection;
   readonly sessions: RedisSessionStore;
   private readonly directory: Directory | null;
+  private readonly revocations: Revocations;
   private readonly attempts: RedisAttemptStore;
   private readonly credentials: ReturnType<typeof credentialContext>;
 
@@ -39,6 +41,7 @@ export class Core {
     this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS);
     this.unhurried = new Database(settings.DATABASE_URL);
     this.credentials = credentialContext(this.database, settings, log);
+    this.revocations = new Revocations(this.credentials.accounts);
     this.redis = new RedisConnection(redisServer(settings), log);
     this.attempts = new RedisAttemptStore(this.redis);
     this.sessions = new RedisSessionStore(this.redis);
@@ -52,6 +55,7 @@ export class Core {
       attempts: this.attempts,
       sessions: this.sessions,
       directory: this.directory,
+      revocations: this.revocations,
       observer: this.metrics.observer(log),
     };
   }
@@ -82,6 +86,7 @@ export class Core {
 
   async close(): Promise<void> {
     this.sessions.close();
+    this.revocations.close();
     await Promise.all([this.attempts.close(), this.credentials.audit.close()]);
     this.redis.close();
     await Promise.all([this.database.close(), this.unhurried.close()]);

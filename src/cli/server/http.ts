@@ -5,6 +5,7 @@ import { addHealthRoutes, addMetricsRoute, type Health } from '../../web/operati
 import { pages } from '../../web/pages.js';
 import type { Site } from '../../web/visit.js';
 import { readCertificate } from '../certificate.js';
+import { SettingsError } from '../settings.js';
 import type { Core } from './core.js';
 
 const BODY_BYTES = 16 * 1024;
@@ -27,6 +28,12 @@ export async function startHttp(core: Core, health: Health, role: Role): Promise
     routerOptions: { ignoreTrailingSlash: true },
   };
   const https = readCertificate('HTTP', settings.HTTP_TLS_CERT, settings.HTTP_TLS_KEY);
+  if (settings.WEB_URL?.protocol === 'https:' && !https && !settings.TRUSTED_PROXIES) {
+    // Everyone would have the proxy's address, and ten made-up aliases would shut them all out.
+    throw new SettingsError([
+      'WEB_URL is https, so set HTTP_TLS_CERT and HTTP_TLS_KEY, or name your proxy in TRUSTED_PROXIES',
+    ]);
+  }
   const app = fastify({
     ...options,
     https,

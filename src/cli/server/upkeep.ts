@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { branchNames, resealBranches } from '../../admin/branches/registry.js';
-import { SCHEDULER, scheduleTask, TASKS } from '../../admin/tasks.js';
+import { SCHEDULER, scheduleTask } from '../../admin/scheduler.js';
+import { TASKS } from '../../admin/tasks.js';
 import { provision } from '../../branch/centre.js';
 import { sealHashes } from '../../postgres/sealer.js';
 import type { Core } from './core.js';

@@ -1,4 +1,4 @@
-import { makeAdministrator, resetPassword } from '../../admin/passwords.js';
+import { addAdministrator } from '../../admin/passwords.js';
 import { addUser } from '../../admin/users.js';
 import type { CredentialContext } from '../../auth/context.js';
 import { admitAsterisk } from '../../postgres/asterisk-login.js';
@@ -12,7 +12,7 @@ export const FIRST_ADMIN = 'admin';
 /** What the first run has made. Both are one-time secrets. */
 export interface FirstSecrets {
   readonly pin?: string;
-  readonly password?: string;
+  readonly password?: string | null;
 }
 
 export async function prepareDatabase(url: string, asteriskPassword: string, imap: boolean): Promise<void> {
@@ -34,6 +34,6 @@ export async function addFirstUsers(
   const pin = branch ? undefined : await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
   return {
     pin,
-    password: await resetPassword(auth, COMMAND_LINE, await makeAdministrator(database, COMMAND_LINE, FIRST_ADMIN)),
+    password: await addAdministrator(auth, database, COMMAND_LINE, FIRST_ADMIN),
   };
 }

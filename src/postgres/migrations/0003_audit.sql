@@ -19,6 +19,7 @@ CREATE TABLE vmgate.audit_events (
 CREATE INDEX ON vmgate.audit_events (at);
 CREATE INDEX ON vmgate.audit_events (user_id, id);
 CREATE INDEX ON vmgate.audit_events (extension, id);
+CREATE INDEX ON vmgate.audit_events (lower(alias), id);
 COMMENT ON TABLE vmgate.audit_events IS 'Sign-ins, locks and changes. Rows outlive their user.';
 COMMENT ON COLUMN vmgate.audit_events.id IS 'Order of writing.';
 COMMENT ON COLUMN vmgate.audit_events.at IS 'When it happened.';

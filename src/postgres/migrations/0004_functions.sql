@@ -27,8 +27,8 @@ BEGIN
     lock_epoch = CASE WHEN by_owner AND c.locked_until = 'infinity' THEN c.lock_epoch ELSE vmgate._next_epoch(c.lock_epoch) END
   FROM vmgate.authentication_rules r
   WHERE (c.user_id, c.kind) = (subject, of_kind) AND r.name = c.rule
-  -- The last password is kept whatever the history, to recognise a mail client that still sends it.
-  RETURNING greatest(r.history, (of_kind = 'password')::int) INTO remembered;
+  -- The last two passwords are kept whatever the history, to recognise a mail client that still sends one.
+  RETURNING greatest(r.history, CASE of_kind WHEN 'password' THEN 2 END) INTO remembered;
 
   UPDATE vmgate._secrets SET is_current = false WHERE (user_id, kind) = (subject, of_kind) AND is_current;
   DELETE FROM vmgate._secrets WHERE id IN (

@@ -55,12 +55,12 @@ COMMENT ON COLUMN vmgate._credential_status.locked_until IS 'Null unless it is l
 COMMENT ON COLUMN vmgate._credential_status.status IS 'The first thing that stands between it and a plain sign-in.';
 
 CREATE VIEW vmgate._idle_users AS
-SELECT id, active FROM vmgate.users
-WHERE greatest(coalesce(last_sign_in_at, created_at), activated_at)
-  < (SELECT now() - nullif(inactivity_days, 0) * interval '24 hours' FROM vmgate.settings);
+SELECT id, deadline FROM vmgate.users, LATERAL (
+  SELECT greatest(coalesce(last_sign_in_at, created_at), activated_at) + (SELECT nullif(inactivity_days, 0) * interval '24 hours' FROM vmgate.settings)
+) AS idle (deadline) WHERE deadline < now();
 COMMENT ON VIEW vmgate._idle_users IS 'Internal: the users who are past the inactivity limit.';
 COMMENT ON COLUMN vmgate._idle_users.id IS 'The user.';
-COMMENT ON COLUMN vmgate._idle_users.active IS 'True until the scheduled task has marked them.';
+COMMENT ON COLUMN vmgate._idle_users.deadline IS 'When they passed it.';
 
 CREATE VIEW vmgate.account_status AS
 SELECT

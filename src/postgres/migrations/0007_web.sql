@@ -20,21 +20,36 @@ END $$;
 CREATE TRIGGER end_sessions AFTER UPDATE OF locked ON vmgate.credentials FOR EACH ROW WHEN (NEW.locked > OLD.locked)
 EXECUTE FUNCTION vmgate._end_sessions_of_locked();
 
-CREATE FUNCTION vmgate._keep_an_admin() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- Called when a user stops being an administrator who can sign in.
+CREATE FUNCTION vmgate._require_an_admin(leaving text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   -- Two administrators who remove each other at once must take turns.
   PERFORM pg_advisory_xact_lock(hashtext('vmgate administrators'));
-  IF current_setting('vmgate.allow_no_admin', true) IS DISTINCT FROM 'on'
-    AND NOT EXISTS (SELECT FROM vmgate.users WHERE is_admin AND active) THEN
+  IF current_setting('vmgate.allow_no_admin', true) IS DISTINCT FROM 'on' AND NOT EXISTS (
+    SELECT FROM vmgate.users u JOIN vmgate.credentials c ON (c.user_id, c.kind) = (u.id, 'password')
+    WHERE u.is_admin AND u.active AND NOT c.locked
+      AND (u.directory OR EXISTS (SELECT FROM vmgate._secrets s WHERE (s.user_id, s.kind) = (u.id, 'password') AND s.is_current))
+  ) THEN
     RAISE restrict_violation USING
-      MESSAGE = format('%s is the last administrator', OLD.alias),
+      MESSAGE = format('%s is the last administrator', leaving),
       HINT = 'Add another first. To have none, run in SQL: SET vmgate.allow_no_admin = on';
+  END IF;
+END $$;
+
+CREATE FUNCTION vmgate._keep_an_admin() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF TG_TABLE_NAME = 'credentials' THEN
+    PERFORM vmgate._require_an_admin(alias) FROM vmgate.users WHERE id = NEW.user_id AND is_admin AND active;
+  ELSIF (NEW.is_admin AND NEW.active) IS NOT TRUE THEN
+    PERFORM vmgate._require_an_admin(OLD.alias);
   END IF;
   RETURN NULL;
 END $$;
 CREATE TRIGGER keep_an_admin AFTER DELETE OR UPDATE OF is_admin, active ON vmgate.users FOR EACH ROW
 WHEN (OLD.is_admin AND OLD.active) EXECUTE FUNCTION vmgate._keep_an_admin();
+CREATE TRIGGER keep_an_admin AFTER UPDATE OF locked ON vmgate.credentials FOR EACH ROW
+WHEN (NEW.kind = 'password' AND NEW.locked > OLD.locked) EXECUTE FUNCTION vmgate._keep_an_admin();
 
 ALTER TABLE vmgate.settings
   ADD web_idle_timeout interval NOT NULL DEFAULT '20 minutes',

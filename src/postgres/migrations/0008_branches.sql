@@ -36,7 +36,7 @@ COMMENT ON TABLE vmgate.branch_users IS 'Which users each branch is sent. A user
 COMMENT ON COLUMN vmgate.branch_users.branch IS 'The branch''s name.';
 COMMENT ON COLUMN vmgate.branch_users.user_id IS 'The user; vmgate.user_id(extension) finds it.';
 
-CREATE TRIGGER audit AFTER INSERT OR DELETE OR UPDATE OF access ON vmgate.branches FOR EACH ROW
+CREATE TRIGGER audit AFTER INSERT OR DELETE ON vmgate.branches FOR EACH ROW
 EXECUTE FUNCTION vmgate._audit_change('branch', 'access', 'token_hash');
 CREATE TRIGGER audit AFTER INSERT OR UPDATE OR DELETE ON vmgate.branch_users FOR EACH ROW EXECUTE FUNCTION vmgate._audit_change('branch_user');
 CREATE TRIGGER keep_name BEFORE UPDATE OF name ON vmgate.branches

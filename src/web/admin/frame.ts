@@ -1,13 +1,13 @@
 /** What the console's pages share. */
 import type { FastifyReply } from 'fastify';
 import { DataRefused } from '../../admin/database.js';
-import type { Field, FormValues } from '../../admin/editable.js';
-import { Refused } from '../../admin/users.js';
+import { type Field, type FormValues, shownAs } from '../../admin/editable.js';
+import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
 import type { Admission } from '../../auth/sign-in.js';
 import type { Handler } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { checkbox, input, labelOf, notice, select, sentence } from '../parts.js';
+import { checkbox, hidden, input, labelOf, notice, select, sentence } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 
 const NAVIGATION = {
@@ -46,14 +46,18 @@ export const action =
 
 /** The controls of a row. `typed` is a refused submission, which is kept so that nobody types it twice. */
 export function controls(fields: readonly Field[], typed?: FormValues): Html[] {
-  return fields.map(({ name, type, help, choices, value: stored }) => {
-    const value = typed ? (typed[name] ?? '') : stored;
-    const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
-    if (type === 'boolean') return checkbox(labelOf(name), name, value === 'true', hint);
-    return choices
-      ? select(labelOf(name), name, choices, value, hint)
-      : input(labelOf(name), name, { value, help: hint, digits: type === 'integer' });
+  return fields.map((field) => {
+    const shown = shownAs(field.name);
+    return html`${hidden(shown, typed?.[shown] ?? field.value)}${control(field, typed ? (typed[field.name] ?? '') : field.value)}`;
   });
+}
+
+function control({ name, type, help, choices }: Field, value: string): Html {
+  const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
+  if (type === 'boolean') return checkbox(labelOf(name), name, value === 'true', hint);
+  return choices
+    ? select(labelOf(name), name, choices, value, hint)
+    : input(labelOf(name), name, { value, help: hint, digits: type === 'integer' });
 }
 
 /** What was submitted, if this request is a submission of the form at `path`. */

@@ -2,7 +2,7 @@ import { readCsv } from '../../admin/import/csv.js';
 import { type ImportReport, importUsers, type OneTimePin, tallyOf } from '../../admin/import/import-users.js';
 import { decodeInput } from '../../admin/import/input-file.js';
 import type { Reading, Remark } from '../../admin/import/records.js';
-import { Refused } from '../../admin/users.js';
+import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
 import { closeBox, openBox } from '../../auth/secret-box.js';
 import type { Area } from '../area.js';

@@ -23,8 +23,7 @@ export async function sessionTable(visit: Visit, userId: string | null): Promise
       button('End', 'danger'),
     ),
   ]);
-  const cut =
-    rows.length === MOST && html`<p class="quiet">Only ${MOST} are shown. A user’s own page shows theirs.</p>`;
+  const cut = !userId && html`<p class="quiet">At most ${MOST} are shown. A user’s own page shows theirs.</p>`;
   return html`${table(['User', 'Way in', 'From', 'Since', 'Action'], rows, 'No sessions.')}${cut}`;
 }
 

@@ -1,14 +1,16 @@
 import type { FastifyReply } from 'fastify';
-import { readFields, saveRow, saveUser } from '../../admin/editable.js';
+import { saveUser } from '../../admin/edit-user.js';
+import { readFields, saveRow, wasEdited } from '../../admin/editable.js';
 import { resetPassword, setSecret } from '../../admin/passwords.js';
+import { Refused } from '../../admin/refused.js';
 import { describeUser, type UserDetail } from '../../admin/reports.js';
-import { accountOf, Refused, removeUser, resetPin, setActive, unlockUser } from '../../admin/users.js';
+import { accountOf, removeUser, resetPin, setActive, unlockUser } from '../../admin/users.js';
 import type { Origin } from '../../auth/account.js';
 import type { Admission } from '../../auth/sign-in.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { badge, button, card, checkbox, hidden, input, reveal, time } from '../parts.js';
+import { badge, button, card, checkbox, hidden, input, notice, reveal, time } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 import { action, controls, type Page, show, typedInto, userIdIn } from './frame.js';
 import { sessionTable } from './sessions.js';
@@ -54,24 +56,33 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   const [user, fields] = await Promise.all([describeUser(database, id), readFields(database, 'users', [id])]);
   if (!user || !fields) throw notFound();
   const path = pathOf(id);
-  const typed = typedInto(visit, path);
-  const alternates = input('Alternate extensions', 'alternates', {
-    value: typed?.alternates ?? user.alternate_extensions.join(', '),
-    help: 'Up to 19, separated by commas.',
+  const value = user.alternate_extensions.join(', ');
+  fields.push({
+    name: 'alternates',
+    type: 'text',
+    nullable: true,
+    value,
+    help: 'Other numbers of theirs: up to 19, separated by commas.',
   });
+  const fromCentre = (await accountOf(visit.site.auth.accounts, id, 'pin')).credential.managedBy === 'centre';
 
   return show(
     visit,
     admin,
     `${user.first_name} ${user.last_name}`.trim() || user.alias,
     message,
+    fromCentre &&
+      notice(
+        'warn',
+        'This user comes from the centre. Change their details and PIN options there: a cycle undoes changes made here.',
+      ),
     html`<div class="row">
       ${visit.form(`${path}/unlock`, button('Unlock', user.pin_locked || user.password_locked ? 'main' : 'plain'))}
       ${visit.form(`${path}/active`, hidden('active', String(!user.active)), button(user.active ? 'Set inactive' : 'Set active', user.active ? 'plain' : 'main'))}
       <a class="button" href="/admin/audit?user=${encodeURIComponent(user.alias)}">Audit trail</a>
     </div>`,
     html`<div class="columns">
-      ${card('Details', visit.form(path, controls(fields, typed), alternates, button('Save details')))}
+      ${card('Details', visit.form(path, controls(fields, typedInto(visit, path)), button('Save details')))}
       ${user.extension && (await credentialCard(visit, user, 'pin'))}${await credentialCard(visit, user, 'password')}
     </div>`,
     card('Sessions', await sessionTable(visit, id)),
@@ -109,14 +120,15 @@ export function addUserPage(area: Area): void {
 
   area.get('/users/:id', page);
   post('', async ({ site, fields }, origin, id) => {
-    await saveUser(
-      site.database,
-      origin,
-      id,
-      fields,
-      (fields.alternates ?? '').split(',').filter((number) => number.trim()),
-    );
-    return 'saved';
+    if (fields.directory && wasEdited(fields, 'directory') && !site.auth.directory)
+      throw new Refused('LDAP is not set up, so a directory user could not sign in');
+    const left = await saveUser(site.database, origin, id, fields);
+    return left
+      ? notice(
+          'warn',
+          `Saved. Their messages and greetings are still in ${left} in Asterisk’s spool. Move that folder to keep them.`,
+        )
+      : 'saved';
   });
   post('/unlock', ({ site }, origin, id) => unlockUser(site.database, origin, id).then(() => 'unlocked'));
   post('/active', ({ site, fields }, origin, id) =>
@@ -128,17 +140,20 @@ export function addUserPage(area: Area): void {
     await removeUser(site.database, origin, id);
     return 'removed';
   });
-  post('/pin/reset', async ({ site }, origin, id) => {
-    const { extension } = await accountOf(site.auth.accounts, id, 'pin');
-    return reveal('One-time PIN', await resetPin(site.database, origin, extension ?? ''));
-  });
-  post('/password/reset', async ({ site }, origin, id) =>
-    reveal('One-time password', await resetPassword(site.auth, origin, id)),
-  );
   for (const kind of ['pin', 'password'] as const) {
     post(`/${kind}/flags`, ({ site, fields }, origin, id) =>
       saveRow(site.database, origin, 'credentials', [id, kind], fields).then(() => 'saved'),
     );
+    post(`/${kind}/reset`, async ({ site: { auth, database } }, origin, id) => {
+      const { extension, credential } = await accountOf(auth.accounts, id, kind);
+      const secret = await (kind === 'pin'
+        ? resetPin(database, origin, extension ?? '')
+        : resetPassword(auth, origin, id));
+      return reveal(
+        credential.cannotChange ? `New ${NAMES[kind]}, which the user cannot change` : `One-time ${NAMES[kind]}`,
+        secret,
+      );
+    });
     post(`/${kind}/set`, async ({ site: { auth }, fields }, origin, id) => {
       await setSecret(
         auth,

@@ -1,0 +1,36 @@
+import type { Origin } from '../auth/account.js';
+import type { Database, Queryable } from '../postgres/database.js';
+import { addAlternates, dropOtherAlternates, splitNumbers } from './alternates.js';
+import { type FormValues, wasEdited, writeFields } from './editable.js';
+import { Refused } from './refused.js';
+import { NoSuchUser } from './users.js';
+
+interface Mailbox {
+  readonly extension: string | null;
+  readonly folder: string | null;
+}
+
+async function mailboxOf(transaction: Queryable, id: string): Promise<Mailbox> {
+  const select = `SELECT extension, 'voicemail/' || mailbox_context || '/' || extension AS folder FROM vmgate.users WHERE id = $1`;
+  const [mailbox] = await transaction.query<Mailbox>(select, [id]);
+  if (!mailbox) throw new NoSuchUser();
+  return mailbox;
+}
+
+/** Saves a user's columns and their `alternates` together. Resolves to the spool folder that they have left, if any. */
+export function saveUser(database: Database, origin: Origin, id: string, values: FormValues): Promise<string | null> {
+  return database.transaction(origin, async (transaction) => {
+    const alternates = splitNumbers(values.alternates ?? '');
+    if (!alternates)
+      throw new Refused('put commas between the alternate extensions, or write one number without spaces');
+    const wanted = ({ extension }: Mailbox) => (wasEdited(values, 'alternates') ? [{ extension, alternates }] : []);
+
+    const before = await mailboxOf(transaction, id);
+    await dropOtherAlternates(transaction, wanted(before));
+    await writeFields(transaction, 'users', [id], values);
+    const after = await mailboxOf(transaction, id);
+    if (alternates.length > 0 && !after.extension) throw new Refused('alternate extensions need a primary extension');
+    await addAlternates(transaction, wanted(after));
+    return before.folder === after.folder ? null : before.folder;
+  });
+}

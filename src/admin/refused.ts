@@ -1,0 +1,2 @@
+/** A request that makes no sense, or that the rules forbid. The message is for whoever made it. */
+export class Refused extends Error {}

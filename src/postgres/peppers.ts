@@ -1,0 +1,24 @@
+import type { Keyring } from '../auth/keyring.js';
+import type { Queryable } from './database.js';
+
+/** The peppers that stored hashes and branch credentials need. It skips through the index, so it is quick at any size. */
+export async function peppersInUse(database: Queryable): Promise<string[]> {
+  const rows = await database.query<{ id: string }>(`
+    WITH RECURSIVE found (id) AS (
+      SELECT min(pepper_id) FROM vmgate._secrets
+      UNION ALL
+      SELECT (SELECT min(pepper_id) FROM vmgate._secrets WHERE pepper_id > found.id) FROM found WHERE found.id IS NOT NULL)
+    SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$' UNION SELECT pepper_id FROM vmgate.branches`);
+  return rows.map((row) => row.id);
+}
+
+/** With the wrong pepper nobody could sign in, and new hashes would be of no use to the other nodes. */
+export async function checkPepper(database: Queryable, keyring: Keyring): Promise<void> {
+  const used = await peppersInUse(database);
+  // One known pepper is enough: a few hashes with a damaged name must not keep the server down.
+  if (used.length === 0 || used.some((id) => keyring.ids.includes(id))) return;
+  throw new Error(
+    'CREDENTIAL_PEPPER is not the pepper that the stored hashes were made with. Restore that pepper; ' +
+      'or, to move to this one, give the old one as CREDENTIAL_PEPPER_PREVIOUS.',
+  );
+}
