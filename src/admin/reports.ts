@@ -76,11 +76,12 @@ const CONDITIONS = {
   inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
   locked: 'id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now())',
   // The age alone rules out most credentials, and is far quicker to test than their status.
-  expiring: `id IN (
+  // As an array it is worked out once, not for each user in turn.
+  expiring: `id = ANY (ARRAY(
     SELECT s.user_id FROM vmgate.authentication_rules r
     JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - r.expires_after + r.expiry_warning
     JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind)
-    WHERE s.status IN ('expiring', 'expired') AND NOT (s.kind = 'password' AND s.user_id IN (SELECT id FROM vmgate.users WHERE directory)))`,
+    WHERE s.status IN ('expiring', 'expired') AND NOT (s.kind = 'password' AND s.user_id IN (SELECT id FROM vmgate.users WHERE directory))))`,
 } as const;
 
 /** The page is picked from the plain tables, and only its users' status is worked out. */

@@ -31,7 +31,7 @@ function nextPrompt(call) {
  * One call that keys `keys` and `#` at 140 ms a key. `ms` runs from releasing that `#` to the first sound after it;
  * for a call that is turned away, from dialling to its first sound. With `hold`, the call is left up.
  */
-export async function timedCall({ port, number, from, keys, hold = false }) {
+export async function timedCall({ port, number, from, keys, hold = false, beforePound = () => {} }) {
   const call = Object.assign(new SipCall(), { suppressesSilence: true });
   const dialled = performance.now();
   const greeting = nextPrompt(call);
@@ -40,6 +40,7 @@ export async function timedCall({ port, number, from, keys, hold = false }) {
     const { prompt, at } = await greeting;
     if (!['enter-pin', 'enter-id', 'vm-password'].includes(prompt)) return { prompt, ms: at - dialled, call };
     await call.press(keys);
+    await beforePound();
     let released;
     let reply;
     call.once('released', () => {

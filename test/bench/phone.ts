@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { signalFamily } from '../support/processes.js';
 import { PIN, tally, WRONG_PIN } from '../support/stores.js';
 import { atRate, summarise } from './caller.js';
 import { fixed, note, spread, target } from './report.js';
@@ -90,6 +91,21 @@ async function flood(site) {
   );
 }
 
+async function outage(site) {
+  await warmGate(site);
+  for (const store of ['redis', 'postgres']) {
+    const { pid } = site[store].service;
+    const result = await site
+      .call({ beforePound: () => signalFamily(pid, 'SIGSTOP') })
+      .finally(() => signalFamily(pid, 'SIGCONT'));
+    target(
+      result.prompt === 'unavailable' && result.ms < 3000,
+      `${store} frozen: "${result.prompt}" after ${fixed(result.ms, 0)} ms`,
+    );
+    await site.gate.ready();
+  }
+}
+
 async function memory(site) {
   await warmGate(site);
   const start = await site.heapMb();
@@ -131,4 +147,4 @@ async function scale(site) {
 }
 
 /** `scale` is last, as it leaves the site large. */
-export const PHONE_BENCHMARKS = { speed, unknown, flood, overload, memory, scale };
+export const PHONE_BENCHMARKS = { speed, unknown, flood, outage, overload, memory, scale };

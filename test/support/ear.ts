@@ -23,8 +23,6 @@ export function voice(name, seconds = 2) {
 /** What a caller has heard, recognised from the audio that reached them: prompts by name, other sounds by file. */
 export class Ear {
   heard: string[] = [];
-  /** When each was first heard, by `performance.now()`. */
-  heardAt = new Map();
   ended = false;
   private cursor = 0;
   private changes = new EventEmitter();
@@ -32,7 +30,6 @@ export class Ear {
   feed = recogniser.listen((sound) => {
     const name = promptOfSound.get(sound) ?? sound;
     if (name !== 'beep' || this.heard.at(-1) !== name) this.heard.push(name);
-    if (!this.heardAt.has(name)) this.heardAt.set(name, performance.now());
     this.changes.emit('change');
   });
 
