@@ -28,8 +28,8 @@ export const ownEnvironment = (): Environment => ({
   ...withoutBlanks(process.env),
 });
 
-/** As `ownEnvironment`; but if that names no database, the settings of the running standalone vmgate. */
+/** As `ownEnvironment`; but if that names no database, over the settings of the running standalone vmgate. */
 export function environment(): Environment {
   const own = ownEnvironment();
-  return own.DATABASE_URL ? own : { ...own, ...readEnvFile(join(homeOf(own), ENV_FILE)) };
+  return own.DATABASE_URL ? own : { ...readEnvFile(join(homeOf(own), ENV_FILE)), ...own };
 }

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Hasher } from '../../src/auth/hasher.js';
 import { Keyring } from '../../src/auth/keyring.js';
@@ -45,4 +46,11 @@ test('a missing, empty or damaged hash opens for nothing', async () => {
   ]) {
     for (const secret of ['0123', '']) expect(await hasher(A).verify('emma', stored, secret)).toBe(false);
   }
+});
+
+test('hashes stored in each form of version 1 still open', async () => {
+  const { pepper, userId, pin, hashes } = JSON.parse(
+    readFileSync(new URL('../fixtures/hashes-v1.json', import.meta.url), 'utf8'),
+  );
+  expect(await Promise.all(hashes.map((hash) => hasher(pepper).verify(userId, hash, pin)))).toEqual([true, true, true]);
 });

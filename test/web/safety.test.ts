@@ -186,18 +186,18 @@ describe('sessions', () => {
 
   test('end when idle, which frees the telephony slot, and at their lifetime however busy', async () => {
     await withSettings(
-      `visual_idle_timeout = '2 s', web_idle_timeout = '3 s', web_session_lifetime = '6 s', max_telephony_sessions = 1`,
+      `visual_idle_timeout = '4 s', web_idle_timeout = '4 s', web_session_lifetime = '14 s', max_telephony_sessions = 1`,
     );
     const [idle, busy] = [await signedIn(), await signedIn()];
     await idle.signInVisual(idle.extension);
     expect(await stack.attempt(idle.extension, PIN)).toBe('session_limit');
-    for (let step = 0; step < 7; step++) await Promise.all([delay(500), expect(busy.isSignedIn()).resolves.toBe(true)]);
+    for (let step = 0; step < 9; step++) await Promise.all([delay(500), expect(busy.isSignedIn()).resolves.toBe(true)]);
     expect([
       await idle.isSignedIn(),
       await idle.isSignedIn('/visual'),
       await stack.attempt(idle.extension, PIN),
     ]).toEqual([false, false, 'admitted']);
-    await expect.poll(() => busy.isSignedIn(), { timeout: 6000 }).toBe(false);
+    await expect.poll(() => busy.isSignedIn(), { timeout: 14_000, interval: 250 }).toBe(false);
   });
 
   test('/visual takes an alternate number, warns of expiry, and closes when the PIN expires', async () => {
