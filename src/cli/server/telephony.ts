@@ -32,7 +32,7 @@ export class Telephony {
             const wait = admission.turnMs();
             if (wait > 0) await delay(wait);
             // The burst has turned out to be the start of an overload, whose refusals need their share of the time.
-            if (wait > 0 && admission.isRefusing) await delay(wait / 2);
+            if (wait > 0 && admission.isRefusing) await delay(wait);
             await answer(call, core.auth(log), log);
           },
         }),
