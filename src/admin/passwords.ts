@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import type { Account, Origin } from '../auth/account.js';
 import { changeCredential } from '../auth/change-credential.js';
 import type { CredentialContext } from '../auth/context.js';
-import { describeObjection } from '../auth/fault-text.js';
+import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
 import { passwordFaults } from '../policy/password-rules.js';
 import { type Database, only } from '../postgres/database.js';
 import { Refused } from './refused.js';
@@ -22,9 +22,7 @@ export async function setSecret(
 ): Promise<boolean> {
   const outcome = await changeCredential(auth, { account, origin, by: { administrator: { mustChange } } }, secret);
   if (outcome.is === 'changed') return outcome.account.credential.mustChange;
-  throw new Refused(
-    `the ${account.credential.kind === 'pin' ? 'PIN' : 'password'} was refused: ${describeObjection(outcome)}`,
-  );
+  throw new Refused(`the ${SECRET_NAMES[account.credential.kind]} was refused: ${describeObjection(outcome)}`);
 }
 
 /** Replaces a password with a one-time password, and resolves to that. */

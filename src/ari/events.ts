@@ -18,13 +18,14 @@ export const channelOf = (event: AriEvent): string | undefined =>
 
 /** Asterisk is asked to send no others. They would be most of the traffic. */
 export const WANTED_EVENTS = [
-  ...[
-    'ApplicationReplaced',
-    'StasisStart',
-    'StasisEnd',
-    'ChannelDtmfReceived',
-    'ChannelHangupRequest',
-    'ChannelDestroyed',
-  ],
-  ...['PlaybackContinuing', 'PlaybackFinished', 'RecordingFinished', 'RecordingFailed'],
+  'ApplicationReplaced',
+  'StasisStart',
+  'StasisEnd',
+  'ChannelDtmfReceived',
+  'ChannelHangupRequest',
+  'ChannelDestroyed',
+  'PlaybackContinuing',
+  'PlaybackFinished',
+  'RecordingFinished',
+  'RecordingFailed',
 ];

@@ -16,6 +16,9 @@ export function sourceOfAddress(address: string): string {
   return `${groups.slice(0, 4).join(':')}::/64`;
 }
 
+/** The host to connect to. A URL keeps an IPv6 address in brackets, which sockets do not take. */
+export const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
+
 export const isLoopback = (host: string): boolean => /^((::ffff:)?127(\.\d{1,3}){3}|\[?::1\]?|localhost)$/i.test(host);
 
 /** True for a bare address, with no path or login, that is encrypted unless it is on loopback. */

@@ -1,5 +1,8 @@
+import type { CredentialKind } from '../policy/rule.js';
 import type { Manager } from './account.js';
 import type { Fault, Objection } from './change-credential.js';
+
+export const SECRET_NAMES: Readonly<Record<CredentialKind, string>> = { pin: 'PIN', password: 'password' };
 
 const FAULTS: Readonly<Record<Exclude<Fault, 'too_short'>, string>> = {
   not_digits: 'it may hold only digits',

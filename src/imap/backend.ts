@@ -1,6 +1,7 @@
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { Account } from '../auth/account.js';
+import { hostOf } from '../auth/address.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import { Disconnected, Wire } from './wire.js';
 
@@ -23,8 +24,8 @@ export class Backend {
   private client: Socket | null = null;
 
   constructor(private readonly options: BackendOptions) {
-    const { protocol, hostname, port } = options.url;
-    const host = hostname.replace(/^\[|\]$/g, '');
+    const { protocol, port } = options.url;
+    const host = hostOf(options.url);
     // One buffer, read into again and again: allocating one for each read makes a large fetch a third slower.
     const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
     const secure = protocol === 'imaps:';

@@ -1,5 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { Client, Filter, InvalidCredentialsError } from 'ldapts';
+import { hostOf } from '../auth/address.js';
 import { type Directory, StoreUnavailable } from '../auth/stores.js';
 
 export interface DirectoryOptions {
@@ -46,7 +47,7 @@ export class LdapDirectory implements Directory {
 
   private async connected<T>(work: (client: Client) => Promise<T>): Promise<T> {
     const { url, ca, bindDn, bindPassword } = this.options;
-    const host = new URL(url).hostname.replace(/^\[|\]$/g, '');
+    const host = hostOf(new URL(url));
     const tls = { ca, host, servername: isIP(host) ? undefined : host, rejectUnauthorized: true };
     const implicit = url.startsWith('ldaps:');
     // After a lost connection the client would quietly make a new one, and send the password without StartTLS.

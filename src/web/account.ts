@@ -2,16 +2,14 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import { recentSignIns } from '../admin/reports.js';
 import { accountOf } from '../admin/users.js';
 import { changeCredential } from '../auth/change-credential.js';
-import { describeObjection } from '../auth/fault-text.js';
+import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
 import { type Admission, signIn } from '../auth/sign-in.js';
 import { type CredentialKind, FOREVER } from '../policy/rule.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
-import { badge, button, card, input, labelOf, notice, sentence, table, time } from './parts.js';
+import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table, time } from './parts.js';
 import type { Site, Visit } from './visit.js';
-
-const NAMES = { pin: 'PIN', password: 'password' } as const;
 
 export function addAccountPages(app: FastifyInstance, site: Site): void {
   const area = new Area(app, site, {
@@ -41,9 +39,9 @@ function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
       autocomplete: 'current-password',
       required: true,
     }),
-    input(`New ${NAMES[kind]}`, 'secret', { ...fresh, help }),
-    input(`Repeat the new ${NAMES[kind]}`, 'again', fresh),
-    button(`Change ${NAMES[kind]}`),
+    input(`New ${SECRET_NAMES[kind]}`, 'secret', { ...fresh, help }),
+    input(`Repeat the new ${SECRET_NAMES[kind]}`, 'again', fresh),
+    button(`Change ${SECRET_NAMES[kind]}`),
   );
 }
 
@@ -102,8 +100,7 @@ async function overview(visit: Visit, user: Admission, message?: Content): Promi
   return visit.show(
     { title: 'Your account', navigation, user: visit.signOut(user, '/account') },
     message,
-    standing.is === 'expiring' &&
-      notice('warn', `Your password expires in ${standing.days} ${standing.days === 1 ? 'day' : 'days'}.`),
+    standing.is === 'expiring' && expiryNotice('password', standing.days),
     html`<div class="columns">${card('Password', passwordForm(visit, user))}${account.extension && (await pinCard(visit, user))}</div>`,
     card('Recent sign-ins', table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.')),
   );
@@ -125,7 +122,7 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
       origin: visit.origin,
     });
 
-  if (secret !== again) return refuse(400, `The two entries of the new ${NAMES[kind]} differ.`);
+  if (secret !== again) return refuse(400, `The two entries of the new ${SECRET_NAMES[kind]} differ.`);
   const proof = await signInWith(password);
   if (proof.is !== 'admitted') return refuse(...explainRefusal(proof, 'That is not your current password.'));
   await proof.lease.release();
@@ -137,7 +134,7 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
     secret,
   );
   if (outcome.is !== 'changed')
-    return refuse(400, `The ${NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+    return refuse(400, `The ${SECRET_NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
   if (kind === 'pin') return visit.redirect('/account', 'pin');
 
   // The change has ended every session of the old password, this one too.

@@ -1,4 +1,6 @@
 /** The pieces that pages are made of. */
+import { SECRET_NAMES } from '../auth/fault-text.js';
+import type { CredentialKind } from '../policy/rule.js';
 import { type Content, type Html, html } from './html.js';
 
 export const sentence = (text: string): string =>
@@ -10,6 +12,9 @@ export const labelOf = (name: string): string =>
 
 export const notice = (tone: 'good' | 'warn' | 'bad', content: Content): Html =>
   html`<p class="notice ${tone}" role="${tone === 'bad' ? 'alert' : 'status'}">${content}</p>`;
+
+export const expiryNotice = (kind: CredentialKind, days: number): Html =>
+  notice('warn', `Your ${SECRET_NAMES[kind]} expires in ${days} ${days === 1 ? 'day' : 'days'}.`);
 
 export const card = (title: string, ...content: Content[]): Html =>
   html`<section class="card"><h2>${title}</h2>${content}</section>`;

@@ -4,7 +4,7 @@ import type { Admission } from '../auth/sign-in.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, type Handler } from './area.js';
 import { type Content, html } from './html.js';
-import { badge, notice, table, time } from './parts.js';
+import { badge, expiryNotice, table, time } from './parts.js';
 import { type Message, readMessages } from './spool.js';
 import { notFound, type Site, Stop, type Visit } from './visit.js';
 
@@ -60,8 +60,7 @@ async function list(visit: Visit, user: Admission): Promise<FastifyReply> {
       navigation: { '/visual': 'Messages', '/account': 'Account' },
       user: visit.signOut(user, '/visual'),
     },
-    standing.is === 'expiring' &&
-      notice('warn', `Your PIN expires in ${standing.days} ${standing.days === 1 ? 'day' : 'days'}.`),
+    standing.is === 'expiring' && expiryNotice('pin', standing.days),
     html`<div class="card">${table(['From', 'Received', 'Length', 'Folder', 'Listen', 'Save'], rows, 'You have no messages.')}</div>`,
   );
 }

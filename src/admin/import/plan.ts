@@ -1,6 +1,6 @@
 /** Works out what each record would change. It touches nothing. */
 import { randomUUID } from 'node:crypto';
-import { describeObjection } from '../../auth/fault-text.js';
+import { describeObjection, SECRET_NAMES } from '../../auth/fault-text.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { strengthFaults } from '../../policy/strength.js';
 import type { Current, CurrentCredential, CurrentUser, UserColumns } from './current.js';
@@ -107,7 +107,7 @@ function planRow(
     const [fault, ...others] = strengthFaults(kind, supplied, owner, before.rule);
     if (fault && !adopted) {
       const why = describeObjection({ is: 'rejected', faults: [fault, ...others], minLength: before.rule.minLength });
-      throw new BadRow(`the ${kind === 'pin' ? 'PIN' : kind} is refused: ${why}`);
+      throw new BadRow(`the ${SECRET_NAMES[kind]} is refused: ${why}`);
     }
     if (fault && adopted?.pinIsFixed)
       warn(`mailbox ${extension}: its PIN is weak and its user cannot change it; use "vmgate pin set"`);

@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
+import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Hasher } from '../../auth/hasher.js';
 import type { Plan, PlannedSecret } from './plan.js';
 import type { Remark } from './records.js';
@@ -41,7 +42,7 @@ export function dropKnownSecrets(
     if (overwrite) return false;
     let outdated = Boolean(adopted && before.secret);
     for (const hash of before.earlier) outdated ||= await hasher.verify(id, hash, supplied);
-    const message = `this ${kind === 'pin' ? 'PIN' : kind} has since been changed, and the newer one is kept; --overwrite would put it back`;
+    const message = `this ${SECRET_NAMES[kind]} has since been changed, and the newer one is kept; --overwrite would put it back`;
     if (outdated) warnings.push({ file, line, message });
     return outdated;
   };

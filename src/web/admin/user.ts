@@ -6,6 +6,7 @@ import { Refused } from '../../admin/refused.js';
 import { describeUser, type UserDetail } from '../../admin/reports.js';
 import { accountOf, removeUser, resetPin, setActive, unlockUser } from '../../admin/users.js';
 import type { Origin } from '../../auth/account.js';
+import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Admission } from '../../auth/sign-in.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
@@ -15,12 +16,11 @@ import { notFound, type Visit } from '../visit.js';
 import { action, controls, type Page, show, typedInto, userIdIn } from './frame.js';
 import { sessionTable } from './sessions.js';
 
-const NAMES = { pin: 'PIN', password: 'password' } as const;
 const pathOf = (id: string): string => `/admin/users/${id}`;
 
 async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKind): Promise<Html> {
   const path = `${pathOf(user.user_id)}/${kind}`;
-  const name = NAMES[kind];
+  const name = SECRET_NAMES[kind];
   const flags = (await readFields(visit.site.database, 'credentials', [user.user_id, kind])) ?? [];
   return card(
     kind === 'pin' ? 'PIN' : 'Password',
@@ -150,7 +150,9 @@ export function addUserPage(area: Area): void {
         ? resetPin(database, origin, extension ?? '')
         : resetPassword(auth, origin, id));
       return reveal(
-        credential.cannotChange ? `New ${NAMES[kind]}, which the user cannot change` : `One-time ${NAMES[kind]}`,
+        credential.cannotChange
+          ? `New ${SECRET_NAMES[kind]}, which the user cannot change`
+          : `One-time ${SECRET_NAMES[kind]}`,
         secret,
       );
     });
