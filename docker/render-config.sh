@@ -7,7 +7,7 @@ umask 077
 : "${STATE_DIR:=/var/lib/asterisk}" "${SPOOL_DIR:=/var/spool/asterisk}" "${BIND_ADDRESS:=0.0.0.0}"
 : "${SIP_PORT:=5060}" "${ARI_PORT:=8088}" "${DATABASE_HOST:=postgres}" "${DATABASE_PORT:=5432}"
 export MODULE_DIR DATA_DIR STATE_DIR SPOOL_DIR BIND_ADDRESS SIP_PORT ARI_PORT DATABASE_HOST DATABASE_PORT
-export CONFIG_DIR="$1" DATABASE_NAME=vmgate ARI_USERNAME=vmgate ARI_APPS=vmgate PHONES_FILE=phones.conf
+export CONFIG_DIR="$1" DATABASE_NAME=vmgate DATABASE_USER=vmgate_asterisk ARI_USERNAME=vmgate ARI_APPS=vmgate PHONES_FILE=phones.conf
 export MAIL_COMMAND='/usr/sbin/sendmail -t'
 export RTP_FIRST_PORT=10000 RTP_LAST_PORT=10199 BUSY_SOUNDS='please-try-call-later&vm-goodbye'
 export UNAVAILABLE_SOUNDS="vmgate/unavailable&$BUSY_SOUNDS"

@@ -11,11 +11,12 @@ const MAY_IMPORT = {
   postgres: ['auth', 'policy'],
   redis: ['auth', 'policy'],
   ldap: ['auth'],
-  admin: ['auth', 'policy', 'postgres'],
+  pbx: ['ari', 'call'],
+  admin: ['auth', 'policy', 'postgres', 'pbx'],
   web: ['auth', 'policy', 'admin'],
   imap: ['auth', 'policy', 'admin'],
   branch: ['auth', 'policy', 'admin'],
-  standalone: [],
+  standalone: ['pbx'],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
 

@@ -85,3 +85,18 @@ export function resetPin(database: Database, origin: Origin, extension: string):
       only(await transaction.query<{ pin: string }>('SELECT vmgate.reset_pin($1) AS pin', [extension])).pin,
   );
 }
+
+export interface UserMailbox {
+  readonly extension: string;
+  readonly context: string;
+  /** Asterisk defines it in its own files. */
+  readonly inPbx: boolean;
+  readonly options: string;
+}
+
+export function allMailboxes(database: Queryable): Promise<UserMailbox[]> {
+  return database.query<UserMailbox>(
+    `SELECT extension, mailbox_context AS context, mailbox_in_pbx AS "inPbx", mailbox_options AS options
+     FROM vmgate.users WHERE extension IS NOT NULL ORDER BY extension`,
+  );
+}

@@ -1,10 +1,23 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { CallEnded, type Line, type Mailbox, type Recording, type RecordingSlot, type Sound } from '../call/line.js';
+import { couldHaveVouched, type EntryPoint } from '../call/entry-point.js';
+import {
+  CallEnded,
+  type Exit,
+  type Line,
+  type Mailbox,
+  nameOf,
+  type Recording,
+  type RecordingSlot,
+  type Sound,
+} from '../call/line.js';
 import type { PromptSounds } from '../call/prompts.js';
+import { dropInExit, dropInMailbox, hasLeft, LOGIN_MAILBOX, type Location, unavailable } from './dialplan.js';
 import type { AriEvent } from './events.js';
 import { Player } from './player.js';
-import type { Rest } from './rest.js';
+import { chooseFormat, holdsSpeech, secondsOf, suffixOf } from './recording-format.js';
+import type { ChannelInfo, Rest } from './rest.js';
 import { AriError } from './transport.js';
 import { Waits } from './waits.js';
 
@@ -12,17 +25,16 @@ import { Waits } from './waits.js';
 const MAX_CALL_SECONDS = 900;
 const END_OF_SPEECH_SECONDS = 4;
 const GRACE_MS = 5000;
-const WAV_BYTES_PER_SECOND = 16_000;
 /** What Asterisk answers for a channel that has hung up, or is doing so. */
-const GONE = [404, 409, 412, 422, 500];
+const GONE = [404, 409, 412, 422];
+/** It may also answer 500 then, and the hang-up's event follows within this time. */
+const HANG_UP_MS = 250;
 
-export const UNAVAILABLE = { context: 'vmgate-unavailable', extension: 's', priority: 1 } as const;
-
-/** True if a 16-bit WAV file has a twentieth of a second above the noise of a line. */
-function holdsSpeech(wav: Buffer): boolean {
-  let loud = 0;
-  for (let at = 44; at + 1 < wav.length; at += 2) if (Math.abs(wav.readInt16LE(at)) > 400) loud++;
-  return loud >= 400;
+/** A call as it is offered. */
+export interface Arrival {
+  readonly channel: Pick<ChannelInfo, 'id' | 'caller'>;
+  readonly withheld: boolean;
+  readonly entryPoint: EntryPoint;
 }
 
 /** What the lines of one Asterisk share. */
@@ -35,7 +47,10 @@ export interface Exchange {
 }
 
 export class AriLine implements Line {
-  /** In the mailbox the channel has left Stasis, and only its destruction ends the call. */
+  readonly id: string;
+  readonly callerId: string;
+  entryPoint: EntryPoint;
+  /** In the mailbox the channel has left Stasis, and the call lasts until it hangs up or returns to the site's dialplan. */
   inMailbox = false;
   private readonly ended = new AbortController();
   private readonly player: Player;
@@ -43,19 +58,24 @@ export class AriLine implements Line {
   private readonly recordings = new Set<string>();
   private keyListener: (key: string) => void = () => {};
   private inStasis = true;
+  private exit: Exit = 'refused';
+  /** Asterisk goes on sending this channel's events until it is told to stop, or the channel ends. */
+  private isWatched = false;
 
   constructor(
-    readonly id: string,
-    readonly callerId: string,
+    private readonly arrival: Arrival,
     private readonly exchange: Exchange,
     private readonly log: Logger,
   ) {
+    this.id = arrival.channel.id;
+    this.callerId = arrival.withheld ? '' : arrival.channel.caller.number;
+    this.entryPoint = arrival.entryPoint;
     const { rest, replaced } = exchange;
     this.player = new Player({
       rest,
       replaced,
       log,
-      channelId: id,
+      channelId: this.id,
       signal: this.signal,
       fail: (error) => this.fail(error),
     });
@@ -69,6 +89,12 @@ export class AriLine implements Line {
   async claim(): Promise<void> {
     await this.set('TIMEOUT(absolute)', String(MAX_CALL_SECONDS));
     void this.player.listen();
+    const { entryPoint } = this;
+    if (entryPoint.is === 'login' || !entryPoint.vouched) return;
+    const dialled = await this.evaluate('CALLERID(dnid)');
+    if (dialled !== null && !couldHaveVouched(entryPoint, `${this.arrival.channel.caller.number} ${dialled}`)) return;
+    this.log.warn('option s may have come from the caller ID or the dialled number, so the PIN is asked for');
+    this.entryPoint = { ...entryPoint, vouched: false };
   }
 
   onKey(listener: (key: string) => void): void {
@@ -79,28 +105,38 @@ export class AriLine implements Line {
     return this.player.play(sounds, interruption);
   }
 
-  async record(maxSeconds: number): Promise<Recording | null> {
+  async record(maxSeconds: number): ReturnType<Line['record']> {
+    const { rest } = this.exchange;
     const name = `vmgate-${randomUUID()}`;
-    const options = { name, format: 'wav', beep: true, terminateOn: '#' };
+    const format = await this.recordingFormat();
+    const options = { name, format, beep: true, terminateOn: '#' };
     const limits = { maxDurationSeconds: maxSeconds, maxSilenceSeconds: END_OF_SPEECH_SECONDS };
     const start = async (): Promise<void> => {
       await this.player.silence();
+      this.signal.throwIfAborted();
       this.recordings.add(name);
-      await this.command((rest) => rest.channels.record({ channelId: this.id, ...options, ...limits }));
-      await this.player.listen();
+      await rest.channels.record({ channelId: this.id, ...options, ...limits }).finally(() => this.player.listen());
     };
-    await this.recorded.after(name, start, maxSeconds * 1000 + GRACE_MS, this.signal);
+    const event = await this.recorded
+      .after(name, start, maxSeconds * 1000 + GRACE_MS, this.signal)
+      .catch((error: unknown) =>
+        this.explain(error, 'Asterisk could not record; run "vmgate doctor"').then(() => null),
+      );
     this.signal.throwIfAborted();
+    if (event?.type !== 'RecordingFinished') return 'failed';
     // Asterisk reports a recording as done even when it wrote nothing, and its whole seconds cannot tell a name from silence.
-    const wav = await this.exchange.rest.recordings.getStoredFile({ recordingName: name }).catch(() => Buffer.alloc(0));
+    const file = await rest.recordings.getStoredFile({ recordingName: name }).catch(() => Buffer.alloc(0));
     this.signal.throwIfAborted();
-    return holdsSpeech(wav) ? { name, seconds: wav.length / WAV_BYTES_PER_SECOND } : null;
+    return holdsSpeech(file, format)
+      ? { name, seconds: secondsOf(file, format), suffix: suffixOf(format) }
+      : 'nothing-said';
   }
 
   /** ARI writes only under the spool's `recording` folder, so the dialplan makes the move. */
   async keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
     const kept = await this.exchange.runErrand('vmgate-keep-recording', {
       VMGATE_RECORDING: recording.name,
+      VMGATE_SUFFIX: recording.suffix,
       VMGATE_BOX: mailbox.extension,
       VMGATE_CONTEXT: mailbox.context,
       VMGATE_FILE: slot === 'name' ? 'greet' : 'unavail',
@@ -110,12 +146,22 @@ export class AriLine implements Line {
     return kept;
   }
 
+  /** With `searchcontexts`, a mailbox in a file is found under any context, and one in realtime only when none is given. */
+  async findsElsewhere(extension: string, context: string | null): Promise<boolean> {
+    if ((await this.evaluate(`VM_INFO(${extension}@vmgate-elsewhere,exists)`)) === '1') return true;
+    return context === null && /^(yes|true|y|t|1|on)$/i.test(await this.voicemailSetting('searchcontexts'));
+  }
+
+  exitBy(exit: Exit): void {
+    this.exit = exit;
+  }
+
   async handOver(mailbox: Mailbox): Promise<void> {
+    const isLogin = this.entryPoint.is === 'login';
     await Promise.all([this.player.silence(), this.watch()]);
-    await this.set('VMGATE_MAILBOX', `${mailbox.extension}@${mailbox.context}`);
+    if (isLogin) await this.set('VMGATE_MAILBOX', nameOf(mailbox));
     this.inMailbox = true;
-    const mailboxEntry = { context: 'vmgate-mailbox', extension: 's', priority: 1 };
-    await this.command((rest) => rest.channels.continueInDialplan({ channelId: this.id, ...mailboxEntry })).catch(
+    await this.command(() => this.continueAt(isLogin ? LOGIN_MAILBOX : dropInMailbox(mailbox))).catch(
       (error: unknown) => {
         // If it is still in Stasis, the caller is owed an apology.
         this.inMailbox = false;
@@ -131,14 +177,24 @@ export class AriLine implements Line {
 
   /** Asks to be told of the channel's end even after it has left Stasis. */
   watch(): Promise<void> {
-    const subscription = { applicationName: this.exchange.app, eventSource: `channel:${this.id}` };
-    return this.command((rest) => rest.applications.subscribe(subscription));
+    this.isWatched = true;
+    return this.command((rest) => rest.applications.subscribe(this.subscription));
+  }
+
+  /** Is told where in the dialplan the call is. */
+  follow(channel: ChannelInfo): void {
+    if (!this.inMailbox || !hasLeft(channel)) return;
+    this.isWatched &&= channel.dialplan.exten !== 'h';
+    this.end('the caller left the mailbox');
   }
 
   handle(event: AriEvent): void {
     if (event.type === 'StasisEnd' || event.type === 'ChannelDestroyed') {
       this.inStasis = false;
+      this.isWatched &&= event.type !== 'ChannelDestroyed';
       if (event.type === 'ChannelDestroyed' || !this.inMailbox) this.end('the caller hung up');
+    } else if (event.type === 'ChannelDialplan') {
+      if (event.channel) this.follow(event.channel);
     } else if (event.type === 'ChannelDtmfReceived') {
       if (event.digit && !this.inMailbox) this.keyListener(event.digit);
     } else if (event.recording && event.type !== 'RecordingStarted') {
@@ -152,19 +208,52 @@ export class AriLine implements Line {
     this.ended.abort(new CallEnded(cause));
   }
 
-  /** Ends the call if it is still up, and removes the recordings that were not kept. Never throws. */
+  /** Sends the call on if it is still here, and removes the recordings that were not kept. Never throws. */
   async dispose(): Promise<void> {
     const { rest } = this.exchange;
     const stillOurs = this.inStasis && !this.inMailbox;
     const cutShort = this.signal.aborted;
     this.end('the conversation is over');
-    // After a fault it is the dialplan that tells the caller, and hangs up.
-    const apologise = (): Promise<unknown> =>
-      rest.channels.continueInDialplan({ channelId: this.id, ...UNAVAILABLE }).then(() => this.player.stopAll());
+    const sendTo = (location: Location): Promise<unknown> =>
+      this.continueAt(location).then(() => this.player.stopAll());
+    const sendOn = (): Promise<unknown> => {
+      // After a fault it is the dialplan that tells the caller.
+      if (cutShort) return sendTo(unavailable(this.entryPoint));
+      return this.entryPoint.is === 'login'
+        ? rest.channels.hangup({ channelId: this.id })
+        : sendTo(dropInExit(this.exit));
+    };
     await Promise.allSettled([
-      stillOurs && (cutShort ? apologise() : rest.channels.hangup({ channelId: this.id })),
+      stillOurs && sendOn(),
+      this.isWatched && rest.applications.unsubscribe(this.subscription),
       ...[...this.recordings].map((recordingName) => rest.recordings.deleteStored({ recordingName })),
     ]);
+  }
+
+  private get subscription(): { applicationName: string; eventSource: string } {
+    return { applicationName: this.exchange.app, eventSource: `channel:${this.id}` };
+  }
+
+  /** A dialplan from before the drop-in entry points moves only WAV files. */
+  private async recordingFormat(): Promise<string> {
+    const isCurrent = (await this.evaluate('DIALPLAN_EXISTS(vmgate-sign-in)')) === '1';
+    return chooseFormat(isCurrent ? await this.voicemailSetting('format') : '');
+  }
+
+  private async voicemailSetting(name: string): Promise<string> {
+    return (await this.evaluate(`AST_CONFIG(voicemail.conf,general,${name})`)) ?? '';
+  }
+
+  /** The value of a dialplan function; null if it has none. */
+  private evaluate(variable: string): Promise<string | null> {
+    return this.exchange.rest.channels.getChannelVar({ channelId: this.id, variable }).then(
+      ({ value }) => value,
+      () => null,
+    );
+  }
+
+  private continueAt(location: Location): Promise<unknown> {
+    return this.exchange.rest.channels.continueInDialplan({ channelId: this.id, ...location });
   }
 
   private set(variable: string, value: string): Promise<void> {
@@ -177,9 +266,16 @@ export class AriLine implements Line {
     this.signal.throwIfAborted();
   }
 
-  private fail(error: unknown): void {
-    const gone = error instanceof AriError && GONE.includes(error.status);
-    if (!gone && !this.signal.aborted) this.log.error({ err: error }, 'Asterisk did not carry out a command');
-    this.end(gone ? 'the caller hung up' : 'a command failed');
+  private async fail(error: unknown): Promise<void> {
+    await this.explain(error, 'Asterisk did not carry out a command');
+    this.end('a command failed');
+  }
+
+  /** Ends the call if the error means that the caller has hung up, and otherwise logs it. */
+  private async explain(error: unknown, message: string): Promise<void> {
+    const status = error instanceof AriError ? error.status : 0;
+    if (GONE.includes(status)) this.end('the caller hung up');
+    if (status === 500) await delay(HANG_UP_MS, null, { signal: this.signal }).catch(() => {});
+    if (!this.signal.aborted) this.log.error({ err: error }, message);
   }
 }

@@ -21,6 +21,7 @@ export const WANTED_EVENTS = [
   'ApplicationReplaced',
   'StasisStart',
   'StasisEnd',
+  'ChannelDialplan',
   'ChannelDtmfReceived',
   'ChannelHangupRequest',
   'ChannelDestroyed',

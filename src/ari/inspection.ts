@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as delay } from 'node:timers/promises';
 import { openEventSocket } from './event-socket.js';
 import type { AriEvent } from './events.js';
 import { loadRest, type Rest } from './rest.js';
+import { CHECK } from './switchboard.js';
 import { type AriServer, Transport } from './transport.js';
 import { Waits } from './waits.js';
 
 const DEADLINE_MS = 3000;
+const POLL_MS = 50;
 /** Past the end of any prompt, so that one that exists finishes at once. */
 const FAR_MS = 3_600_000;
 
@@ -14,6 +17,10 @@ export interface Probe {
   canPlay(sound: string): Promise<boolean>;
   /** The value of a dialplan variable or function; empty if it has none. */
   evaluate(expression: string): Promise<string>;
+  /** Resolves to why a recording fails, or null if it works. */
+  tryRecording(): Promise<string | null>;
+  /** What the server that is registered as `app` answers to a challenge; empty if there is none. */
+  askServer(app: string, challenge: string): Promise<string>;
 }
 
 export interface Inspection {
@@ -33,22 +40,14 @@ export async function inspect<T>(server: AriServer, work: (inspection: Inspectio
     cleanups.push(release);
     const probe = async (): Promise<Probe | null> => {
       const socket = await openEventSocket(server, app, (event) =>
-        events.arrive(`${event.type} ${event.playback?.id ?? app}`, event),
+        events.arrive(`${event.type} ${event.playback?.id ?? event.recording?.name ?? app}`, event),
       );
       cleanups.push(
         () => socket.close('done'),
         () => rest.channels.hangup({ channelId: app }).catch(() => {}),
       );
-      const channel = {
-        channelId: app,
-        endpoint: 'Local/s@vmgate-probe/n',
-        app,
-        appArgs: '',
-        timeout: 3,
-        variables: {},
-      };
       const started = await events
-        .after(`StasisStart ${app}`, () => rest.channels.originate(channel), DEADLINE_MS)
+        .after(`StasisStart ${app}`, () => rest.channels.originate(probeChannel(app, app, '')), DEADLINE_MS)
         .catch(() => null);
       return started && probeOn(app, rest, events);
     };
@@ -59,6 +58,15 @@ export async function inspect<T>(server: AriServer, work: (inspection: Inspectio
     for (const cleanup of cleanups.reverse()) await cleanup();
   }
 }
+
+const probeChannel = (
+  channelId: string,
+  app: string,
+  appArgs: string,
+): Parameters<Rest['channels']['originate']>[0] => ({
+  ...{ channelId, app, appArgs },
+  ...{ endpoint: 'Local/s@vmgate-probe/n', timeout: 3, variables: {} },
+});
 
 function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe {
   return {
@@ -71,10 +79,36 @@ function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe 
       );
       return event?.playback?.state === 'done';
     },
-    evaluate: (variable) =>
-      rest.channels.getChannelVar({ channelId, variable }).then(
-        ({ value }) => value,
-        () => '',
-      ),
+    evaluate: (variable) => variableOn(rest, channelId, variable),
+    async tryRecording() {
+      const name = `vmgate-${randomUUID()}`;
+      const start = (): Promise<unknown> =>
+        rest.channels.record({ channelId, name, format: 'wav', maxDurationSeconds: 1 });
+      try {
+        if (!(await events.after(`RecordingFinished ${name}`, start, DEADLINE_MS))) return 'the recording failed';
+        await rest.recordings.deleteStored({ recordingName: name });
+        return null;
+      } catch (error) {
+        return (error as Error).message.replace(/^\w+ \S+: /, '');
+      }
+    },
+    async askServer(app, challenge) {
+      const id = `vmgate-${randomUUID()}`;
+      await rest.channels.originate(probeChannel(id, app, `${CHECK},${challenge}`));
+      let answer = '';
+      for (const deadline = Date.now() + DEADLINE_MS; !answer && Date.now() < deadline; await delay(POLL_MS)) {
+        answer = await variableOn(rest, id, 'VMGATE_ANSWER');
+        // With no such application, the channel ends at once.
+        if (!answer && !(await variableOn(rest, id, 'UNIQUEID'))) break;
+      }
+      await rest.channels.hangup({ channelId: id }).catch(() => {});
+      return answer;
+    },
   };
 }
+
+const variableOn = (rest: Rest, channelId: string, variable: string): Promise<string> =>
+  rest.channels.getChannelVar({ channelId, variable }).then(
+    ({ value }) => value,
+    () => '',
+  );

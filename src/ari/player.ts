@@ -19,7 +19,7 @@ export interface PlayerContext {
   readonly signal: AbortSignal;
   readonly log: Logger;
   /** Is told of a command that failed. The call cannot go on. */
-  fail(error: unknown): void;
+  fail(error: unknown): Promise<void>;
 }
 
 /**
@@ -45,7 +45,7 @@ export class Player {
   async play(sounds: readonly Sound[], interruption?: AbortSignal): Promise<void> {
     const { signal, log } = this.context;
     signal.throwIfAborted();
-    if (interruption?.aborted) return;
+    if (interruption?.aborted || sounds.length === 0) return;
 
     const queue = sounds.map((sound) => ({ id: randomUUID(), media: this.mediaOf(sound) }));
     const seconds = sounds.reduce<number>((sum, sound) => sum + (typeof sound === 'object' ? sound.seconds : 0), 0);

@@ -8,7 +8,12 @@ import { AriError, type Transport } from './transport.js';
 export interface ChannelInfo {
   readonly id: string;
   readonly caller: { readonly number: string };
-  readonly dialplan: { readonly context: string; readonly app_name?: string; readonly app_data?: string };
+  readonly dialplan: {
+    readonly context: string;
+    readonly exten: string;
+    readonly app_name?: string;
+    readonly app_data?: string;
+  };
 }
 
 type Operation<Parameters, Result = unknown> = (parameters: Parameters) => Promise<Result>;
@@ -19,6 +24,7 @@ export interface Rest {
   readonly applications: {
     readonly filter: Operation<{ applicationName: string; filter: { allowed: { type: string }[] } }>;
     readonly subscribe: Operation<{ applicationName: string; eventSource: string }>;
+    readonly unsubscribe: Operation<{ applicationName: string; eventSource: string }>;
   };
   readonly asterisk: { readonly listModules: () => Promise<{ name: string; status: string }[]> };
   readonly channels: {

@@ -2,14 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Call } from '../call/call.js';
+import { readEntryPoint } from '../call/entry-point.js';
 import { CallEnded } from '../call/line.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { AriLine, type Exchange, UNAVAILABLE } from './ari-line.js';
+import { AriLine, type Exchange } from './ari-line.js';
+import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { Waits } from './waits.js';
 
 const ERRAND = 'errand';
+/** The first argument of a channel by which a command asks whether this server is there. */
+export const CHECK = 'check';
 const ERRAND_SECONDS = 4;
 const SECOND_LOOK_MS = 500;
 const STALE_CALL_MS = 50;
@@ -23,7 +27,9 @@ export interface SwitchboardOptions {
   readonly replaced: PromptSounds;
   readonly log: Logger;
   consider(callerId: string): Offer;
-  /** Holds one conversation. The call is hung up when it resolves. */
+  /** What to answer to a command's check. */
+  identify(challenge: string): Promise<string>;
+  /** Holds one conversation. The call is sent on when it resolves. */
   converse(call: Call, log: Logger): Promise<void>;
 }
 
@@ -53,8 +59,10 @@ export class Switchboard implements Exchange {
     const id = channelOf(event) ?? '';
     if (event.type === 'StasisEnd') this.departures.arrive(id, true);
     if (event.type === 'StasisStart' && event.channel) {
-      if (event.args?.[0] === ERRAND) this.finishErrand(id);
-      else this.start(event.channel, event.args?.[0] ?? '');
+      const [first = '', ...others] = event.args ?? [];
+      if (first === ERRAND) this.finishErrand(id);
+      else if (first === CHECK) void this.answerCheck(id, others[0] ?? '');
+      else this.start(event.channel, first, others);
     } else if (event.type !== 'ChannelDestroyed' || !this.errands.arrive(id, false)) {
       this.lines.get(id)?.handle(event);
     }
@@ -80,6 +88,8 @@ export class Switchboard implements Exchange {
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
     const stranded = await this.findStranded();
+    if (held.length > 0)
+      for (const channel of await this.rest.channels.list()) this.lines.get(channel.id)?.follow(channel);
     clearTimeout(this.mourning);
     this.mourning = undefined;
     if (stranded.length > 0)
@@ -87,7 +97,9 @@ export class Switchboard implements Exchange {
     await Promise.allSettled([
       // Watching a channel that has gone fails, which ends its call.
       ...held.map((line) => line.watch()),
-      ...stranded.map((id) => this.rest.channels.continueInDialplan({ channelId: id, ...UNAVAILABLE })),
+      ...stranded.map((channel) =>
+        this.rest.channels.continueInDialplan({ channelId: channel.id, ...unavailableFor(channel) }),
+      ),
     ]);
   }
 
@@ -111,21 +123,20 @@ export class Switchboard implements Exchange {
   }
 
   /** Looks twice, as a call that has only just come in is in Stasis before its event is here. */
-  private async findStranded(): Promise<string[]> {
-    const unclaimed = async (): Promise<string[]> =>
-      (await this.rest.channels.list())
-        .filter(
-          ({ id, dialplan }) =>
-            dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
-        )
-        .map(({ id }) => id);
-    const suspects = await unclaimed();
+  private async findStranded(): Promise<ChannelInfo[]> {
+    const unclaimed = async (): Promise<ChannelInfo[]> =>
+      (await this.rest.channels.list()).filter(
+        ({ id, dialplan }) =>
+          dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
+      );
+    const suspects = (await unclaimed()).map(({ id }) => id);
     if (suspects.length === 0) return [];
     await delay(SECOND_LOOK_MS);
-    return (await unclaimed()).filter((id) => suspects.includes(id));
+    return (await unclaimed()).filter(({ id }) => suspects.includes(id));
   }
 
-  private start({ id, caller }: ChannelInfo, presentation: string): void {
+  private start(channel: ChannelInfo, presentation: string, args: readonly string[]): void {
+    const { id, caller } = channel;
     this.lines.get(id)?.end('the call came back from the mailbox');
     const offer = this.options.consider(caller.number);
     if (offer !== 'taken') {
@@ -134,7 +145,7 @@ export class Switchboard implements Exchange {
     }
     const log = this.options.log.child({ call: id });
     const withheld = /^(prohib|unavailable)/.test(presentation);
-    const line = new AriLine(id, withheld ? '' : caller.number, this, log);
+    const line = new AriLine({ channel, withheld, entryPoint: readEntryPoint(args) }, this, log);
     this.lines.set(id, line);
     const conversation = this.converse(line, log).finally(() => this.conversations.delete(conversation));
     this.conversations.add(conversation);
@@ -152,6 +163,11 @@ export class Switchboard implements Exchange {
     await line.dispose();
     if (this.lines.get(line.id) === line) this.lines.delete(line.id);
     log.info({ cause: (line.signal.reason as Error).message }, 'call ended');
+  }
+
+  private async answerCheck(channelId: string, challenge: string): Promise<void> {
+    const value = await this.options.identify(challenge);
+    await this.rest.channels.setChannelVar({ channelId, variable: 'VMGATE_ANSWER', value }).catch(() => {});
   }
 
   private finishErrand(channelId: string): void {

@@ -27,6 +27,12 @@ const IDLE_MS = 10_000;
 export const authorization = ({ username, password }: AriServer): string =>
   `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
 
+/** Asterisk explains a failure in a JSON body. */
+function reasonIn(body: Buffer): string {
+  const reason = /"(?:message|error)":\s*"([^"]{1,200})"/.exec(body.toString())?.[1];
+  return reason ? ` (${reason})` : '';
+}
+
 /** HTTP to one Asterisk: its own credentials, kept-alive connections, a deadline, and the status of each failure. */
 export class Transport {
   private readonly client: typeof http | typeof https;
@@ -58,7 +64,8 @@ export class Transport {
         response.on('data', (chunk: Buffer) => chunks.push(chunk));
         response.on('error', (error) => fail(0, error.message));
         response.on('end', () => {
-          if (status >= 300) return fail(status, `${status} ${response.statusMessage}`);
+          if (status >= 300)
+            return fail(status, `${status} ${response.statusMessage}${reasonIn(Buffer.concat(chunks))}`);
           clearTimeout(deadline);
           resolve(Buffer.concat(chunks));
         });

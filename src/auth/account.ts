@@ -12,6 +12,8 @@ export interface Credential extends CredentialAge {
   readonly managedBy: Manager | null;
   /** Epoch milliseconds; 0 when there is no lock on record. */
   readonly lockedUntil: number;
+  /** The lock is an administrator's, and not the result of failures. */
+  readonly lockedByAdministrator: boolean;
   /** Rises with each unlock, which tells Redis to forget the failures counted before it. */
   readonly lockEpoch: number;
 }
@@ -31,7 +33,8 @@ export interface Account extends Owner, Activity {
   readonly credential: Credential;
 }
 
-export type Identity = { readonly by: 'id' | 'number' | 'alias'; readonly value: string };
+/** `nobody` finds no user. Its value names the mailbox that was asked for, which locks as a real one would. */
+export type Identity = { readonly by: 'id' | 'number' | 'alias' | 'nobody'; readonly value: string };
 
 export interface SourceLimit {
   /** Different accounts that one source may fail on; 0 is no limit. */

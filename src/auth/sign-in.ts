@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { readCallerId } from '../policy/caller-id.js';
 import type { CredentialKind } from '../policy/rule.js';
-import { isChangeForced, isInactive, type Standing, standingOf } from '../policy/standing.js';
-import type { Account, Identity, Lookup, Origin, SessionKind, Settings } from './account.js';
-import { idleLimit } from './browser-session.js';
+import type { Standing } from '../policy/standing.js';
+import type { Account, Identity, Lookup, Origin, Settings } from './account.js';
+import { admit } from './admit.js';
 import { compare } from './compare.js';
 import type { AuthContext } from './context.js';
 import { type HeadStart, subjectOf } from './head-start.js';
 import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
-import { generationOf, type Lease } from './session.js';
+import type { Lease } from './session.js';
 import { type Attempt, type AuditEvent, StoreUnavailable } from './stores.js';
 
 export interface SignInRequest {
@@ -63,7 +63,7 @@ async function decide(auth: AuthContext, request: SignInRequest): Promise<SignIn
       return { is: 'wrong', nowLocked: false };
     }
     if (judgement.is === 'right' && account) {
-      const admission = await admit(auth, attemptId, request, account, found.settings);
+      const admission = await admit(auth, { attemptId, account, origin, vouched: false }, found.settings);
       return typeof admission === 'string' ? refuse(admission) : admission;
     }
 
@@ -99,41 +99,4 @@ function limitedSource({ source }: Origin, settings: Settings): LimitedSource | 
     (entry) => entry === source || readCallerId(entry, settings.countryCode)?.canonical === source,
   );
   return exempt ? null : { name: source, limit: settings.sourceLimit };
-}
-
-/** What is revealed only to someone who knows the credential. */
-async function admit(
-  auth: AuthContext,
-  attemptId: string,
-  request: SignInRequest,
-  account: Account,
-  settings: Settings,
-): Promise<Admission | Refusal> {
-  if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
-  const { interface: way, source } = request.origin;
-  const standing = standingOf(account.credential, auth.now());
-  // Such a credential signs in only to be changed, which not every way in can do, and a branch cannot.
-  const canChange = (way === 'phone' || way === 'web') && !account.credential.managedBy;
-  if (isChangeForced(standing) && !canChange) return 'must_change';
-  const kind: SessionKind = request.kind === 'pin' ? 'telephony' : way === 'imap' ? 'imap' : 'web';
-  const generation = generationOf(account);
-  const idleMs = way === 'web' || way === 'visual' ? idleLimit(settings, way) : undefined;
-  const session = {
-    id: attemptId,
-    userId: account.id,
-    kind,
-    interface: way,
-    source,
-    since: auth.now(),
-    ...(idleMs && { generation }),
-  };
-  const lease = await auth.sessions.acquire(session, { limit: settings.maxSessions[kind], generation, idleMs });
-  if (!lease) return 'session_limit';
-  try {
-    await auth.accounts.recordSignIn(attemptId, account, request.origin);
-  } catch (error) {
-    void lease.release();
-    throw error;
-  }
-  return { is: 'admitted', account, standing, lease };
 }

@@ -32,7 +32,7 @@ export interface AccountStore {
   /** Commits the change with its audit event. Resolves to the new secret's id, or null if another change came first. */
   replaceSecret(change: SecretChange): Promise<number | null>;
   /** Commits the time of the sign-in with its audit event. */
-  recordSignIn(attemptId: string, account: Account, origin: Origin): Promise<void>;
+  recordSignIn(attemptId: string, account: Account, origin: Origin, vouched: boolean): Promise<void>;
   advanceEnrollment(account: Account, next: EnrollmentStep | null, origin: Origin): Promise<void>;
 }
 

@@ -1,5 +1,6 @@
+import type { EntryPoint } from './entry-point.js';
 import { KeyQueue } from './key-queue.js';
-import type { Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
+import type { Exit, Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
 
 const FIRST_KEY_MS = 5000;
 const NEXT_KEY_MS = 5000;
@@ -11,12 +12,17 @@ const MAX_DIGITS = 128;
 export type Entry =
   | { readonly is: 'digits'; readonly digits: string }
   | { readonly is: 'star' }
+  | { readonly is: 'pound' }
   /** Silence, or nothing usable, every time the question was put. */
   | { readonly is: 'unanswered' };
 
 export interface AskOptions {
   /** `*` before any digit is an answer. Otherwise, like `*` after a digit, it starts the entry again. */
   readonly star?: boolean;
+  /** `#` before any digit is an answer. Otherwise it repeats the question. */
+  readonly pound?: boolean;
+  /** What to say in place of the question, each time that it is put again. */
+  readonly again?: readonly Sound[];
   /** Is given the entry so far, after each digit. */
   readonly onDigit?: (digits: string) => void;
 }
@@ -39,6 +45,10 @@ export class Call {
     return this.line.callerId;
   }
 
+  get entryPoint(): EntryPoint {
+    return this.line.entryPoint;
+  }
+
   /** A key cuts it short, and is kept for the next question. */
   say(...sounds: Sound[]): Promise<void> {
     return this.keys.untilKey((interruption) => this.line.play(sounds, interruption));
@@ -52,7 +62,7 @@ export class Call {
   /** Collects digits up to `#`. Digits left without their `#` are dropped, so a pause is never a wrong guess. */
   async ask(question: readonly Sound[], options: AskOptions = {}): Promise<Entry> {
     for (let asked = 0; asked < ASKINGS; asked++) {
-      await this.say(...question);
+      await this.say(...((asked > 0 && options.again) || question));
       let digits = '';
       let key = await this.keys.take(FIRST_KEY_MS);
       while (key !== null && key !== '#' && key !== '*') {
@@ -62,6 +72,7 @@ export class Call {
         key = await this.keys.take(NEXT_KEY_MS);
       }
       if (key === '#' && digits !== '') return { is: 'digits', digits };
+      if (key === '#' && options.pound) return { is: 'pound' };
       if (key === '*' && digits === '' && options.star) return { is: 'star' };
     }
     return { is: 'unanswered' };
@@ -83,8 +94,7 @@ export class Call {
     return null;
   }
 
-  /** Null if nothing was said. */
-  async record(maxSeconds: number): Promise<Recording | null> {
+  async record(maxSeconds: number): ReturnType<Line['record']> {
     const recording = await this.line.record(maxSeconds);
     // The key that ends a recording also arrives as a key.
     this.keys.dropThrough('#');
@@ -95,11 +105,19 @@ export class Call {
     return this.line.keep(recording, mailbox, slot);
   }
 
+  findsElsewhere(extension: string, context: string | null): Promise<boolean> {
+    return this.line.findsElsewhere(extension, context);
+  }
+
+  exitBy(exit: Exit): void {
+    this.line.exitBy(exit);
+  }
+
   hangUp(): void {
     this.line.hangUp();
   }
 
-  /** Resolves when the call has ended in the mailbox. */
+  /** Resolves when the caller has left the mailbox. */
   handOver(mailbox: Mailbox): Promise<void> {
     return this.line.handOver(mailbox);
   }

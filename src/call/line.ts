@@ -1,3 +1,4 @@
+import type { EntryPoint } from './entry-point.js';
 import type { Prompt } from './prompts.js';
 
 /** The caller hung up, or the call can no longer be controlled. Every verb throws it from then on. */
@@ -8,10 +9,14 @@ export interface Mailbox {
   readonly context: string;
 }
 
+export const nameOf = ({ extension, context }: Mailbox): string => `${extension}@${context}`;
+
 /** Lasts until the call ends, unless it is kept. */
 export interface Recording {
   readonly name: string;
   readonly seconds: number;
+  /** How its file's name ends, such as `wav`. */
+  readonly suffix: string;
 }
 
 export type RecordingSlot = 'name' | 'greeting';
@@ -19,22 +24,30 @@ export type RecordingSlot = 'name' | 'greeting';
 /** A number is spoken. */
 export type Sound = Prompt | number | Recording;
 
+/** Where a caller who did not sign in goes: on with the dialplan, or to its extension `a`. */
+export type Exit = 'refused' | 'star';
+
 /** What a telephone switch does for one answered call. */
 export interface Line {
   readonly id: string;
   /** Empty when withheld. */
   readonly callerId: string;
+  readonly entryPoint: EntryPoint;
   /** Aborts, with `CallEnded`, when the call is over. */
   readonly signal: AbortSignal;
   onKey(listener: (key: string) => void): void;
   /** Resolves when the last sound ends, or at once when `interruption` aborts. */
   play(sounds: readonly Sound[], interruption?: AbortSignal): Promise<void>;
-  /** Beeps, then records until `#`, silence or the limit. Null if nothing was said. */
-  record(maxSeconds: number): Promise<Recording | null>;
+  /** Beeps, then records until `#`, silence or the limit. */
+  record(maxSeconds: number): Promise<Recording | 'nothing-said' | 'failed'>;
   /** Puts a recording where the mailbox plays it. False if that failed. */
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean>;
+  /** Whether `searchcontexts` makes the switch find this mailbox when asked for it in another context, or in none. */
+  findsElsewhere(extension: string, context: string | null): Promise<boolean>;
+  /** Chooses where the call goes when the conversation is over. */
+  exitBy(exit: Exit): void;
   /** Ends the call, wherever it is. */
   hangUp(): void;
-  /** Gives the call to the mailbox, and resolves when the call has ended there. */
+  /** Lets the caller in, and resolves when they have left the mailbox. */
   handOver(mailbox: Mailbox): Promise<void>;
 }

@@ -1,3 +1,5 @@
+import { at, type Remark } from '../pbx/remarks.js';
+
 export interface JsonOption {
   readonly json?: boolean;
 }
@@ -31,4 +33,21 @@ export function table(rows: readonly (readonly Cell[])[]): string {
 /** Prints `value` as JSON if that was asked for, and otherwise the text. */
 export function print({ json }: JsonOption, value: unknown, text: () => string): void {
   console.log(json ? JSON.stringify(value, null, 2) : text());
+}
+
+export function printRemarks({ warnings, errors }: Record<'warnings' | 'errors', readonly Remark[]>): void {
+  for (const warning of warnings) console.error(printable(`${at(warning)}: warning: ${warning.message}`));
+  for (const error of errors) console.error(printable(`${at(error)}: error: ${error.message}`));
+}
+
+const PROGRESS_EVERY_MS = 2000;
+
+/** Says how far some long work has come, now and then. */
+export function progressPrinter(): (stage: string, done: number, total: number) => void {
+  let last = Date.now();
+  return (stage, done, total) => {
+    if (Date.now() - last < PROGRESS_EVERY_MS) return;
+    last = Date.now();
+    console.error(`${stage}: ${done} of ${total}`);
+  };
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { Argument, Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
 import { collect, command, lazy, matching, reporting, wholeNumber } from './declare.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
@@ -25,9 +25,11 @@ function addServerCommands(program: Command): void {
   reporting(
     program,
     'doctor',
-    'check the services, pepper, dialplan and prompts, and say how to fix each fault',
+    'check the services, pepper, dialplan, mailboxes and prompts, and say how to fix each fault',
     'vmgate doctor',
-  ).action(lazy(() => import('./commands/doctor.js'), 'doctor'));
+  )
+    .option('--allow-exits', 'accept mailboxes that can dial out, call back or reach an operator')
+    .action(lazy(() => import('./commands/doctor.js'), 'doctor'));
   command(
     program,
     'call',
@@ -39,6 +41,35 @@ function addServerCommands(program: Command): void {
     .option('--from <number>', 'the caller ID', word, '1001')
     .option('--wait <seconds>', 'how long to stay on the line after piped keys run out', wholeNumber, 10)
     .action(lazy(() => import('./commands/call.js'), 'call'));
+}
+
+function addPbxCommands(program: Command): void {
+  const apps = (name: string, all: string[]): string[] => collect(word(name), all);
+  command(
+    program,
+    'adopt',
+    'put vmgate in front of the voicemail of the Asterisk on this machine, while "vmgate serve" waits for it',
+    'vmgate adopt --dry-run',
+    'vmgate adopt /etc/asterisk --yes --option-s pin',
+    'vmgate adopt --undo',
+  )
+    .argument('[folder]', "Asterisk's configuration folder", '/etc/asterisk')
+    .option('--dry-run', 'show what would change, and change nothing')
+    .option('--yes', 'do not ask before changing it')
+    .option('--undo', "put Asterisk's files back, keeping the changes that you have made since")
+    .addOption(
+      new Option(
+        '--option-s <choice>',
+        'where VoiceMailMain has option s: keep letting callers in without a PIN, or ask for the pin',
+      ).choices(['keep', 'pin']),
+    )
+    .option(
+      '--skip-bad-mailboxes',
+      'go on without the mailboxes that cannot be imported; nobody can then open those by phone',
+    )
+    .option('--app <name>', 'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)', apps)
+    .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
+    .action(lazy(() => import('./commands/adopt.js'), 'adopt'));
   command(
     program,
     'asterisk-config',
@@ -47,11 +78,7 @@ function addServerCommands(program: Command): void {
   )
     .argument('[folder]', 'where to write them', '.')
     .option('--sounds <folder>', "copy vmgate's prompts into this sounds folder of Asterisk's")
-    .option(
-      '--app <name>',
-      'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)',
-      (name, all: string[]) => collect(word(name), all),
-    )
+    .option('--app <name>', 'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)', apps)
     .option('--database-host <host>', 'where Asterisk reaches PostgreSQL (default: as in DATABASE_URL)')
     .action(lazy(() => import('./commands/asterisk-config.js'), 'asteriskConfig'));
 }
@@ -242,6 +269,7 @@ export function buildProgram(): Command {
   program.showHelpAfterError('Add --help for usage. Secrets are read from standard input, never from arguments.');
   for (const add of [
     addServerCommands,
+    addPbxCommands,
     addUserCommands,
     addCredentialCommands,
     addBulkCommands,

@@ -132,10 +132,13 @@ const SETTINGS = z.object({
   MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(25, 12 * availableParallelism())),
   DRAIN_SECONDS: whole(0, 3600, 30),
   SIP_PORT: whole(1, 65535, 5060),
-  LOG_LEVEL: z
-    .enum(
-      ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent'],
-      'must be fatal, error, warn, info, debug, trace or silent',
+  LOG_LEVEL: text()
+    .transform((value) => value.toLowerCase().replace(/^warning$/, 'warn'))
+    .pipe(
+      z.enum(
+        ['fatal', 'error', 'warn', 'info', 'debug', 'trace', 'silent'],
+        'must be fatal, error, warn, info, debug, trace or silent',
+      ),
     )
     .default('info'),
 });

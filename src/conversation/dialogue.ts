@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { Origin } from '../auth/account.js';
+import type { Identity, Origin } from '../auth/account.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Call } from '../call/call.js';
 import type { Sound } from '../call/line.js';
@@ -9,6 +9,8 @@ export interface Dialogue {
   readonly call: Call;
   readonly auth: AuthContext;
   readonly origin: Origin;
+  /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. */
+  readonly recognised: Identity | null;
   /** Carries the call's id. It is never given anything that the caller keyed. */
   readonly log: Logger;
 }
@@ -22,3 +24,6 @@ export class Farewell extends Error {
     this.reason = reason;
   }
 }
+
+/** Thrown when the caller has pressed `*` to leave for the dialplan's extension `a`. */
+export class StarExit extends Error {}

@@ -25,11 +25,16 @@ async function offerRecording(dialogue: Dialogue, mailbox: Mailbox, slot: Record
     if (offer && (await insistOn(dialogue, [`offer-${slot}`], ['1', '#', '*'])) !== '1') return;
     await call.say(`record-${slot}`);
     const recording = await call.record(MAX_SECONDS[slot]);
-    const verdict = recording && (await review(dialogue, recording));
+    if (typeof recording === 'string') {
+      offer = true;
+      await call.say(recording === 'failed' ? 'not-saved' : 'nothing-recorded');
+      continue;
+    }
+    const verdict = await review(dialogue, recording);
     if (verdict === 'skip') return;
-    if (recording && verdict === 'accept' && (await call.keep(recording, mailbox, slot))) return call.say('saved');
-    offer = verdict !== 'redo';
-    if (offer) await call.say(recording ? 'not-saved' : 'nothing-recorded');
+    if (verdict === 'accept' && (await call.keep(recording, mailbox, slot))) return call.say('saved');
+    offer = verdict === 'accept';
+    if (offer) await call.say('not-saved');
   }
   throw new Farewell();
 }

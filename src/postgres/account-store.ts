@@ -9,6 +9,7 @@ const MATCH: Readonly<Record<Identity['by'], string>> = {
   id: 'u.id = $1',
   alias: 'lower(u.alias) = lower($1)',
   number: 'u.id = (SELECT user_id FROM vmgate._numbers WHERE digits = $1)',
+  nobody: '$1::text IS NULL',
 };
 
 export class PostgresAccountStore implements AccountStore {
@@ -81,16 +82,16 @@ export class PostgresAccountStore implements AccountStore {
     });
   }
 
-  async recordSignIn(attemptId: string, account: Account, origin: Origin): Promise<void> {
+  async recordSignIn(attemptId: string, account: Account, origin: Origin, vouched: boolean): Promise<void> {
     // A row that a long import holds is skipped, not waited for.
     // If this times out, the refusal that follows takes the same key, whichever of the two arrives first.
     const text = `
       WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now()
         WHERE id = (SELECT id FROM vmgate.users WHERE id = $2 FOR NO KEY UPDATE SKIP LOCKED))
-      INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event)
-      VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok') ON CONFLICT (key) DO NOTHING`;
+      INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event, reason)
+      VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok', CASE WHEN $8 THEN 'vouched' END) ON CONFLICT (key) DO NOTHING`;
     const { id, extension, alias, credential } = account;
-    const values = [attemptId, id, extension, alias, credential.kind, origin.interface, origin.source];
+    const values = [attemptId, id, extension, alias, credential.kind, origin.interface, origin.source, vouched];
     await this.database.query({ name: 'sign-in', text }, values);
   }
 

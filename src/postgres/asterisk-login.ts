@@ -1,7 +1,19 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
+import type { Keyring } from '../auth/keyring.js';
 import type { Queryable } from './database.js';
 
 const ITERATIONS = 4096;
+
+export interface AsteriskLogin {
+  readonly user: string;
+  readonly password: string;
+}
+
+/** The password is derived, so that setting up again, or for a second Asterisk, does not lock out the first. */
+export const asteriskLogin = (keyring: Keyring): AsteriskLogin => ({
+  user: 'vmgate_asterisk',
+  password: keyring.sign('database login', 'vmgate_asterisk'),
+});
 
 /** Lets Asterisk log in under its role. What is sent is a SCRAM verifier (RFC 5802), as statements may be logged. */
 export async function admitAsterisk(database: Queryable, password: string): Promise<void> {
@@ -14,4 +26,9 @@ export async function admitAsterisk(database: Queryable, password: string): Prom
   await database.query(
     `ALTER ROLE vmgate_asterisk LOGIN PASSWORD 'SCRAM-SHA-256$${ITERATIONS}:${salt.toString('base64')}$${keys.join(':')}'`,
   );
+}
+
+export async function mayAdmitAsterisk(database: Queryable): Promise<boolean> {
+  const allowed = `SELECT FROM pg_roles WHERE rolname = current_user AND (rolsuper OR rolcreaterole) AND to_regrole('vmgate_asterisk') IS NOT NULL`;
+  return (await database.query(allowed)).length > 0;
 }

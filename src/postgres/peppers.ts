@@ -22,3 +22,9 @@ export async function checkPepper(database: Queryable, keyring: Keyring): Promis
       'or, to move to this one, give the old one as CREDENTIAL_PEPPER_PREVIOUS.',
   );
 }
+
+/** An answer to `challenge` that only a process with this database and this pepper can give. */
+export async function installationProof(database: Queryable, keyring: Keyring, challenge: string): Promise<string> {
+  const rows = await database.query('SELECT current_database(), min(run_on)::text FROM vmgate._migrations');
+  return keyring.sign('installation', JSON.stringify([challenge, rows]));
+}

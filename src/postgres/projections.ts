@@ -46,4 +46,4 @@ export const ACCOUNT = `json_build_object(
     'mustChange', c.must_change AND NOT ${IN_DIRECTORY}, 'doesNotExpire', c.does_not_expire OR ${IN_DIRECTORY},
     'changedAt', ${instant('c.changed_at')}, 'ownChangeAt', ${instant('c.own_change_at')},
     'lockedUntil', CASE WHEN c.locked THEN ${FOREVER} ELSE coalesce(${instant('c.locked_until')}, 0) END,
-    'lockEpoch', c.lock_epoch))`;
+    'lockedByAdministrator', c.locked, 'lockEpoch', c.lock_epoch))`;

@@ -1,12 +1,12 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeAsteriskConfig } from './asterisk-config.js';
-import type { Home } from './home.js';
+import { renderConfigs } from '../pbx/shipped-config.js';
+import type { ConfigValues } from '../pbx/templates.js';
+import { type Home, writePrivate } from './home.js';
 import { freePort, LOOPBACK } from './ports.js';
 import { withArguments } from './program.js';
 import type { AsteriskInstall } from './programs.js';
 import { Service } from './service.js';
-import type { ConfigValues } from './templates.js';
 
 export interface AsteriskOptions {
   readonly sipPort: number;
@@ -49,7 +49,7 @@ export async function prepareAsterisk(
     symlinkSync(target, join(data, name));
   }
 
-  writeAsteriskConfig(config, {
+  const files = renderConfigs({
     ...ari,
     ...options.dialplan,
     CONFIG_DIR: config,
@@ -68,8 +68,10 @@ export async function prepareAsterisk(
     DATABASE_HOST: LOOPBACK,
     DATABASE_PORT: options.database.port,
     DATABASE_NAME: 'vmgate',
+    DATABASE_USER: 'vmgate_asterisk',
     DATABASE_PASSWORD: options.database.password,
   });
+  for (const [name, text] of files) writePrivate(join(config, name), text);
 
   const service = new Service({
     name: 'Asterisk',

@@ -1,12 +1,12 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { render } from '../pbx/templates.js';
 import { type Fetching, unpack } from './apt.js';
 import { type Home, writePrivate } from './home.js';
 import { freePort, isListening, LOOPBACK } from './ports.js';
 import { isExecutable, type Program, run } from './program.js';
 import { libraryFolders } from './programs.js';
 import { Service } from './service.js';
-import { render } from './templates.js';
 import { shedRoot } from './unprivileged.js';
 
 const MASTER = 'vmgate';

@@ -105,8 +105,11 @@ export async function findAsterisk(fetching: Fetching): Promise<AsteriskInstall>
   // `vmgate call` recognises prompts by their exact samples, which only the wav recordings keep.
   const complete = installed && (existsSync(join(installed.sounds, 'vm-goodbye.wav')) || !hasApt());
   if (complete && (await versionOf(installed.program, '-V')) >= OLDEST_ASTERISK) return installed;
+  return (await unpackAsterisk(fetching)).install;
+}
 
-  // Debian's stable releases have no Asterisk. This one runs on its own C library, apart from the system's.
+/** Debian's stable releases have no Asterisk. This one runs on its own C library, apart from the system's. */
+export async function unpackAsterisk(fetching: Fetching): Promise<{ root: string; install: AsteriskInstall }> {
   const packages = ['asterisk', 'asterisk-modules', 'asterisk-core-sounds-en-wav'];
   const root = await unpack({ name: 'asterisk', packages, suites: ['forky', 'sid'] }, fetching);
   const folders = libraryFolders(root);
@@ -119,7 +122,7 @@ export async function findAsterisk(fetching: Fetching): Promise<AsteriskInstall>
     loader &&
     asteriskIn(root, { command: [loader, '--library-path', folders.join(':'), join(root, 'usr/sbin/asterisk')] });
   if (!found) throw new Error(`The Asterisk in ${root} is incomplete. Delete that folder and try again.`);
-  return found;
+  return { root, install: found };
 }
 
 function asteriskIn(root: string, program: Program): AsteriskInstall | undefined {

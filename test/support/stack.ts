@@ -1,7 +1,7 @@
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
-import { dialplanValues } from '../../src/cli/dialplan.js';
 import { createLogger } from '../../src/cli/logger.js';
 import { startServer } from '../../src/cli/server/server.js';
+import { dialplanValues } from '../../src/pbx/shipped-config.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
 import { prepareDovecot } from '../../src/standalone/local-dovecot.js';

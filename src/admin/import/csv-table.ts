@@ -61,3 +61,12 @@ function cellsOf(line: string, delimiter: string): string[] {
     return [];
   }
 }
+
+/** The cells of the first line that has any, by whichever separator gives the most. */
+export function firstCells(text: string): string[] {
+  const line =
+    text.split('\n', MAX_LINES_ABOVE_HEADINGS).find((each) => /[^\s,;|]/.test(each) && !/^"?sep=/i.test(each)) ?? '';
+  return DELIMITERS.map((delimiter) => cellsOf(line, delimiter)).reduce((most, other) =>
+    other.length > most.length ? other : most,
+  );
+}

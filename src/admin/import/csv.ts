@@ -1,70 +1,77 @@
+import { type MailboxOption, parseOptions } from '../../pbx/voicemail.js';
 import { splitNumbers } from '../alternates.js';
-import { type Row, readTable } from './csv-table.js';
+import { type Column, type Columns, columnsOf, keyOf, likenessToHeadings } from './csv-columns.js';
+import { firstCells, type Row, readTable } from './csv-table.js';
+import { recordOfMailbox } from './mailbox-record.js';
 import { BadRow, type Reading, type Remark, splitName, type UserRecord, unlessBad } from './records.js';
 
-/** Each column by its own heading, with the others that it goes by. */
-const COLUMNS = {
-  Extension: ['primaryextension', 'dtmfaccessid', 'mailbox'],
-  Alias: [],
-  FirstName: [],
-  LastName: [],
-  DisplayName: [],
-  EmailAddress: ['email'],
-  TemplateAlias: ['template'],
-  AlternateExtensions: ['alternateextension'],
-  MailboxContext: ['context'],
-  Active: [],
-  PIN: [],
-  Password: [],
-} satisfies Record<string, string[]>;
-type Column = keyof typeof COLUMNS;
-
-const keyOf = (heading: string): string => heading.toLowerCase().replace(/[\s_-]/g, '');
-const BY_KEY = new Map(
-  Object.entries(COLUMNS).flatMap(([column, others]) =>
-    [keyOf(column), ...others].map((key) => [key, column as Column] as const),
-  ),
-);
-const columnOf = (heading: string): Column | undefined => BY_KEY.get(keyOf(heading));
-
-function likenessToHeadings(cells: readonly string[]): number {
-  const columns = cells.flatMap((cell) => columnOf(cell) ?? []);
-  return columns.includes('Extension') || columns.includes('Alias') ? columns.length : 0;
-}
-
-/** Reads users from CSV, by the conventions of Cisco's bulk tool. */
+/** Reads users from CSV, by the conventions of Cisco's bulk tool, or as another product exports them. */
 export function readCsv(file: string, text: string, warnings: Remark[]): Reading {
   const table = readTable(file, text, likenessToHeadings);
-  if (!table) throw new Error(`${file} has no row of headings: one must be Extension or Alias`);
+  if (!table) throw new Error(`${file} has no row of headings: one must be Extension or Alias${headingsFound(text)}`);
   const { headings } = table;
-  const columns = headings.cells.map(columnOf);
-  const twice = columns.find((column, index) => column && columns.indexOf(column) !== index);
-  if (twice) throw new Error(`${file}:${headings.line}: there are two columns for ${twice}`);
-  if (columns.includes('FirstName') || columns.includes('LastName'))
-    columns[columns.indexOf('DisplayName')] = undefined;
+  const place = { file, line: headings.line };
+  let columns: Columns;
+  try {
+    columns = columnsOf(headings.cells);
+  } catch (error) {
+    throw new Error(`${file}:${headings.line}: ${(error as Error).message}`);
+  }
 
-  const rows = table.rows.filter(({ cells }) => cells.join() !== headings.cells.join());
+  const rows = table.rows.filter(({ cells }) => cells.join() !== headings.cells.join() && !isPsqlTrim(cells));
   const ignored = headings.cells.flatMap((heading, index) => {
-    if (columns[index] || keyOf(heading) === 'junk') return [];
+    if (columns.meanings[index] || keyOf(heading) === 'junk') return [];
     return heading ? [heading] : rows.some(({ cells }) => cells[index]) ? [`number ${index + 1} (no heading)`] : [];
   });
-  if (ignored.length > 0)
-    warnings.push({ file, line: headings.line, message: `these columns are ignored: ${ignored.join(', ')}` });
+  if (ignored.length > 0) warnings.push({ ...place, message: `these columns are ignored: ${ignored.join(', ')}` });
 
   const errors: Remark[] = [];
-  const records = rows.flatMap((row) =>
-    unlessBad({ file, line: row.line }, errors, () => recordOf(file, row, columns)),
+  const withMailbox = rows.filter((row) => hasVoicemail(row, columns));
+  if (withMailbox.length < rows.length)
+    warnings.push({
+      ...place,
+      message: `extensions that have no voicemail are skipped: ${rows.length - withMailbox.length}`,
+    });
+  const records = withMailbox.flatMap((row) =>
+    unlessBad({ file, line: row.line }, errors, () => recordOf(file, row, columns, warnings)),
   );
-  return { records, errors, warnings };
+  const known = columns.meanings.filter(Boolean);
+  const idle =
+    withMailbox.length === 0
+      ? `${file} has no users below its headings.`
+      : known.length === 1 && `no column of ${file} sets anything: ${known[0]} only finds the user.`;
+  return { records, errors, warnings, idle: idle || null };
 }
 
-function recordOf(file: string, { line, cells, runsOn }: Row, columns: readonly (Column | undefined)[]): UserRecord {
+/** The first row may be a user's, with a PIN or password in it, so it is quoted only if it is all words. */
+function headingsFound(text: string): string {
+  const cells = firstCells(text).filter(Boolean);
+  const areWords = cells.length > 0 && cells.every((cell) => /^[\p{L} _./()#-]{1,40}$|^[\p{L} _]{1,40}\d$/u.test(cell));
+  return areWords ? `. Those found are: ${cells.join(', ')}` : '';
+}
+
+/** The rule under the headings, and the count of rows, in what `psql` prints. */
+const isPsqlTrim = ([first = '', ...others]: readonly string[]): boolean =>
+  /^(-{3,}[-+]*|\(\d+ rows?\))$/.test(first) && !others.some(Boolean);
+
+function hasVoicemail({ cells }: Row, { layout, meanings }: Columns): boolean {
+  const [enabled, context] = (['HasVoicemail', 'MailboxContext'] as const).map(
+    (column) => cells[meanings.indexOf(column)],
+  );
+  if (layout === 'freepbx' && (enabled === '' || /^(novm|disabled)$/i.test(context ?? ''))) return false;
+  return !/^(0|n|no|false|off|disabled?)$/i.test(enabled ?? '');
+}
+
+function recordOf(file: string, row: Row, { layout, meanings: columns }: Columns, warnings: Remark[]): UserRecord {
+  const { line, cells, runsOn } = row;
   if (runsOn) throw new BadRow('a quotation mark is not closed, so the rows below have run into this one');
   if (cells.slice(columns.length).some(Boolean)) {
     throw new BadRow(
       'it has more cells than there are headings; put quotation marks around a value that holds the separator',
     );
   }
+  if (layout === 'freepbx' || layout === 'realtime') return recordOfAsterisks(file, row, columns, warnings);
+
   /** Undefined when blank, and null for %null%. */
   const clearable = (column: Column): string | null | undefined => {
     const cell = cells[columns.indexOf(column)];
@@ -96,8 +103,35 @@ function recordOf(file: string, { line, cells, runsOn }: Row, columns: readonly 
     active: yesOrNo(lasting('Active')),
     alternates: alternates === undefined ? undefined : numbersIn(alternates ?? ''),
     pin: intact('PIN', lasting('PIN')),
+    pinInUse: layout === 'phones' || undefined,
     password: clearable('Password'),
   };
+}
+
+function recordOfAsterisks(
+  file: string,
+  { line, cells }: Row,
+  columns: Columns['meanings'],
+  warnings: Remark[],
+): UserRecord {
+  // Databases export a missing value in several ways.
+  const values = cells.map((cell) => (/^(NULL|\\N)$/.test(cell) ? '' : cell));
+  const cell = (column: Column): string => values[columns.indexOf(column)] ?? '';
+  const options = columns.flatMap((meaning, index): MailboxOption[] =>
+    typeof meaning === 'object' && values[index] ? [[meaning.option, values[index]]] : [],
+  );
+  const mailbox = {
+    file,
+    line,
+    extension: intact('Extension', cell('Extension')) || '(blank)',
+    context: cell('MailboxContext') || 'default',
+    password: intact('PIN', cell('PIN')) ?? '',
+    name: cell('DisplayName') || `${cell('FirstName')} ${cell('LastName')}`,
+    email: cell('EmailAddress'),
+    pager: cell('Pager'),
+    options: [...parseOptions(cell('VoicemailOptions')), ...options],
+  };
+  return recordOfMailbox(mailbox, warnings);
 }
 
 function numbersIn(cell: string): string[] {

@@ -40,6 +40,8 @@ export interface ImportReport {
   readonly unchanged: number;
   readonly errors: readonly Remark[];
   readonly warnings: readonly Remark[];
+  /** Why there was nothing to do, where that is a fault of the file's. */
+  readonly nothing_to_do: string | null;
 }
 
 /** Thrown within a transaction to undo it. */
@@ -92,6 +94,7 @@ export async function importUsers(
     unchanged: plans.length - changes.length,
     errors: errors.sort(byPlace),
     warnings: warnings.sort(byPlace),
+    nothing_to_do: changes.length === 0 && errors.length === 0 ? reading.idle : null,
   };
 }
 

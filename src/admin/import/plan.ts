@@ -23,7 +23,7 @@ export interface Plan extends Place {
   readonly extension: string | null;
   readonly alias: string;
   /** For a new user, the further columns that only an insert sets. */
-  readonly creation: { template: string; mailbox_context?: string; needs_enrollment?: false } | null;
+  readonly creation: { template: string; mailbox_context?: string; needs_enrollment?: boolean } | null;
   /** Those that differ from the database's. */
   readonly columns: Partial<UserColumns>;
   /** Undefined when they stay as they are. */
@@ -56,10 +56,17 @@ function match({ extension, alias, context }: UserRecord, current: Current): Cur
       `the alias ${named.alias} belongs to ${named.extension ? `extension ${named.extension}` : 'a user with no extension'}`,
     );
   }
-  if (user && context !== undefined && context !== user.mailbox_context) {
+  if (user && context !== undefined && context.toLowerCase() !== user.mailbox_context.toLowerCase()) {
     throw new BadRow(`mailbox ${user.extension} already exists in the context ${user.mailbox_context}`);
   }
   return user;
+}
+
+/** In any letter case. Cisco's name for its default template stands for vmgate's. */
+function templateNamed(written: string | undefined, { templates, defaultTemplate }: Current): string {
+  if (written === undefined || templates.has(written)) return written ?? defaultTemplate;
+  const found = [...templates.keys()].find((name) => name.toLowerCase() === written.toLowerCase());
+  return found ?? (written.toLowerCase() === 'voicemailusertemplate' ? defaultTemplate : written);
 }
 
 function planRow(
@@ -69,10 +76,13 @@ function planRow(
   permanent: boolean,
   warn: (message: string) => void,
 ): Plan {
-  const template = record.template ?? current.defaultTemplate;
+  const template = templateNamed(record.template, current);
   const credentials = user?.credentials ?? current.templates.get(template);
-  if (!credentials) throw new BadRow(`there is no template named ${template}`);
-  if (user && record.template && record.template !== user.template)
+  if (!credentials)
+    throw new BadRow(
+      `there is no template named ${template}; there are: ${[...current.templates.keys()].sort().join(', ')}`,
+    );
+  if (user && record.template && template !== user.template)
     warn('a template applies only to new users, so this one is ignored');
 
   const { extension, alias, firstName, lastName, email, pager, options, active, adopted } = record;
@@ -105,7 +115,7 @@ function planRow(
     if (kind === 'password' && user?.directory)
       throw new BadRow(`the password is refused: ${describeObjection({ is: 'managed', by: 'directory' })}`);
     const [fault, ...others] = strengthFaults(kind, supplied, owner, before.rule);
-    if (fault && !adopted) {
+    if (fault && !adopted && !record.pinInUse) {
       const why = describeObjection({ is: 'rejected', faults: [fault, ...others], minLength: before.rule.minLength });
       throw new BadRow(`the ${SECRET_NAMES[kind]} is refused: ${why}`);
     }
@@ -117,7 +127,7 @@ function planRow(
         before,
         supplied,
         adopted: Boolean(adopted),
-        mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent,
+        mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent || Boolean(fault),
       },
     ];
   };
@@ -130,7 +140,7 @@ function planRow(
     alias: after.alias,
     creation: user
       ? null
-      : { template, mailbox_context: record.context, needs_enrollment: adopted ? false : undefined },
+      : { template, mailbox_context: record.context, needs_enrollment: adopted && Boolean(adopted.enrolls) },
     columns,
     alternates: alternates.join() === (user?.alternates ?? []).toSorted().join() ? undefined : alternates,
     fixesPin: !user && Boolean(adopted?.pinIsFixed),

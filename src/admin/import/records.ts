@@ -1,14 +1,7 @@
 /** What a file says about users, whatever its format. */
+import type { Place, Remark } from '../../pbx/remarks.js';
 
-export interface Place {
-  readonly file: string;
-  readonly line: number;
-}
-
-/** Never quotes a PIN or password, nor a whole line. */
-export interface Remark extends Place {
-  readonly message: string;
-}
+export type { Place, Remark };
 
 /** A field that is undefined is left as it is; one that is null is cleared. */
 export interface UserRecord extends Place {
@@ -25,8 +18,10 @@ export interface UserRecord extends Place {
   readonly alternates?: readonly string[];
   readonly pin?: string;
   readonly password?: string | null;
-  /** A mailbox already in use: it needs no enrollment, and its PIN keeps working however weak it is. */
-  readonly adopted?: { readonly pinIsFixed: boolean };
+  /** The PIN comes from another product, where it is in use, so it is taken however weak it is. */
+  readonly pinInUse?: boolean;
+  /** A mailbox already in use on Asterisk: it keeps its greetings, and its PIN however weak that is. */
+  readonly adopted?: { readonly pinIsFixed: boolean; readonly enrolls?: boolean };
 }
 
 export interface Reading {
@@ -34,6 +29,8 @@ export interface Reading {
   /** Bad rows. Each has no record. */
   readonly errors: Remark[];
   readonly warnings: Remark[];
+  /** Why the file would be of no use if it changed nobody; null if that is just a sign of its having been imported before. */
+  readonly idle: string | null;
 }
 
 /** Thrown while reading or planning one row, to make it a bad row. */

@@ -1,124 +1,57 @@
-import { existsSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { AsteriskIni, type Entry } from './asterisk-ini.js';
+import { dirname } from 'node:path';
+import { isTrue } from '../../pbx/ini.js';
+import { howToExport, ownMailboxTable, readMappings } from '../../pbx/realtime.js';
+import { at } from '../../pbx/remarks.js';
+import { describeShadow, isExample, optionOf, readVoicemail, type SiteMailbox } from '../../pbx/voicemail.js';
 import { readInput } from './input-file.js';
-import {
-  BadRow,
-  MAX_ROWS,
-  type Reading,
-  type Remark,
-  splitName,
-  tooManyRows,
-  type UserRecord,
-  unlessBad,
-} from './records.js';
-
-/** Options that dial out, or that hold a secret. */
-const DROPPED_OPTIONS = /^(dialout|callback|options|imappassword|imapsecret|secret|password|vmsecret)$/;
-
-interface Site {
-  readonly spool: string;
-  readonly passwordLocation: string | undefined;
-  readonly warnings: Remark[];
-}
+import { recordOfMailbox } from './mailbox-record.js';
+import { BadRow, MAX_ROWS, type Reading, type Remark, tooManyRows, unlessBad } from './records.js';
 
 /** Reads the mailboxes of a `voicemail.conf`. `spool` is where `secret.conf` files are, if not where `asterisk.conf` says. */
 export function readVoicemailConf(file: string, text: string, warnings: Remark[], spool?: string): Reading {
   const errors: Remark[] = [];
-  const ini = new AsteriskIni(file, text, { errors, warnings });
-  const site = {
-    spool: spool ?? spoolBeside(file),
-    passwordLocation: ini.value('general', 'passwordlocation'),
-    warnings,
-  };
-  const notContexts = ['general', 'zonemessages', ini.value('general', 'aliasescontext')?.toLowerCase()];
-  const mailboxes = ini.sections
-    .filter(({ name }) => !notContexts.includes(name.toLowerCase()))
-    .flatMap(({ name: context, entries }) => entries.map((entry) => ({ context, entry })));
+  const read = (each: string): string => (each === file ? text : readInput(each, warnings));
+  const { ini, mailboxes } = readVoicemail(file, read, { errors, warnings }, spool);
   if (mailboxes.length > MAX_ROWS) throw tooManyRows(file);
 
-  const seen = new Map<string, (typeof mailboxes)[number]>();
+  const seen = new Map<string, SiteMailbox>();
   const records = mailboxes.flatMap((mailbox) => {
-    const { context, entry } = mailbox;
-    const place = { file: entry.file, line: entry.line };
-    const first = seen.get(entry.name);
-    if (!first) {
-      seen.set(entry.name, mailbox);
-      return unlessBad(place, errors, () => recordOf(entry, context, site));
+    const { extension, context, password, options, shadowedBy } = mailbox;
+    const skipped = isExample(mailbox)
+      ? `mailbox ${extension}@${context} is the example in Asterisk's sample file, so it is skipped`
+      : shadowedBy && describeShadow(mailbox, shadowedBy);
+    if (skipped) {
+      warnings.push({ file: mailbox.file, line: mailbox.line, message: skipped });
+      return [];
     }
-    const where = `${first.entry.file}:${first.entry.line}`;
-    if (first.context.toLowerCase() === context.toLowerCase()) {
-      warnings.push({
-        ...place,
-        message: `mailbox ${entry.name} is already at ${where}; this one is skipped, as Asterisk skips it`,
-      });
-    } else {
-      const message = `mailbox ${entry.name} is in both ${first.context} (${where}) and ${context}; a number has one user, so renumber one`;
-      errors.push({ ...place, message });
-    }
-    return [];
+    return unlessBad(mailbox, errors, () => {
+      const first = seen.get(extension);
+      if (first)
+        throw new BadRow(
+          `mailbox ${extension} is in both ${first.context} (${at(first)}) and ${context}; a number has one user, so delete or renumber one`,
+        );
+      seen.set(extension, mailbox);
+      if (password === null)
+        throw new BadRow(
+          `its PIN is kept in ${mailbox.secretFile}, which cannot be read; give Asterisk's spool folder with --spool`,
+        );
+      // This is how app_voicemail marks a mailbox that has yet to be set up.
+      const enrolls =
+        password === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
+      return recordOfMailbox({ ...mailbox, password }, warnings, enrolls);
+    });
   });
-  return { records, errors, warnings };
-}
 
-function recordOf({ file, line, name: extension, value }: Entry, context: string, site: Site): UserRecord {
-  if (!/^\d+$/.test(extension)) throw new BadRow('the mailbox is not a number, so it cannot be keyed');
-  const warn = (message: string): void =>
-    void site.warnings.push({ file, line, message: `mailbox ${extension}: ${message}` });
-  const [written = '', name = '', email = '', pager = '', ...rest] = value.split(',').map((field) => field.trim());
-
-  const given = [...rest.join(',').matchAll(/([^|=]+)=([^|]*)/g)].map(([, key = '', setting = '']) => ({
-    key: key.trim().toLowerCase(),
-    setting: setting.trim(),
-  }));
-  const location = given.findLast(({ key }) => key === 'passwordlocation')?.setting ?? site.passwordLocation;
-  const inSpool = location?.toLowerCase() === 'spooldir';
-  for (const { key, setting } of given)
-    if (setting && DROPPED_OPTIONS.test(key)) warn(`the option ${key} is not carried over`);
-  const options = given.filter(({ key }) => key !== 'passwordlocation' && !DROPPED_OPTIONS.test(key));
-
-  const password = (inSpool ? spooledPassword(site.spool, context, extension) : undefined) ?? written;
-  const pin = password.replace(/^-/, '');
-  const usable = /^\d{1,64}$/.test(pin);
-  if (pin && !usable) warn('its PIN is not 1 to 64 digits, so it is not imported');
-  // Asterisk hands a bare name to the local mailer.
-  const addresses = (list: string): string | null =>
-    list
-      .split('|')
-      .map((each) => each.trim())
-      .filter(Boolean)
-      .map((each) => (each.includes('@') ? each : `${each}@localhost`))
-      .join('|') || null;
-
+  const table = ownMailboxTable(readMappings(dirname(file), read));
+  if (table && records.length > 0) {
+    const message = `the mailboxes in the table ${table.table} are not imported; export it as CSV, and import that too`;
+    warnings.push({ file: table.file, line: table.line, message });
+  }
+  const idle = `there are no mailboxes in ${file}${mailboxes.length > 0 ? " but Asterisk's examples" : ''}.`;
   return {
-    file,
-    line,
-    extension,
-    context,
-    ...splitName(name.normalize('NFC')),
-    email: addresses(email),
-    pager: addresses(pager),
-    options: options.map(({ key, setting }) => `${key}=${setting}`).join('|'),
-    pin: usable ? pin : undefined,
-    adopted: { pinIsFixed: usable && password.startsWith('-') },
+    records,
+    errors,
+    warnings,
+    idle: records.length > 0 ? null : `${idle}${table ? `\n${howToExport(table)}` : ''}`,
   };
 }
-
-/** A PIN that its user has changed is here, and the one in `voicemail.conf` is then stale. */
-function spooledPassword(spool: string, context: string, extension: string): string | undefined {
-  const file = join(spool, 'voicemail', context, extension, 'secret.conf');
-  try {
-    statSync(join(spool, 'voicemail'));
-    return statSync(file, { throwIfNoEntry: false }) && valueIn(file, 'general', 'password');
-  } catch {
-    throw new BadRow(`its PIN is kept in ${file}, which cannot be read; give Asterisk's spool folder with --spool`);
-  }
-}
-
-function spoolBeside(file: string): string {
-  const main = join(dirname(file), 'asterisk.conf');
-  return (existsSync(main) && valueIn(main, 'directories', 'astspooldir')) || '/var/spool/asterisk';
-}
-
-const valueIn = (file: string, section: string, name: string): string | undefined =>
-  new AsteriskIni(file, readInput(file, []), { errors: [], warnings: [] }).value(section, name);

@@ -5,13 +5,13 @@ import { checkAsterisk } from '../doctor/asterisk.js';
 import { type Finding, fault } from '../doctor/finding.js';
 import { checkDatabase, checkDirectory, checkRedis } from '../doctor/stores.js';
 import { environment } from '../environment.js';
-import { type JsonOption, print } from '../output.js';
+import { type JsonOption, print, printable } from '../output.js';
 import { readSettings, type Settings, SettingsError } from '../settings.js';
 import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../stores.js';
 
 const DEADLINE_MS = 5000;
 
-export async function doctor(options: JsonOption): Promise<void> {
+export async function doctor(options: JsonOption & { allowExits?: boolean }): Promise<void> {
   const findings: Finding[] = [];
   /** A bad setting is a finding, and the checks that do not need it still run. */
   const read = <const Name extends keyof Settings>(names: readonly Name[]): Pick<Settings, Name> | null => {
@@ -42,13 +42,14 @@ export async function doctor(options: JsonOption): Promise<void> {
     const expected = {
       app: ari?.ARI_APP ?? '',
       replaced: ari?.PROMPT_SOUNDS ?? {},
-      mailboxes: stored?.mailboxes ?? [],
+      mailboxes: stored?.mailboxes ?? null,
+      allowExits: options.allowExits ?? false,
     };
     findings.push(...(await checkAsterisk(server, expected)));
   }
 
   const line = ({ ok, check, detail, fix }: Finding): string =>
-    `${ok ? 'ok   ' : 'FAULT'} ${check}: ${detail}${fix ? `\n      Fix: ${fix}` : ''}`;
+    `${ok ? 'ok   ' : 'FAULT'} ${check}: ${printable(detail)}${fix ? `\n      Fix: ${printable(fix)}` : ''}`;
   print(options, findings, () => findings.map(line).join('\n'));
   if (findings.some(({ ok }) => !ok)) process.exitCode = 1;
 }

@@ -1,21 +1,27 @@
+import type { UserMailbox } from '../../admin/users.js';
 import { inspect, type Probe } from '../../ari/inspection.js';
 import { AriError, type AriServer } from '../../ari/transport.js';
-import type { Mailbox } from '../../call/line.js';
-import { isPrompt, PROMPTS, type PromptSounds, soundOf } from '../../call/prompts.js';
+import type { PromptSounds } from '../../call/prompts.js';
+import { findBypasses } from '../../pbx/bypasses.js';
+import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../../pbx/modules.js';
+import { isVmgates } from '../../pbx/realtime.js';
+import { missingSounds } from '../../pbx/sounds.js';
 import { type Finding, fault, good } from './finding.js';
+import { type LocalPbx, lookAtPbx } from './local-pbx.js';
+import { checkMailboxes } from './mailboxes.js';
 
-const MODULES = [
-  ...['app_playback', 'app_stasis', 'app_system', 'app_voicemail', 'format_wav', 'res_config_pgsql'],
-  ...['func_callerid', 'func_cut', 'func_global', 'func_strings', 'func_timeout'],
-  ...['applications', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}`),
-].map((name) => `${name}.so`);
-const OTHER_SOUNDS = ['beep', 'digits/1', 'silence/4', 'silence/5'];
-const NO_PIN = '-managed-by-vmgate';
+const ARI_MODULES = [
+  'app_stasis.so',
+  ...['applications', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}.so`),
+];
+const SET_UP = 'Run "vmgate adopt". If you set this Asterisk up by hand, run "vmgate asterisk-config"';
 
 export interface Expected {
   readonly app: string;
   readonly replaced: PromptSounds;
-  readonly mailboxes: readonly Mailbox[];
+  /** Null if the database could not be read. */
+  readonly mailboxes: readonly UserMailbox[] | null;
+  readonly allowExits: boolean;
 }
 
 export async function checkAsterisk(server: AriServer, expected: Expected): Promise<Finding[]> {
@@ -24,18 +30,16 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
     await inspect(server, async (asterisk) => {
       const running = await asterisk.runningModules();
       findings.push(good('ARI', server.url.host));
-      const missing = MODULES.filter((name) => !running.includes(name));
-      const fix = 'Install them if need be, load them in modules.conf, and restart Asterisk.';
-      findings.push(
-        missing.length > 0
-          ? fault('modules', `not running: ${missing.join(', ')}`, fix)
-          : good('modules', 'all running'),
-      );
-
       const probe = await asterisk.probe();
-      findings.push(await checkDialplan(probe, expected.app));
-      if (probe)
-        findings.push(await checkPrompts(probe, expected.replaced), await checkMailboxes(probe, expected.mailboxes));
+      const seen = probe && (await lookAtPbx(probe));
+      const pbx = seen instanceof Error ? null : seen;
+      const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
+      findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
+      if (!probe) return;
+      findings.push(await checkPrompts(probe, expected.replaced), await checkRecording(probe));
+      if (pbx) findings.push(...(await checkBypasses(pbx)));
+      else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
+      findings.push(...(await checkMailboxes(probe, pbx, expected)));
     });
   } catch (error) {
     const refused = error instanceof AriError && error.status === 401;
@@ -47,51 +51,74 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
   return findings;
 }
 
-async function checkDialplan(probe: Probe | null, app: string): Promise<Finding> {
-  if (!probe) {
-    const fix = 'Run "vmgate asterisk-config", add "#include vmgate-dialplan.conf" to extensions.conf, and reload.';
-    return fault('dialplan', "Asterisk does not have vmgate's contexts", fix);
-  }
+const callsDropIn = ({ dialplan }: LocalPbx): boolean =>
+  dialplan.priorities.some(({ call }) => /\bvmgate-(voicemailmain|authenticate)\b/.test(call));
+
+function checkModules(running: readonly string[], pbx: LocalPbx | null, ownsConfig: boolean): Finding {
+  const needed = [
+    ...ARI_MODULES,
+    ...LOGIN_MODULES,
+    ...(running.some(isVoicemailModule) ? [] : ['app_voicemail.so']),
+    ...((pbx ? callsDropIn(pbx) : ownsConfig) ? DROP_IN_MODULES : []),
+    ...((pbx ? pbx.mappings.some(isVmgates) : ownsConfig) ? [POSTGRES_DRIVER] : []),
+  ];
+  const missing = needed.filter((name) => !running.includes(name));
+  if (missing.length === 0) return good('modules', 'all running');
+  return fault(
+    'modules',
+    `not running: ${missing.join(', ')}`,
+    'Install them if need be, load them in modules.conf, and restart Asterisk.',
+  );
+}
+
+async function checkDialplan(probe: Probe | null, pbx: LocalPbx | null, app: string): Promise<Finding> {
+  const isOutdated =
+    pbx && callsDropIn(pbx) && !pbx.dialplan.priorities.some(({ context }) => context === 'vmgate-sign-in');
+  if (!probe || isOutdated)
+    return fault(
+      'dialplan',
+      "Asterisk does not have vmgate's contexts",
+      `${SET_UP}, include vmgate-dialplan.conf in extensions.conf, and reload.`,
+    );
   if ((await probe.evaluate('VMGATE_APPS')).split('&').includes(app)) return good('dialplan', `offers calls to ${app}`);
   return fault(
     'dialplan',
     `it offers no calls to ${app}`,
-    'Run "vmgate asterisk-config" with an --app for each node, and reload.',
+    'Run "vmgate adopt" or "vmgate asterisk-config" with an --app for each node, and reload.',
   );
 }
 
 async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding> {
-  const missing: string[] = [];
-  for (const sound of [
-    ...Object.keys(PROMPTS)
-      .filter(isPrompt)
-      .map((prompt) => soundOf(prompt, replaced)),
-    ...OTHER_SOUNDS,
-  ]) {
-    if (!(await probe.canPlay(sound))) missing.push(sound);
-  }
+  const missing = await missingSounds(probe, replaced);
   const fix =
-    'Copy vmgate\'s own with "vmgate asterisk-config --sounds", install Asterisk\'s English core sounds, and check PROMPT_SOUNDS.';
+    'Copy vmgate\'s own with "vmgate adopt" or "vmgate asterisk-config --sounds", install Asterisk\'s core sounds, and check PROMPT_SOUNDS.';
   return missing.length > 0
     ? fault('prompts', `Asterisk cannot play: ${missing.join(', ')}`, fix)
     : good('prompts', 'all play');
 }
 
-async function checkMailboxes(probe: Probe, mailboxes: readonly Mailbox[]): Promise<Finding> {
-  for (const { extension, context } of mailboxes) {
-    const mailbox = `${extension}@${context}`;
-    if ((await probe.evaluate(`VM_INFO(${mailbox},exists)`)) !== '1') {
-      const fix =
-        'Include vmgate-extconfig.conf and vmgate-pgsql.conf as "vmgate asterisk-config" says, and restart Asterisk.';
-      return fault('mailboxes', `Asterisk cannot find ${mailbox}`, fix);
-    }
-    if ((await probe.evaluate(`VM_INFO(${mailbox},password)`)) !== NO_PIN) {
-      return fault(
-        'mailboxes',
-        `${mailbox} still has a PIN of its own in voicemail.conf`,
-        'Remove the old mailbox lines, as docs/adopting.md describes.',
-      );
-    }
-  }
-  return good('mailboxes', `Asterisk finds all ${mailboxes.length} that were tried`);
+async function checkRecording(probe: Probe): Promise<Finding> {
+  const cause = await probe.tryRecording();
+  if (!cause) return good('recording', 'a name or greeting can be recorded');
+  const fix = `Make the folder ${await probe.evaluate('ASTSPOOLDIR')}/recording, and let Asterisk write in it.`;
+  return fault('recording', `Asterisk cannot record a name or greeting: ${cause}`, fix);
+}
+
+async function checkBypasses({ asterisk, dialplan, folders }: LocalPbx): Promise<Finding[]> {
+  const bypasses = await findBypasses(asterisk, dialplan, folders);
+  if (bypasses.length === 0) return [good('bypasses', 'every sign-in in the dialplan goes through vmgate')];
+  return bypasses.map(({ where, what, fix }) =>
+    fault(
+      'bypasses',
+      `${where}: ${what}`,
+      /\.conf:\d+\)$/.test(where) && fix.startsWith('Write') ? `Run "vmgate adopt". Or by hand: ${fix}` : fix,
+    ),
+  );
+}
+
+/** In a container of its own, an Asterisk that vmgate configured has nothing to hide. Any other may have. */
+function unseen(ownsConfig: boolean, cause: string): Finding {
+  if (ownsConfig) return good('bypasses', 'vmgate wrote all of this dialplan');
+  const fix = "Run this on Asterisk's own machine, as root, with ARI_URL naming that Asterisk alone.";
+  return fault('bypasses', `the dialplan and mailboxes could not be read, so the site may be open (${cause})`, fix);
 }

@@ -1,6 +1,6 @@
 import { pino } from 'pino';
+import { allMailboxes, type UserMailbox } from '../../admin/users.js';
 import type { Keyring } from '../../auth/keyring.js';
-import type { Mailbox } from '../../call/line.js';
 import type { LdapDirectory } from '../../ldap/directory.js';
 import { type Database, only } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
@@ -8,12 +8,10 @@ import { peppersInUse } from '../../postgres/peppers.js';
 import { RedisConnection, type RedisServer } from '../../redis/connection.js';
 import { type Finding, fault, good } from './finding.js';
 
-const SAMPLE = 200;
-
 export interface DatabaseFindings {
   readonly findings: Finding[];
-  /** Some mailboxes that Asterisk should know. */
-  readonly mailboxes: Mailbox[];
+  /** Null if they could not be read. */
+  readonly mailboxes: UserMailbox[] | null;
 }
 
 export async function checkDatabase(database: Database, keyring: Keyring | null): Promise<DatabaseFindings> {
@@ -25,14 +23,11 @@ export async function checkDatabase(database: Database, keyring: Keyring | null)
     if (pending.length > 0)
       return {
         findings: [...findings, fault('migrations', `${pending.length} have not run`, 'Run "vmgate migrate".')],
-        mailboxes: [],
+        mailboxes: null,
       };
     findings.push(good('migrations', 'up to date'));
     if (keyring) findings.push(await checkPeppers(database, keyring));
-    const mailboxes = await database.query<Mailbox>(
-      `SELECT mailbox AS extension, context FROM vmgate.asterisk_mailboxes ORDER BY random() LIMIT ${SAMPLE}`,
-    );
-    return { findings, mailboxes };
+    return { findings, mailboxes: await allMailboxes(database) };
   } catch (error) {
     return {
       findings: [
@@ -42,7 +37,7 @@ export async function checkDatabase(database: Database, keyring: Keyring | null)
           'Check that it is running, and the host, login and database in DATABASE_URL.',
         ),
       ],
-      mailboxes: [],
+      mailboxes: null,
     };
   }
 }

@@ -6,7 +6,7 @@ import { type Directory, StoreUnavailable } from '../../auth/stores.js';
 import type { Centre } from '../../branch/centre.js';
 import { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
-import { checkPepper } from '../../postgres/peppers.js';
+import { checkPepper, installationProof } from '../../postgres/peppers.js';
 import { RedisAttemptStore } from '../../redis/attempt-store.js';
 import { RedisConnection } from '../../redis/connection.js';
 import { RedisSessionStore } from '../../redis/session-store.js';
@@ -82,6 +82,13 @@ export class Core {
   async failing(): Promise<string[]> {
     const probes = await Promise.allSettled([this.database.query('SELECT'), this.attempts.ping()]);
     return ['postgres', 'redis'].filter((_, index) => probes[index]?.status === 'rejected');
+  }
+
+  /** Shows a command that this server works, and has the same database and pepper. Otherwise it says what is down. */
+  async identify(challenge: string): Promise<string> {
+    const [failing] = await this.failing();
+    if (failing) return `${failing} is down`;
+    return installationProof(this.database, this.credentials.keyring, challenge).catch(() => 'postgres is down');
   }
 
   async close(): Promise<void> {

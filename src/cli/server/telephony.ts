@@ -28,6 +28,7 @@ export class Telephony {
           replaced: settings.PROMPT_SOUNDS,
           log: core.log.child({ asterisk: server.url.host }),
           consider,
+          identify: (challenge) => core.identify(challenge),
           converse: async (call, log) => {
             const wait = admission.turnMs();
             if (wait > 0) await delay(wait);

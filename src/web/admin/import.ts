@@ -64,6 +64,7 @@ const preview = action(start, async (visit, origin, admin) => {
   const bytes = (await upload?.toBuffer()) ?? Buffer.alloc(0);
 
   const report = await importUsers(database, auth.hasher, read(bytes), { origin, dryRun: true, deliver: () => {} });
+  if (report.nothing_to_do) throw new Refused(report.nothing_to_do.replace(/\.$/, ''));
   const changes = report.changes.map(({ line, action: verb, extension, alias, fields }) => [
     line,
     sentence(verb).slice(0, -1),

@@ -1,0 +1,31 @@
+/** The places in `vmgate-dialplan.conf` to which a call is sent when it leaves Stasis. */
+import type { EntryPoint } from '../call/entry-point.js';
+import { type Exit, type Mailbox, nameOf } from '../call/line.js';
+import type { ChannelInfo } from './rest.js';
+
+export interface Location {
+  readonly context: string;
+  readonly extension: string;
+  readonly priority: number;
+}
+
+const leave = (extension: string): Location => ({ context: 'vmgate-leave', extension, priority: 1 });
+
+/** Of `vmgate-login`. The variable `VMGATE_MAILBOX` says which. */
+export const LOGIN_MAILBOX: Location = { context: 'vmgate-mailbox', extension: 's', priority: 1 };
+
+export const dropInMailbox = (mailbox: Mailbox): Location => leave(nameOf(mailbox));
+
+export const dropInExit = (exit: Exit): Location => leave(exit);
+
+/** Where the dialplan tells a caller of an outage. */
+export const unavailable = ({ is }: Pick<EntryPoint, 'is'>): Location =>
+  is === 'login' ? { context: 'vmgate-unavailable', extension: 's', priority: 1 } : leave('unavailable');
+
+/** The same for a call that no line holds. */
+export const unavailableFor = ({ dialplan }: ChannelInfo): Location =>
+  unavailable({ is: dialplan.context === 'vmgate-sign-in' ? 'voicemailmain' : 'login' });
+
+/** Whether a call is back in the site's own dialplan. Within the mailbox, `app_voicemail` can change the context early. */
+export const hasLeft = ({ dialplan }: ChannelInfo): boolean =>
+  !dialplan.context.startsWith('vmgate-') && dialplan.app_name?.toLowerCase() !== 'voicemailmain';

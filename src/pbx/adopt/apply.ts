@@ -1,0 +1,97 @@
+/** Carries out a plan, step by step. If a step fails, those before it are taken back. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Backup } from './backup.js';
+import { copyPrompts, makeFolder, putFile } from './disk.js';
+import type { Stage } from './draft.js';
+import type { Plan } from './plan.js';
+import { proveConnection, proveDialplan, proveMailboxes } from './prove.js';
+import { reloadConnection, reloadDialplan, reloadMailboxes } from './reload.js';
+import { applyUndo, planUndo } from './undo.js';
+import type { Users } from './users.js';
+
+export interface Progress {
+  readonly signal: AbortSignal;
+  /** Is told of each step that has been done. */
+  done(step: string): void;
+}
+
+/** Resolves to the backup's folder. */
+export async function applyPlan(plan: Plan, users: Users, { signal, done }: Progress): Promise<string> {
+  const { asterisk, draft, folders } = plan.site;
+  const requireUnchanged = (files?: readonly string[]): void => {
+    signal.throwIfAborted();
+    const stale = draft.firstStale(files);
+    if (stale) throw new Error(`${stale} was changed meanwhile; run this again`);
+  };
+  requireUnchanged();
+  const promptFolder = plan.promptFolder && !existsSync(plan.promptFolder) ? plan.promptFolder : null;
+  const backup = Backup.make(folders.config, draft, { promptFolder, recordingFolder: plan.recordingFolder });
+  done(`Backed up to ${backup.path}.`);
+
+  const asterisksOwn = [join(folders.spool, 'voicemail'), folders.spool].find(existsSync) ?? folders.config;
+  const written = new Map<string, Buffer>();
+  const write = async (stage: Stage): Promise<boolean> => {
+    const files = draft.render(stage);
+    // A user may have changed their PIN in the mailbox just now.
+    requireUnchanged([...files.keys()].filter((file) => !written.has(file)));
+    for (const [file, bytes] of files) {
+      putFile(file, bytes, asterisksOwn);
+      written.set(file, bytes);
+    }
+    await reloadConnection(asterisk, [...files.keys()]);
+    return files.size > 0;
+  };
+
+  let takeBackImport: (() => Promise<void>) | undefined;
+  try {
+    if (plan.promptFolder) copyPrompts(plan.promptFolder);
+    if (plan.recordingFolder) makeFolder(plan.recordingFolder, asterisksOwn);
+    const connected = await write('connect');
+    for (const name of plan.modulesToLoad) await asterisk(`module load ${name}`);
+    if (connected) await reloadDialplan(asterisk);
+    await proveConnection(plan, users, signal);
+    done('The vmgate server answers through Asterisk, its prompts play, and a recording works.');
+
+    requireUnchanged(plan.site.voicemail.ini.files);
+    if (plan.setsUpRealtime) await users.admitAsterisk();
+    takeBackImport = await users.import();
+    done('Imported the PINs.');
+
+    if (await write('dialplan')) await reloadDialplan(asterisk);
+    await proveDialplan(plan);
+    done('Sign-in now goes through vmgate.');
+
+    if (await write('mailboxes')) await reloadMailboxes(asterisk, folders.config);
+    await proveMailboxes(plan);
+    done("Took the PINs out of Asterisk's files.");
+    return backup.path;
+  } catch (error) {
+    const cause = signal.aborted ? 'interrupted' : (error as Error).message;
+    const faults = await rollBack(plan, backup, written, takeBackImport);
+    const outcome =
+      faults.length === 0
+        ? 'Everything has been put back as it was.'
+        : `Putting things back failed too (${faults.join('; ')}). Run "vmgate adopt --undo".`;
+    throw new Error(`${cause.replace(/\.$/, '')}.\n${outcome}`);
+  }
+}
+
+/** Resolves to what went wrong in doing so. */
+async function rollBack(
+  { site, modulesToLoad }: Plan,
+  backup: Backup,
+  written: ReadonlyMap<string, Buffer>,
+  takeBackImport?: () => Promise<void>,
+): Promise<string[]> {
+  try {
+    await applyUndo(planUndo(site.folders.config, [backup], written), site.asterisk);
+    for (const name of modulesToLoad.toReversed()) await site.asterisk(`module unload ${name}`);
+    // Only now: while the dialplan leads to vmgate, its users must be there.
+    await takeBackImport?.();
+    backup.remove();
+    return [];
+  } catch (error) {
+    return [(error as Error).message];
+  }
+}

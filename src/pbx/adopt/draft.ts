@@ -1,0 +1,172 @@
+/** Changes to Asterisk's files, held until they are written. Whatever is not changed keeps its bytes. */
+import { isUtf8 } from 'node:buffer';
+import { existsSync, readFileSync } from 'node:fs';
+import type { Entry } from '../ini.js';
+import { editValue, type Splice } from '../ini-line.js';
+import { at, type Place } from '../remarks.js';
+
+/** The order in which changes take effect. No caller notices the first. */
+export const STAGES = ['connect', 'dialplan', 'mailboxes'] as const;
+export type Stage = (typeof STAGES)[number];
+
+/** One line that is changed, or added after the line of that number. */
+export interface Edit extends Place {
+  readonly stage: Stage;
+  /** Null for a line that is added. */
+  readonly before: string | null;
+  readonly after: string;
+  /** The section that it is in, as it is written in that file. */
+  readonly section: string;
+  /** Where it replaces a PIN: that, and what stands in its place. */
+  readonly pin?: { readonly was: string; readonly is: string };
+}
+
+/** A file that vmgate writes whole. */
+export interface OwnFile {
+  readonly stage: Stage;
+  readonly text: string;
+}
+
+/** Either encoding turns back into the bytes that it was read from. */
+export function decodeExactly(bytes: Buffer): { text: string; encoding: 'utf8' | 'latin1' } {
+  const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+  return { text: bytes.toString(encoding), encoding };
+}
+
+export const readExactly = (file: string): string => decodeExactly(readFileSync(file)).text;
+
+/** The name of the section that each line is in. */
+export function sectionsOf(lines: readonly string[]): string[] {
+  let section = '';
+  return lines.map((line) => {
+    section = /^\s*\[([^\]]*)\]/.exec(line)?.[1]?.toLowerCase() ?? section;
+    return section;
+  });
+}
+
+interface Original {
+  /** Null if there is no such file. */
+  readonly bytes: Buffer | null;
+  readonly text: string;
+  readonly encoding: BufferEncoding;
+  split?: { readonly lines: string[]; readonly sections: string[] };
+}
+
+export class Draft {
+  readonly ownFiles: Map<string, OwnFile> = new Map();
+  private readonly changed = new Map<string, Edit>();
+  private readonly added: Edit[] = [];
+  private readonly originals = new Map<string, Original>();
+
+  /** `contents` stands in for the disk, for the files that it has. */
+  constructor(private readonly contents: ReadonlyMap<string, Buffer | null> = new Map()) {}
+
+  readonly read = (file: string): string => this.original(file).text;
+
+  get edits(): Edit[] {
+    return [...this.changed.values(), ...this.added];
+  }
+
+  /** Those that it changes. */
+  get files(): string[] {
+    return [...new Set([...this.ownFiles.keys(), ...this.edits.map(({ file }) => file)])];
+  }
+
+  bytesBefore(file: string): Buffer | null {
+    return this.original(file).bytes;
+  }
+
+  /** The first of these files, or of all that were read, that is no longer as it was then. */
+  firstStale(files: readonly string[] = [...this.originals.keys()]): string | undefined {
+    const differs = (file: string, bytes: Buffer | null): boolean =>
+      existsSync(file) ? !bytes?.equals(readFileSync(file)) : bytes !== null;
+    return files.find((file) => differs(file, this.bytesBefore(file)));
+  }
+
+  /** A line that several sections inherit is changed once. */
+  changeValue(stage: Stage, entry: Entry, splices: readonly Splice[], pin?: Edit['pin']): void {
+    const after = editValue(this.lineAt(entry), entry.commentDepth, splices);
+    if (after === null) throw new Error(`${at(entry)}: this setting is continued with +=; write it on one line`);
+    this.changeLine(stage, entry, after, pin);
+  }
+
+  /** As `changeValue`, for splices that count from the start of `ending`, which the value ends with. */
+  changeEndOfValue(stage: Stage, entry: Entry, ending: string, splices: readonly Splice[]): void {
+    const offset = entry.value.length - ending.length;
+    this.changeValue(
+      stage,
+      entry,
+      splices.map(({ start, end, text }) => ({ start: start + offset, end: end + offset, text })),
+    );
+  }
+
+  changeLine(stage: Stage, { file, line }: Place, after: string, pin?: Edit['pin']): void {
+    const before = this.lineAt({ file, line });
+    const section = this.split(file).sections[line - 1] ?? '';
+    if (after !== before) this.changed.set(at({ file, line }), { stage, file, line, before, after, section, pin });
+  }
+
+  /** Line 0 is before the first. */
+  addAfter(stage: Stage, { file, line }: Place, text: string): void {
+    const { lines, sections } = this.split(file);
+    const after = lines[0]?.endsWith('\r') ? `${text}\r` : text;
+    this.added.push({ stage, file, line, before: null, after, section: sections[line - 1] ?? '' });
+  }
+
+  append(stage: Stage, file: string, text: string): void {
+    const { lines } = this.split(file);
+    this.addAfter(stage, { file, line: lines.length - (lines.at(-1) === '' ? 1 : 0) }, text);
+  }
+
+  writeWhole(stage: Stage, file: string, text: string): void {
+    if (this.read(file) !== text) this.ownFiles.set(file, { stage, text });
+  }
+
+  /** What each file that `stage` changes holds once that stage, and those before it, are done. */
+  render(stage: Stage): Map<string, Buffer> {
+    const due = this.edits.filter((edit) => STAGES.indexOf(edit.stage) <= STAGES.indexOf(stage));
+    const byFile = new Map<string, Edit[]>(due.filter((edit) => edit.stage === stage).map(({ file }) => [file, []]));
+    for (const edit of due) byFile.get(edit.file)?.push(edit);
+    const whole = [...this.ownFiles].filter(([, own]) => own.stage === stage);
+    return new Map([
+      ...whole.map(([file, { text }]) => [file, Buffer.from(text)] as const),
+      ...[...byFile].map(([file, edits]) => [file, this.withEdits(file, edits)] as const),
+    ]);
+  }
+
+  lineAt({ file, line }: Place): string {
+    return this.split(file).lines[line - 1] ?? '';
+  }
+
+  private withEdits(file: string, edits: readonly Edit[]): Buffer {
+    const { lines } = this.split(file);
+    const slots = [[], ...lines.map((line) => [line])];
+    for (const { line, before, after } of edits) {
+      if (before === null) slots[line]?.push(after);
+      else slots[line]?.splice(0, 1, after);
+    }
+    // A last line that had no newline is given one, and so is what is added after it.
+    const ending = (slots.at(-1)?.length ?? 0) > 1 ? '\n' : '';
+    return Buffer.from(slots.flat().join('\n') + ending, this.original(file).encoding);
+  }
+
+  private split(file: string): NonNullable<Original['split']> {
+    const original = this.original(file);
+    if (!original.split) {
+      const lines = original.text.split('\n');
+      original.split = { lines, sections: sectionsOf(lines) };
+    }
+    return original.split;
+  }
+
+  private original(file: string): Original {
+    let found = this.originals.get(file);
+    if (!found) {
+      const given = this.contents.get(file);
+      const bytes = given !== undefined ? given : existsSync(file) ? readFileSync(file) : null;
+      found = { bytes, ...decodeExactly(bytes ?? Buffer.alloc(0)) };
+      this.originals.set(file, found);
+    }
+    return found;
+  }
+}

@@ -1,0 +1,156 @@
+/** Plans what lets vmgate and Asterisk reach each other. None of it changes a call. */
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { AriServer } from '../../ari/transport.js';
+import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
+import { isTrue, valueIn } from '../ini.js';
+import { ARI_MODULES, DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
+import { dialplanValues, renderConfig } from '../shipped-config.js';
+import { include, readIni, type Site, setGeneral } from './site.js';
+
+export interface Connection {
+  /** The server's `ARI_URL` for this Asterisk, and its login. */
+  readonly ari: AriServer;
+  readonly app: string;
+  /** The nodes to offer calls to. Without it: those that the site has now, or else `app`. */
+  readonly apps?: readonly string[];
+  readonly replaced: PromptSounds;
+}
+
+export interface ConnectionPlan {
+  readonly obstacles: string[];
+  readonly modulesToLoad: string[];
+  /** Null if the prompts there are up to date. */
+  readonly promptFolder: string | null;
+  /** Null if it exists. */
+  readonly recordingFolder: string | null;
+}
+
+export function planConnection(site: Site, connection: Connection): ConnectionPlan {
+  const obstacles: string[] = [];
+  planHttp(site, connection.ari.url, obstacles);
+  planAri(site, connection.ari, obstacles);
+  const modulesToLoad = planModules(site, obstacles);
+
+  const file = site.path('vmgate-dialplan.conf');
+  const present = /VMGATE_APPS\)?=([\w.&-]+)\)/.exec(site.draft.read(file))?.[1]?.split('&') ?? [];
+  const apps = connection.apps ?? (present.includes(connection.app) ? present : [...present, connection.app]);
+  site.draft.writeWhole(
+    'connect',
+    file,
+    renderConfig('vmgate-dialplan.conf', dialplanValues(apps, connection.replaced)),
+  );
+  const into = site.path(site.isFreePbx ? 'extensions_custom.conf' : 'extensions.conf');
+  include(site, 'connect', site.extensions, 'vmgate-dialplan.conf', into);
+
+  const prompts = join(site.folders.data, 'sounds/vmgate');
+  const recordings = join(site.folders.spool, 'recording');
+  return {
+    obstacles,
+    modulesToLoad,
+    promptFolder: hasCurrentPrompts(prompts) ? null : prompts,
+    recordingFolder: existsSync(recordings) ? null : recordings,
+  };
+}
+
+const hasCurrentPrompts = (folder: string): boolean =>
+  readdirSync(PROMPT_AUDIO_FOLDER, { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.wav'))
+    .every(
+      (name) =>
+        existsSync(join(folder, name)) &&
+        readFileSync(join(folder, name)).equals(readFileSync(join(PROMPT_AUDIO_FOLDER, name))),
+    );
+
+const ADVANCED_SETTINGS = "in FreePBX's Advanced Settings, apply the configuration, and run this again";
+
+/** A server that is already on is left as it is. One that was off listens only where `ARI_URL` says. */
+function planHttp(site: Site, url: URL, obstacles: string[]): void {
+  const http = readIni(site, 'http.conf');
+  const general = http.section('general')?.entries ?? [];
+  const last = (name: string): string | undefined =>
+    general.findLast((entry) => entry.name.toLowerCase() === name)?.value;
+  if (isTrue(last('enabled'))) return;
+  if (site.isFreePbx)
+    obstacles.push(`Asterisk's HTTP server is off. Turn on "Enable the mini-HTTP Server" ${ADVANCED_SETTINGS}.`);
+  else if (url.protocol === 'https:')
+    obstacles.push(
+      "ARI_URL is https, and Asterisk's HTTP server is off. Set it up in http.conf, with its certificate.",
+    );
+  else {
+    const bindaddr = url.hostname === 'localhost' ? '127.0.0.1' : url.hostname;
+    const port = url.port || '80';
+    setGeneral(site, 'connect', http, {
+      enabled: 'yes',
+      bindaddr,
+      ...((last('bindport') ?? '8088') !== port && { bindport: port }),
+    });
+  }
+}
+
+function planAri(site: Site, { username, password }: AriServer, obstacles: string[]): void {
+  const ari = readIni(site, 'ari.conf');
+  const enabled = ari.value('general', 'enabled');
+  // It is on by default, but only if the section is there.
+  if (!ari.section('general') || !isTrue(enabled ?? 'yes')) {
+    if (site.isFreePbx)
+      obstacles.push(`ARI is off. Turn on "Enable the Asterisk REST Interface" ${ADVANCED_SETTINGS}.`);
+    else setGeneral(site, 'connect', ari, { enabled: 'yes' });
+  }
+
+  const file = site.path('vmgate-ari.conf');
+  const namesake = ari.sections.find((section) => section.name === username && section.file !== file);
+  if (namesake) {
+    if (valueIn(namesake, 'password_format') !== 'crypt' && valueIn(namesake, 'password') !== password)
+      obstacles.push(
+        `${namesake.file} has an ARI user named ${username} with another password. Choose another ARI_USERNAME, and restart vmgate.`,
+      );
+    return;
+  }
+  site.draft.writeWhole(
+    'connect',
+    file,
+    renderConfig('vmgate-ari.conf', { ARI_USERNAME: username, ARI_PASSWORD: password }),
+  );
+  include(
+    site,
+    'connect',
+    ari,
+    'vmgate-ari.conf',
+    site.path(site.isFreePbx ? 'ari_additional_custom.conf' : 'ari.conf'),
+  );
+}
+
+/** They are loaded now, and named in `modules.conf` for the next start. */
+function planModules(site: Site, obstacles: string[]): string[] {
+  if (!site.modules.some(isVoicemailModule))
+    obstacles.push('app_voicemail is not running, so there is no voicemail to adopt.');
+  const isInstalled = (name: string): boolean => existsSync(join(site.folders.modules, name));
+  const [websocket = '', ...ari] = ARI_MODULES;
+  const missing = [
+    websocket,
+    ...[WEBSOCKET_CLIENT].filter(isInstalled),
+    ...ari,
+    ...LOGIN_MODULES,
+    ...DROP_IN_MODULES,
+  ].filter((name) => !site.modules.includes(name));
+  const absent = missing.filter((name) => !isInstalled(name));
+  if (absent.length > 0)
+    obstacles.push(`These modules are not installed in ${site.folders.modules}: ${absent.join(', ')}.`);
+  if (missing.length === 0) return [];
+
+  const section = readIni(site, 'modules.conf').section('modules');
+  const naming = (name: string, keys: RegExp) =>
+    section?.entries.filter((entry) => keys.test(entry.name) && [name, name.slice(0, -3)].includes(entry.value)) ?? [];
+  const barred = missing.flatMap((name) => naming(name, /^noload$/i));
+  if (site.isFreePbx) {
+    if (barred.length > 0)
+      obstacles.push(`Allow these under Asterisk Modules in FreePBX: ${barred.map(({ value }) => value).join(', ')}.`);
+    return missing;
+  }
+  for (const entry of barred) site.draft.changeLine('connect', entry, `;${site.draft.lineAt(entry)}`);
+  const unnamed = missing.filter((name) => naming(name, /^(pre)?(load|require)$/i).length === 0);
+  if (section && !isTrue(valueIn(section, 'autoload')))
+    for (const name of unnamed) site.draft.addAfter('connect', section.entries.at(-1) ?? section, `load => ${name}`);
+  return missing;
+}

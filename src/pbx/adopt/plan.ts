@@ -1,0 +1,140 @@
+/** Works out all that adopting a site would change. It touches nothing. */
+import { nameOf } from '../../call/line.js';
+import { agiServers, type Bypass } from '../bypasses.js';
+import { contextsNamedIn, realtimeMailboxes } from '../console.js';
+import { isVmgates } from '../dialplan.js';
+import { isDiallable } from '../placeholder-pin.js';
+import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
+import { at, type Remark } from '../remarks.js';
+import type { SiteMailbox } from '../voicemail.js';
+import { type Connection, type ConnectionPlan, planConnection } from './plan-connection.js';
+import { planDialplan, type RequirePin } from './plan-dialplan.js';
+import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
+import type { Site } from './site.js';
+import type { ImportPreview, Users } from './users.js';
+
+export interface Plan extends ConnectionPlan {
+  readonly site: Site;
+  readonly connection: Connection;
+  readonly users: ImportPreview;
+  /** The mailboxes that vmgate will guard. */
+  readonly mailboxes: readonly SiteMailbox[];
+  readonly setsUpRealtime: boolean;
+  readonly warnings: readonly Remark[];
+  /** The ways round vmgate that the administrator must close. */
+  readonly bypasses: readonly Bypass[];
+  /** What else the administrator has to know or do. */
+  readonly notes: readonly string[];
+}
+
+export interface Choices {
+  readonly requirePin: RequirePin;
+  /** Go on without the mailboxes that cannot be imported. */
+  readonly skipBadMailboxes: boolean;
+}
+
+export async function planAdoption(site: Site, connection: Connection, users: Users, choices: Choices): Promise<Plan> {
+  const connecting = planConnection(site, connection);
+  const { obstacles } = connecting;
+  const notes: string[] = [];
+  obstacles.push(
+    ...site.remarks.errors.map((error) => `${at(error)}: ${error.message}, so Asterisk could not reload its dialplan.`),
+  );
+  for (const { family, ...place } of site.mappings.filter((mapping) =>
+    /^(extensions|voicemail|users)\.conf$/.test(mapping.family),
+  ))
+    obstacles.push(
+      `${at(place)} keeps ${family} in a database, where vmgate cannot change it. Adopt this site by hand, as docs/adopting.md describes.`,
+    );
+
+  const isAdopted = site.loaded.priorities.some(
+    (each) => !isVmgates(each) && /\bvmgate-(login|voicemailmain|authenticate)\b/.test(each.call),
+  );
+  const preview = await users.previewImport(site.path('voicemail.conf'), site.folders.spool, !isAdopted);
+  const bad = new Set(preview.errors.map(at));
+  const isLeft = (mailbox: SiteMailbox): boolean => bad.has(at(mailbox.shadowedBy ?? mailbox));
+  const places = new Set(site.voicemail.mailboxes.map(at));
+  for (const error of preview.errors) {
+    const canSkip = places.has(at(error));
+    if (canSkip && choices.skipBadMailboxes)
+      notes.push(`${at(error)}: ${error.message}. It will take messages, but not open by phone.`);
+    else
+      obstacles.push(
+        `${at(error)}: ${error.message}.${canSkip ? ' To go on without it, add --skip-bad-mailboxes.' : ''}`,
+      );
+  }
+  const mailboxes = site.voicemail.mailboxes.filter((mailbox) => !isLeft(mailbox));
+  planPins(site, mailboxes);
+  await checkOwnTable(site, users, choices, obstacles, notes);
+
+  const login = hasVmgatesRealtime(site) ? null : await realtimeLogin(site, users, notes);
+  if (login) planRealtime(site, login);
+  const bypasses = await planDialplan(site, choices.requirePin);
+  for (const server of agiServers(site.loaded))
+    notes.push(
+      `vmgate cannot see what ${server} runs. If that is VoiceMailMain, have it send GOSUB vmgate-voicemailmain s 1 ARGS.`,
+    );
+
+  const warnings = [
+    ...preview.warnings,
+    ...site.remarks.warnings.filter(({ message }) => /#exec|never closed/.test(message)),
+  ];
+  const inUse = mailboxes.filter(({ shadowedBy }) => !shadowedBy);
+  return {
+    ...connecting,
+    site,
+    connection,
+    users: preview,
+    mailboxes: inUse,
+    setsUpRealtime: login !== null,
+    warnings,
+    bypasses,
+    notes,
+  };
+}
+
+async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnType<Users['realtimeLogin']> {
+  const why = whyNoRealtime(site);
+  const login = why ? null : await users.realtimeLogin();
+  const where = site.isFreePbx
+    ? 'in FreePBX'
+    : ownMailboxTable(site.mappings)
+      ? 'to your table, and import it'
+      : 'to voicemail.conf';
+  if (!login)
+    notes.push(
+      `A user who is added only in vmgate will have no mailbox, because ${why ?? 'Asterisk cannot be given a login to the database'}. ` +
+        `Add each new mailbox ${where}, then run "vmgate adopt" again.`,
+    );
+  return login;
+}
+
+/** vmgate never writes to a site's own table, so its mailboxes must have been imported already. */
+async function checkOwnTable(
+  site: Site,
+  users: Users,
+  choices: Choices,
+  obstacles: string[],
+  notes: string[],
+): Promise<void> {
+  const table = ownMailboxTable(site.mappings);
+  if (!table) return;
+  const known = await users.mailboxes();
+  const contexts = ['default', ...contextsNamedIn(site.loaded), ...known.map(({ context }) => context)];
+  const rows = await realtimeMailboxes(site.asterisk, contexts);
+  const names = new Set([...known, ...site.voicemail.mailboxes].map((each) => nameOf(each).toLowerCase()));
+  const strangers = rows.map(nameOf).filter((name) => !names.has(name.toLowerCase()));
+  const blanking = `take the PINs out of the table with: ${howToBlank(table)}`;
+  if (strangers.length > 0 || (known.length === 0 && site.voicemail.mailboxes.length === 0)) {
+    const which = strangers.length > 0 ? `These mailboxes have no user in vmgate: ${strangers.join(', ')}.\n` : '';
+    const list = choices.skipBadMailboxes && known.length > 0 ? notes : obstacles;
+    list.push(`${which}${howToExport(table)}\nThen run "vmgate adopt" again, and afterwards ${blanking}`);
+  } else if (rows.some(({ columns }) => isDiallable(columns.get('password') ?? ''))) {
+    notes.push(`Once this is done, back up ${table.table}, and ${blanking}`);
+  }
+}
+
+export const changesNothing = (plan: Plan): boolean =>
+  plan.site.draft.files.length + plan.modulesToLoad.length + plan.users.summary.length === 0 &&
+  !plan.promptFolder &&
+  !plan.recordingFolder;

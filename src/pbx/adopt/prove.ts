@@ -1,0 +1,78 @@
+/** Asks the running Asterisk whether each step of an adoption has worked. Each throws, with the cause, if it has not. */
+import { randomUUID } from 'node:crypto';
+import { basename } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { inspect, type Probe } from '../../ari/inspection.js';
+import { nameOf } from '../../call/line.js';
+import { loadedDialplan } from '../console.js';
+import { isVmgates } from '../dialplan.js';
+import { isPlaceholder } from '../placeholder-pin.js';
+import { signInCallsIn } from '../sign-in-calls.js';
+import { missingSounds } from '../sounds.js';
+import type { Plan } from './plan.js';
+import type { Users } from './users.js';
+
+const SERVER_WAIT_MS = 12_000;
+const RETRY_MS = 500;
+
+function withProbe(plan: Plan, work: (probe: Probe) => Promise<void>): Promise<void> {
+  return inspect(plan.connection.ari, async (asterisk) => {
+    const probe = await asterisk.probe();
+    if (!probe)
+      throw new Error("Asterisk did not load vmgate's contexts; its log says what is wrong with extensions.conf");
+    await work(probe);
+  });
+}
+
+/** ARI answers, the server is there with the same stores, the prompts play, and a name can be recorded. */
+export async function proveConnection(plan: Plan, users: Users, signal: AbortSignal): Promise<void> {
+  const { ari, app, replaced } = plan.connection;
+  await inspect(ari, async () => {}).catch((error: Error) => {
+    throw new Error(
+      `ARI does not answer at ${ari.url.href} (${error.message}). ARI_URL must have the address, port and prefix in http.conf`,
+    );
+  });
+  await withProbe(plan, async (probe) => {
+    const challenge = randomUUID();
+    let answer = '';
+    for (const deadline = Date.now() + SERVER_WAIT_MS; !answer && Date.now() < deadline; ) {
+      answer = await probe.askServer(app, challenge);
+      if (!answer) await delay(RETRY_MS, null, { signal });
+    }
+    if (!answer)
+      throw new Error(
+        `no vmgate server answers as ${app}. Start "vmgate serve", of this release and with these settings, and leave it waiting for Asterisk`,
+      );
+    if (answer.endsWith('is down')) throw new Error(`the vmgate server says that ${answer}`);
+    if (answer !== (await users.proof(challenge)))
+      throw new Error(`the server that answers as ${app} has another DATABASE_URL or CREDENTIAL_PEPPER`);
+
+    const missing = await missingSounds(probe, replaced);
+    if (missing.length > 0)
+      throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);
+    const fault = await probe.tryRecording();
+    if (fault) throw new Error(`Asterisk cannot record in ${plan.site.folders.spool}/recording: ${fault}`);
+  });
+}
+
+export async function proveDialplan({ site }: Plan): Promise<void> {
+  const files = new Set(site.extensions.files.map((file) => basename(file)));
+  const left = (await loadedDialplan(site.asterisk)).priorities.find(
+    (each) => !isVmgates(each) && files.has(each.source.replace(/:\d+$/, '')) && signInCallsIn(each.call).length > 0,
+  );
+  if (left)
+    throw new Error(
+      `Asterisk did not take the new dialplan: ${left.context},${left.extension} still opens a mailbox by itself`,
+    );
+}
+
+export function proveMailboxes(plan: Plan): Promise<void> {
+  return withProbe(plan, async (probe) => {
+    for (const mailbox of plan.mailboxes) {
+      if (!isPlaceholder(await probe.evaluate(`VM_INFO(${nameOf(mailbox)},password)`)))
+        throw new Error(
+          `Asterisk did not take the new voicemail.conf: it has lost ${nameOf(mailbox)}, or still has its PIN`,
+        );
+    }
+  });
+}

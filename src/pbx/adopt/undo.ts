@@ -1,0 +1,121 @@
+/** Takes back what `vmgate adopt` changed, and keeps whatever else has been changed since. */
+import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { nameOf } from '../../call/line.js';
+import type { Console } from '../console.js';
+import { isVmgates, prioritiesOf } from '../dialplan.js';
+import { Ini } from '../ini.js';
+import { isPlaceholder } from '../placeholder-pin.js';
+import { at } from '../remarks.js';
+import { withoutVmgate } from '../sign-in-calls.js';
+import { readVoicemail } from '../voicemail.js';
+import type { Backup } from './backup.js';
+import { putFile } from './disk.js';
+import { Draft, decodeExactly, type Edit, sectionsOf } from './draft.js';
+import { reloadConnection, reloadDialplan, reloadMailboxes } from './reload.js';
+
+export interface UndoPlan {
+  readonly folder: string;
+  readonly backups: readonly Backup[];
+  /** What each file is to hold; null if it is to go. */
+  readonly files: ReadonlyMap<string, Buffer | null>;
+  /** The files that have been edited since. */
+  readonly edited: ReadonlySet<string>;
+  /** What it cannot put right. */
+  readonly notes: readonly string[];
+}
+
+/** `backups` are newest first. `written` is what a run that failed had written so far. */
+export function planUndo(folder: string, backups: readonly Backup[], written?: ReadonlyMap<string, Buffer>): UndoPlan {
+  const files = new Map<string, Buffer | null>();
+  const edited = new Set<string>();
+  for (const backup of backups) {
+    for (const file of backup.run.files.filter((each) => written?.has(each) ?? true)) {
+      const now = files.has(file) ? files.get(file) : existsSync(file) ? readFileSync(file) : null;
+      const edits = backup.run.edits.filter((edit) => edit.file === file);
+      const left = written?.get(file) ?? backup.copyOf('after', file);
+      if (edits.length === 0 || (now && left?.equals(now))) files.set(file, backup.copyOf('before', file));
+      else if (now) {
+        files.set(file, revertLines(now, edits));
+        edited.add(file);
+      }
+    }
+  }
+  const notes = written ? [] : [...revertLaterCalls(folder, files), ...mailboxesLeftShut(folder, files)];
+  return { folder, backups, files, edited, notes };
+}
+
+/** Asterisk and FreePBX respace a file when they save it. */
+const plain = (line: string): string => line.replace(/=>/, '=').replace(/\s+/g, '');
+const settingOf = (line: string): string => plain(line).split('=')[0] ?? '';
+
+/** Finds each changed line again, wherever it now is, and gives it what it had before. */
+function revertLines(bytes: Buffer, edits: readonly Edit[]): Buffer {
+  const { text, encoding } = decodeExactly(bytes);
+  const lines: (string | null)[] = text.split('\n');
+  const sections = sectionsOf(text.split('\n'));
+  const bySetting = new Map<string, number[]>();
+  for (const [index, line] of text.split('\n').entries()) {
+    const same = bySetting.get(settingOf(line)) ?? [];
+    bySetting.set(settingOf(line), same);
+    same.push(index);
+  }
+
+  const taken = new Set<number>();
+  for (const { before, after, section, pin } of edits.toSorted((a, b) => a.line - b.line)) {
+    const candidates = (bySetting.get(settingOf(after)) ?? []).filter((index) => !taken.has(index));
+    const isSame = (index: number): boolean => plain(lines[index] ?? '') === plain(after);
+    const inSection = candidates.filter((index) => sections[index] === section);
+    const hasPlaceholder = (index: number): boolean => Boolean(pin && lines[index]?.includes(pin.is));
+    // The same line in another section would be another user's vmsecret.
+    const elsewhere = settingOf(after) === 'vmsecret' ? undefined : candidates.find(isSame);
+    const index = inSection.find(isSame) ?? inSection.find(hasPlaceholder) ?? elsewhere;
+    if (index === undefined) continue;
+    taken.add(index);
+    lines[index] = pin ? (lines[index]?.replace(pin.is, () => pin.was) ?? null) : before;
+  }
+  return Buffer.from(lines.filter((line) => line !== null).join('\n'), encoding);
+}
+
+/** When vmgate's contexts go, the lines that have been written for them since must go back to `app_voicemail` too. */
+function revertLaterCalls(folder: string, files: Map<string, Buffer | null>): string[] {
+  if (files.get(join(folder, 'vmgate-dialplan.conf')) !== null) return [];
+  const draft = new Draft(files);
+  const notes: string[] = [];
+  for (const { call, entry, context } of prioritiesOf(Ini.optional(join(folder, 'extensions.conf'), draft.read))) {
+    if (isVmgates({ context })) continue;
+    const splices = withoutVmgate(call);
+    if (splices.length > 0) draft.changeEndOfValue('dialplan', entry, call, splices);
+    else if (/\bvmgate-\w/.test(call))
+      notes.push(`${at(entry)} leads to a context of vmgate's, which will be gone. Change it by hand.`);
+  }
+  for (const [file, bytes] of draft.render('dialplan')) files.set(file, bytes);
+  return notes;
+}
+
+function mailboxesLeftShut(folder: string, files: ReadonlyMap<string, Buffer | null>): string[] {
+  const { mailboxes } = readVoicemail(join(folder, 'voicemail.conf'), new Draft(files).read);
+  const shut = mailboxes.filter(({ password, shadowedBy }) => !shadowedBy && isPlaceholder(password ?? ''));
+  return shut.length > 0
+    ? [`These mailboxes have no PIN to go back to, so give each one: ${shut.map(nameOf).join(', ')}.`]
+    : [];
+}
+
+/** `asterisk` is null if it is not running. */
+export async function applyUndo({ folder, backups, files }: UndoPlan, asterisk: Console | null): Promise<void> {
+  // Asterisk would refuse a file that includes one that has gone, so those go last.
+  for (const [file, bytes] of files) if (bytes) putFile(file, bytes);
+  for (const [file, bytes] of files) if (!bytes) putFile(file, null);
+  for (const { promptFolder, recordingFolder } of backups.map(({ run }) => run)) {
+    if (promptFolder) rmSync(promptFolder, { recursive: true, force: true });
+    if (recordingFolder && existsSync(recordingFolder) && readdirSync(recordingFolder).length === 0)
+      rmdirSync(recordingFolder);
+  }
+  if (!asterisk || files.size === 0) return;
+  const heldPins = backups.some(({ run }) =>
+    run.edits.some(({ stage, file }) => stage === 'mailboxes' && files.has(file)),
+  );
+  if (heldPins) await reloadMailboxes(asterisk, folder);
+  await reloadDialplan(asterisk);
+  await reloadConnection(asterisk, [...files.keys()]);
+}

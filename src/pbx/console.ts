@@ -1,0 +1,100 @@
+/** Asterisk's command line, and what vmgate reads from it. */
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import type { Mailbox } from '../call/line.js';
+
+/** Runs one command, and resolves to what it printed. */
+export type Console = (command: string) => Promise<string>;
+
+const DEADLINE_MS = 30_000;
+/** The longest path that a socket can have. Asterisk cuts a longer one short. */
+const MAX_SOCKET_PATH = 107;
+
+/** Speaks to the control socket as `asterisk -rx` does, for where that program is not at hand. */
+export const socketConsole =
+  (runFolder: string): Console =>
+  async (command) => {
+    const socket = connect(join(runFolder, 'asterisk.ctl').slice(0, MAX_SOCKET_PATH));
+    socket.setTimeout(DEADLINE_MS, () => socket.destroy(new Error("Asterisk's console did not answer")));
+    socket.write(`cli quit after ${command}\0`);
+    // It first says its name and version.
+    return (await text(socket)).replace(/^[^\n]*\n/, '').replaceAll('\0', '');
+  };
+
+export interface Folders {
+  readonly config: string;
+  readonly modules: string;
+  readonly spool: string;
+  readonly data: string;
+  readonly agi: string;
+}
+
+export async function foldersOf(asterisk: Console): Promise<Folders> {
+  const settings = await asterisk('core show settings');
+  const folder = (name: string): string => {
+    const found = new RegExp(`^\\s*${name} directory:\\s+(.*\\S)`, 'im').exec(settings)?.[1];
+    if (!found) throw new Error(`"core show settings" does not give Asterisk's ${name} directory`);
+    return found;
+  };
+  const [config, modules, spool] = [folder('Configuration'), folder('Module'), folder('Spool')];
+  return { config, modules, spool, data: folder('Data'), agi: folder('AGI Scripts') };
+}
+
+export async function runningModules(asterisk: Console): Promise<string[]> {
+  const rows = (await asterisk('module show')).matchAll(/^(\w+\.so) .*\d +Running\b/gm);
+  return [...rows].map(([, name = '']) => name);
+}
+
+export interface LoadedPriority {
+  readonly context: string;
+  readonly extension: string;
+  readonly number: number;
+  readonly call: string;
+  /** The name and line of the file that it came from, or else the module that added it. */
+  readonly source: string;
+}
+
+export interface LoadedDialplan {
+  readonly priorities: readonly LoadedPriority[];
+  /** Includes and switches, such as `Realtime/phones@extensions`. */
+  readonly links: readonly { readonly context: string; readonly kind: 'include' | 'switch'; readonly target: string }[];
+}
+
+export async function loadedDialplan(asterisk: Console): Promise<LoadedDialplan> {
+  const priorities: LoadedPriority[] = [];
+  const links: LoadedDialplan['links'][number][] = [];
+  let [context, extension] = ['', ''];
+  for (const line of (await asterisk('dialplan show')).split('\n')) {
+    context = /^\[ Context '(.*)' created by/.exec(line)?.[1] ?? context;
+    extension = /^ {2}'(.*?)'(?: \(CID match '.*?'\))? =>/.exec(line)?.[1] ?? extension;
+    const [, number, call = '', source = ''] =
+      /^ +(?:'.*?=> +|\[.*?\] +)?(\d+)\. (.*\S) +\[([^\]]*)\]\s*$/.exec(line) ?? [];
+    if (number) priorities.push({ context, extension, number: Number(number), call, source });
+    const [, kind, target = ''] = /^ {2}(Include|Alt\. Switch) => +'(.*)'/.exec(line) ?? [];
+    if (kind) links.push({ context, kind: kind === 'Include' ? 'include' : 'switch', target });
+  }
+  return { priorities, links };
+}
+
+export interface RealtimeMailbox extends Mailbox {
+  readonly columns: ReadonlyMap<string, string>;
+}
+
+/** The mailboxes that realtime has in these contexts. Asterisk cannot list the contexts themselves. */
+export async function realtimeMailboxes(asterisk: Console, contexts: Iterable<string>): Promise<RealtimeMailbox[]> {
+  const found: RealtimeMailbox[] = [];
+  for (const context of [...new Set(contexts)].filter((name) => /^[\w.-]+$/.test(name))) {
+    for (const row of (await asterisk(`voicemail show users for ${context}`)).split('=== Mailbox ...').slice(1)) {
+      const columns = new Map(
+        [...row.matchAll(/^=== ==> (\w+): (.*)$/gm)].map(([, name = '', value = '']) => [name, value]),
+      );
+      found.push({ extension: columns.get('mailbox') ?? '', context, columns });
+    }
+  }
+  return found;
+}
+
+/** The voicemail contexts that a dialplan names. */
+export const contextsNamedIn = ({ priorities }: LoadedDialplan): string[] =>
+  priorities.flatMap(({ call }) => (/voicemail|authenticate/i.test(call) && /@([\w.-]+)/.exec(call)?.[1]) || []);

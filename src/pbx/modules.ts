@@ -1,0 +1,32 @@
+/** The modules of Asterisk's that vmgate needs, each after those that it needs itself. */
+
+const so = (names: readonly string[]): string[] => names.map((name) => `${name}.so`);
+
+export const ARI_MODULES: readonly string[] = so([
+  ...['res_http_websocket', 'res_stasis', 'res_stasis_answer', 'res_stasis_recording', 'res_stasis_playback'],
+  ...['res_stasis_snoop', 'res_ari', 'res_ari_model'],
+  ...['applications', 'asterisk', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}`),
+  'app_stasis',
+]);
+
+export const LOGIN_MODULES: readonly string[] = so([
+  ...[
+    'app_playback',
+    'app_system',
+    'format_wav',
+    'func_callerid',
+    'func_cut',
+    'func_global',
+    'func_strings',
+    'func_timeout',
+  ],
+]);
+
+export const DROP_IN_MODULES: readonly string[] = so(['app_stack', 'func_config', 'func_dialplan']);
+
+/** `res_ari` needs this from Asterisk 20.15 and 22.5 on. */
+export const WEBSOCKET_CLIENT = 'res_websocket_client.so';
+export const POSTGRES_DRIVER = 'res_config_pgsql.so';
+
+/** There is one for each kind of message storage. */
+export const isVoicemailModule = (name: string): boolean => /^app_voicemail(_\w+)?\.so$/.test(name);

@@ -1,0 +1,300 @@
+/** The two drop-in entry points, in a dialplan that was written for `app_voicemail` and then adopted. */
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { DebianPbx } from '../support/debian-pbx.js';
+import { voice } from '../support/ear.js';
+import { NEW_PIN, PIN, WRONG_PIN } from '../support/stores.js';
+
+const boxes = (first, count) =>
+  Array.from({ length: count }, (_, index) => `${first + index} => ${PIN},Sam Sample`).join('\n');
+const MAILBOXES = `
+[default]
+${boxes(2001, 30)}
+2099 => ${PIN},Dials Out,,,dialout=outside
+[Branch.example.com]
+${boxes(3001, 9)}
+`;
+const DIALPLAN = `
+[office]
+exten => _*1.,1,Gosub(sign-in,s,1(\${EXTEN:2},Seen))
+exten => _*2.,1,VoiceMailMain(\${EXTEN:2}@branch.EXAMPLE.com)
+exten => *3,1,VoiceMailMain(@branch.example.com)
+exten => *4,1,VoiceMailMain()
+exten => *5,1,VoiceMailMain(20,p)
+exten => _*6.,1,VoiceMailMain(\${EXTEN:2},s)
+exten => _*7.,1,VoiceMailMain(\${EXTEN:2},a(0)g(3))
+exten => *97,1,VoiceMailMain(\${CALLERID(num)})
+exten => _*8.,1,Goto(door,\${EXTEN:2},1)
+exten => _*9X.,1,Set(TIMEOUT(absolute)=9)
+ same => n,Goto(starred,\${EXTEN:2},1)
+exten => 100,1,Goto(door,any,1)
+exten => 101,1,Goto(scripted,s,1)
+exten => _200X,1,VoiceMail(\${EXTEN},u)
+
+[sign-in]
+exten => s,1,Set(LOCAL(BOX)=\${ARG1})
+ same => n,VoiceMailMain(\${BOX})
+ same => n,Set(DB(test/next-\${BOX})=\${ARG2})
+ same => n,Playback(tt-weasels)
+ same => n,Wait(60)
+exten => h,1,Set(DB(test/h-\${BOX})=\${ARG2})
+
+[starred]
+exten => _X.,1,VoiceMailMain(\${EXTEN})
+exten => a,1,Playback(tt-monkeysintro)
+exten => T,1,Playback(tt-somethingwrong)
+
+[door]
+exten => _X.,1,VMAuthenticate(\${EXTEN}@default,s)
+ same => n,Goto(open,1)
+exten => any,1,VMAuthenticate(@branch.example.com)
+ same => n,Goto(open,1)
+exten => open,1,Set(DB(test/door-\${CALLERID(num)})=\${AUTH_MAILBOX}/\${AUTH_CONTEXT})
+ same => n,VoiceMailMain(\${AUTH_MAILBOX}@\${AUTH_CONTEXT},s)
+exten => h,1,Set(DB(test/left-door-\${CALLERID(num)})=yes)
+
+[scripted]
+exten => s,1,AGI(sign-in.sh)
+ same => n,Playback(tt-weasels)
+
+[outside]
+exten => _X.,1,Playback(tt-weasels)
+ same => n,Wait(60)
+`;
+
+const pbx = new DebianPbx();
+let node;
+beforeAll(async () => {
+  await pbx.start({ 'voicemail.conf': MAILBOXES, 'extensions.conf': DIALPLAN }, () => {
+    pbx.edit('voicemail.conf', /^format=wav49\|gsm\|wav/m, 'format=wav49');
+    const script =
+      '#!/bin/sh\nwhile read -r line && [ -n "$line" ]; do :; done\necho GOSUB vmgate-voicemailmain s 1 2030\nwhile read -r line; do case $line in 200*) break;; esac; done\n';
+    writeFileSync(join(pbx.root, 'agi/sign-in.sh'), script, { mode: 0o755 });
+  });
+  node = await pbx.launchNode();
+  expect(await pbx.adopt(['--yes', '--option-s', 'keep'])).toMatchObject({ code: 0 });
+  await pbx.sql('UPDATE vmgate.settings SET max_telephony_sessions = 1');
+});
+afterAll(() => pbx.stop());
+
+const eventsAre = (extension, events) => expect.poll(() => pbx.events(extension)).toEqual(events);
+const sessionsAre = (extension, count) => expect.poll(() => pbx.sessions(extension)).toBe(count);
+const asked = ['password', 'incorrect'];
+
+async function guessThrice(phone) {
+  for (let tries = 0; tries < 3; tries++) await phone.answer('password', `${PIN}#`);
+  await phone.hear('goodbye');
+  return [...phone.heard];
+}
+
+describe.concurrent('vmgate-voicemailmain', () => {
+  test('afterwards the session ends, and the next priority runs with the site’s own arguments', async () => {
+    const phone = await pbx.dialWithPin('2002', '*12001', PIN);
+    await phone.hear('vm-youhave');
+    await sessionsAre('2001', 1);
+    await phone.press('#');
+    await phone.hear('goodbye', 'tt-weasels');
+    await sessionsAre('2001', 0);
+    expect([phone.ended, await pbx.noted('next-2001'), await pbx.events('2002')]).toEqual([false, 'Seen', []]);
+  });
+
+  test.each([
+    ['2003', 'at the PIN', (phone) => phone.hear('password')],
+    ['2004', 'in the mailbox', (phone) => phone.answer('password', `${PIN}#`).then(() => phone.hear('vm-youhave'))],
+  ])('the site’s h runs when the caller of %s hangs up %s', async (box, _where, reach) => {
+    const phone = await pbx.dial('2002', `*1${box}`);
+    await reach(phone);
+    await phone.hangUp();
+    await expect.poll(() => pbx.noted(`h-${box}`)).toBe('Seen');
+    await sessionsAre(box, 0);
+    expect(await pbx.noted(`next-${box}`)).toBeUndefined();
+  });
+
+  test('an unknown mailbox, one in another context and an alternate number all sound and lock like a real one, and then it returns', async () => {
+    await pbx.setPin('2005', NEW_PIN);
+    await pbx.sql(`SELECT vmgate.add_alternate_extension('2006', '2606')`);
+    const phones = await Promise.all(['2005', '2777', '3001', '2606'].map((box) => pbx.dial('anonymous', `*1${box}`)));
+    for (const heard of await Promise.all(phones.map(guessThrice)))
+      expect(heard).toEqual([...asked, ...asked, ...asked, 'locked', 'goodbye']);
+    await Promise.all(phones.map((phone) => phone.hear('tt-weasels')));
+    expect([await pbx.events('3001'), await pbx.events('2006')]).toEqual([[], []]);
+    await (await pbx.dialWithPin('anonymous', '*23001', PIN)).hear('vm-youhave');
+  });
+
+  test('a context confines the caller who keys a mailbox', async () => {
+    const phone = await pbx.dial('2007', '*3');
+    await phone.answer('mailbox', `2007#${PIN}#`);
+    await phone.answer('incorrect-mailbox', `3002#${PIN}#`);
+    await phone.hear('vm-youhave');
+    expect([await pbx.events('2007'), await pbx.events('3002')]).toEqual([[], ['sign_in_ok']]);
+  });
+
+  test.each([
+    ['2008', '*4', '#', '2008'],
+    ['anonymous', '*5', '09#', '2009'],
+    ['2025550143', '*97', '2010#', '2010'],
+    ['anonymous', '*97', '2011#', '2011'],
+  ])('%s dials %s, keys %s for the mailbox, and opens %s', async (from, number, keys, box) => {
+    const phone = await pbx.dial(from, number);
+    await phone.answer('mailbox', keys);
+    await phone.answer('password', `${PIN}#`);
+    await phone.hear('vm-youhave');
+    expect(phone.heard.slice(0, 3)).toEqual(['mailbox', 'password', 'vm-youhave']);
+    await eventsAre(box, ['sign_in_ok']);
+  });
+
+  test('the caller’s own number may be an alternate; from a phone with no mailbox, star asks for one', async () => {
+    await pbx.sql(`SELECT vmgate.add_alternate_extension('2012', '2612')`);
+    await (await pbx.dialWithPin('2612', '*97', PIN)).hear('vm-youhave');
+    const lobby = await pbx.dial('2888', '*97');
+    await lobby.answer('password', '*');
+    await lobby.answer('mailbox', `2013#${PIN}#`);
+    await lobby.hear('vm-youhave');
+  });
+
+  test('other options reach the mailbox', async () => {
+    expect((await (await pbx.dialWithPin('2002', '*72014', PIN)).hearToEnd()).slice(0, 3)).toEqual([
+      'password',
+      'vm-youhave',
+      'vm-no',
+    ]);
+  });
+
+  test('star leads to the site’s extension a if it has one, and to no other mailbox if not', async () => {
+    const [starred, plain] = await Promise.all([pbx.dial('2002', '*92015'), pbx.dial('2002', '*12015')]);
+    await Promise.all([starred.answer('password', '*'), plain.answer('password', '*')]);
+    await Promise.all([starred.hear('tt-monkeysintro'), plain.hear('password')]);
+    expect(await pbx.events('2015')).toEqual([]);
+  });
+
+  test('the site’s time limit and its extension T still apply in the mailbox', async () => {
+    await (await pbx.dialWithPin('2002', '*92016', PIN)).hear('vm-youhave', 'tt-somethingwrong');
+    await sessionsAre('2016', 0);
+  });
+
+  test('a site’s dialout works, and ends the session', async () => {
+    const phone = await pbx.dialWithPin('2002', '*12099', PIN);
+    await phone.answer('vm-youhave', '3');
+    await phone.answer('vm-tomakecall', '4');
+    await phone.answer('vm-enter-num-to-call', '555#');
+    await phone.hear('tt-weasels');
+    await sessionsAre('2099', 0);
+  });
+
+  test('deactivation ends a call in the mailbox', async () => {
+    const phone = await pbx.dialWithPin('2002', '*12017', PIN);
+    await phone.hear('vm-youhave');
+    await pbx.sql(`UPDATE vmgate.users SET active = false WHERE extension = '2017'`);
+    expect(await phone.hearToEnd()).not.toContain('tt-weasels');
+  });
+
+  test('an expiry warning brings the menu', async () => {
+    await pbx.setFlags('2018', `changed_at = now() - interval '175 days'`);
+    await (await pbx.dialWithPin('2002', '*12018', PIN)).hear('expires-in', 'menu', 'vm-youhave');
+  });
+
+  test('enrollment records in the site’s format, in a context with dots, and then goes straight on', async () => {
+    await pbx.sql(`UPDATE vmgate.users SET needs_enrollment = true WHERE extension = '3003'`);
+    const phone = await pbx.dialWithPin('2002', '*23003', await pbx.value(`SELECT vmgate.reset_pin('3003')`));
+    await phone.answer('new-pin', `${NEW_PIN}#${NEW_PIN}#`);
+    await phone.answer('offer-name', '1');
+    await phone.hear('beep', 'nothing-recorded');
+    await phone.answer('offer-name', '1');
+    await phone.hear('beep');
+    await phone.speak(voice('a name'));
+    await phone.press('#');
+    await phone.answer('review', '1');
+    await phone.hear('saved');
+    await phone.answer('offer-greeting', '#');
+    await phone.hear('enrolled', 'vm-youhave');
+    expect(phone.heard).not.toContain('menu');
+    expect(readdirSync(join(pbx.spool, 'voicemail/Branch.example.com/3003'))).toContain('greet.WAV');
+  });
+
+  test('an AGI script reaches it as the manual says', async () => {
+    const phone = await pbx.dialWithPin('2002', '101', PIN);
+    await phone.answer('vm-youhave', '#');
+    await phone.hear('tt-weasels');
+    await sessionsAre('2030', 0);
+  });
+});
+
+describe.concurrent('option s', () => {
+  test('asks for no PIN and offers no change of it, even one that is due or locked by failures', async () => {
+    await pbx.setFlags('2019', `must_change = true, locked_until = 'infinity'`);
+    const phone = await pbx.dial('2002', '*62019');
+    expect(await phone.hearOneOf('vm-youhave', 'password', 'must-change', 'locked')).toBe('vm-youhave');
+    await eventsAre('2019', ['locked:failures', 'sign_in_ok:vouched']);
+    expect(await pbx.attempt('2019', PIN)).toBe('locked');
+    expect(await (await pbx.dial('2002', '*62019')).hearToEnd()).toEqual(['session-limit', 'try-later', 'goodbye']);
+  });
+
+  test.each([
+    ['2020', 'UPDATE vmgate.credentials SET locked = true WHERE user_id = vmgate.user_id($1)', 'locked'],
+    ['2021', 'UPDATE vmgate.users SET active = false WHERE extension = $1', 'inactive'],
+    ['2778', 'SELECT $1::text', 'password'],
+  ])('does not open %s after %s', async (box, statement, said) => {
+    await pbx.sql(statement, box);
+    expect(await (await pbx.dial('2002', `*6${box}`)).hearOneOf(said, 'vm-youhave')).toBe(said);
+  });
+
+  test.each([
+    ['s2022', '*97'],
+    ['2022,s', '*97'],
+    ['2002', '*1s2022'],
+  ])('cannot be smuggled in by the caller ID %s or the dialled number %s', async (from, number) => {
+    expect(await (await pbx.dial(from, number)).hearOneOf('password', 'vm-youhave')).toBe('password');
+  });
+});
+
+describe.concurrent('vmgate-authenticate', () => {
+  test('sets its variables, and frees the session for the mailbox that follows', async () => {
+    const phone = await pbx.dial('701', '100');
+    await phone.answer('mailbox', `3004#${PIN}#`);
+    await phone.hear('auth-thankyou', 'vm-youhave');
+    expect(await pbx.noted('door-701')).toBe('3004/Branch.example.com');
+    await eventsAre('3004', ['sign_in_ok', 'sign_in_ok:vouched']);
+  });
+
+  test('its own option s never skips the PIN, and a refusal hangs up through the site’s h', async () => {
+    await pbx.setPin('2023', NEW_PIN);
+    const phone = await pbx.dial('702', '*82023');
+    await guessThrice(phone);
+    expect((await phone.hearToEnd()).slice(-2)).toEqual(['locked', 'goodbye']);
+    await expect.poll(() => pbx.noted('left-door-702')).toBe('yes');
+    expect(await pbx.noted('door-702')).toBeUndefined();
+  });
+});
+
+test('with searchcontexts, a mailbox is found whatever context is given, as it is by Asterisk', async () => {
+  pbx.edit('voicemail.conf', /^;searchcontexts=yes/m, 'searchcontexts=yes');
+  await pbx.cli('voicemail reload');
+  const phones = await Promise.all([pbx.dialWithPin('2002', '*13005', PIN), pbx.dialWithPin('2002', '*22024', PIN)]);
+  await Promise.all(phones.map((phone) => phone.hear('vm-youhave')));
+});
+
+test('without a recording folder the caller can go on, the cause is logged, and the doctor finds it', async () => {
+  rmSync(join(pbx.spool, 'recording'), { recursive: true });
+  await pbx.sql(`UPDATE vmgate.users SET needs_enrollment = true WHERE extension = '2025'`);
+  const phone = await pbx.dialWithPin('2002', '*12025', PIN);
+  await phone.answer('offer-name', '1');
+  await phone.hear('not-saved');
+  await phone.answer('offer-name', '##');
+  await phone.hear('vm-youhave');
+  expect(node.stdout).toMatch(/record: 500 Internal Server Error.*Asterisk could not record/);
+  expect(await pbx.faults()).toContainEqual(expect.stringMatching(/^recording: .*500.*spool\/recording/));
+});
+
+test('in an outage the door stays shut, and VoiceMailMain’s stand-in returns', async () => {
+  const waiting = await pbx.dial('703', '*82026');
+  await waiting.hear('password');
+  await pbx.redis.service.stop();
+  await waiting.press(`${PIN}#`);
+  expect((await waiting.hearToEnd()).slice(1)).toEqual(['unavailable', 'try-later', 'goodbye']);
+  await node.kill();
+  const [door, mailbox] = await Promise.all([pbx.dial('704', '*82026'), pbx.dial('2002', '*12026')]);
+  expect(await door.hearToEnd()).toEqual(['unavailable', 'try-later', 'goodbye']);
+  await mailbox.hear('unavailable', 'tt-weasels');
+  expect([await pbx.noted('door-703'), await pbx.noted('door-704')]).toEqual([undefined, undefined]);
+});
