@@ -13,7 +13,15 @@ import {
   type Sound,
 } from '../call/line.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { dropInExit, dropInMailbox, hasLeft, LOGIN_MAILBOX, type Location, unavailable } from './dialplan.js';
+import {
+  dropInExit,
+  dropInMailbox,
+  hasLeft,
+  LOGIN_MAILBOX,
+  type Location,
+  setIfHeldBy,
+  unavailable,
+} from './dialplan.js';
 import type { AriEvent } from './events.js';
 import { Player } from './player.js';
 import { chooseFormat, holdsSpeech, secondsOf, suffixOf } from './recording-format.js';
@@ -256,8 +264,26 @@ export class AriLine implements Line {
     return this.exchange.rest.channels.continueInDialplan({ channelId: this.id, ...location });
   }
 
+  /**
+   * After ARI's own way of setting a variable, Asterisk 22.10 refuses `DB()` and other privileged functions to the
+   * site's dialplan for the rest of the call. It is used only by a `vmgate-login` that has no `func_logic`.
+   */
   private set(variable: string, value: string): Promise<void> {
-    return this.command((rest) => rest.channels.setChannelVar({ channelId: this.id, variable, value }));
+    const { app } = this.exchange;
+    const channelId = this.id;
+    return this.command(async (rest) => {
+      const holder = await rest.channels
+        .getChannelVar({ channelId, variable: setIfHeldBy(app, variable, value) })
+        .catch(async (error: unknown) => {
+          if (!(error instanceof AriError && error.status === 500 && this.entryPoint.is === 'login')) throw error;
+          await this.player.silence();
+          await rest.channels.setChannelVar({ channelId, variable, value });
+          return { value: `${app} ` };
+        });
+      if (holder.value.startsWith(`${app} `)) return;
+      this.inStasis = false;
+      this.end('the call has gone on to another node');
+    });
   }
 
   private async command(send: (rest: Rest) => Promise<unknown>): Promise<void> {

@@ -29,3 +29,7 @@ export const unavailableFor = ({ dialplan }: ChannelInfo): Location =>
 /** Whether a call is back in the site's own dialplan. Within the mailbox, `app_voicemail` can change the context early. */
 export const hasLeft = ({ dialplan }: ChannelInfo): boolean =>
   !dialplan.context.startsWith('vmgate-') && dialplan.app_name?.toLowerCase() !== 'voicemailmain';
+
+/** A function that sets a variable, but only on a call that is still offered to `app`. Its value begins with the one that has it. */
+export const setIfHeldBy = (app: string, variable: string, value: string): string =>
+  `EVAL(\${VMGATE_APP} \${SET(\${IF($["\${VMGATE_APP}" = "${app}"]?${variable}:VMGATE_LATE)}=${value})})`;

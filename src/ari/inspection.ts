@@ -65,7 +65,7 @@ const probeChannel = (
   appArgs: string,
 ): Parameters<Rest['channels']['originate']>[0] => ({
   ...{ channelId, app, appArgs },
-  ...{ endpoint: 'Local/s@vmgate-probe/n', timeout: 3, variables: {} },
+  ...{ endpoint: 'Local/s@vmgate-probe/n', formats: 'slin', timeout: 3, variables: {} },
 });
 
 function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe {
@@ -82,10 +82,17 @@ function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe 
     evaluate: (variable) => variableOn(rest, channelId, variable),
     async tryRecording() {
       const name = `vmgate-${randomUUID()}`;
-      const start = (): Promise<unknown> =>
-        rest.channels.record({ channelId, name, format: 'wav', maxDurationSeconds: 1 });
+      // The channel carries no audio, so the recording would never reach a time limit.
+      const record = async (): Promise<void> => {
+        await events.after(
+          `RecordingStarted ${name}`,
+          () => rest.channels.record({ channelId, name, format: 'wav' }),
+          DEADLINE_MS,
+        );
+        await rest.recordings.stop({ recordingName: name });
+      };
       try {
-        if (!(await events.after(`RecordingFinished ${name}`, start, DEADLINE_MS))) return 'the recording failed';
+        if (!(await events.after(`RecordingFinished ${name}`, record, 2 * DEADLINE_MS))) return 'the recording failed';
         await rest.recordings.deleteStored({ recordingName: name });
         return null;
       } catch (error) {

@@ -33,6 +33,7 @@ export interface Rest {
       endpoint: string;
       app: string;
       appArgs: string;
+      formats?: string;
       timeout: number;
       variables: object;
     }>;
@@ -46,6 +47,7 @@ export interface Rest {
   readonly playbacks: { readonly stop: Operation<{ playbackId: string }> };
   readonly recordings: {
     readonly getStoredFile: Operation<{ recordingName: string }, Buffer>;
+    readonly stop: Operation<{ recordingName: string }>;
     readonly deleteStored: Operation<{ recordingName: string }>;
   };
 }

@@ -98,3 +98,9 @@ export async function realtimeMailboxes(asterisk: Console, contexts: Iterable<st
 /** The voicemail contexts that a dialplan names. */
 export const contextsNamedIn = ({ priorities }: LoadedDialplan): string[] =>
   priorities.flatMap(({ call }) => (/voicemail|authenticate/i.test(call) && /@([\w.-]+)/.exec(call)?.[1]) || []);
+
+/** Null if `VoiceMailMain` is there. Debian's package loads two voicemail modules, and the second removes the first's applications. */
+export async function whyNoVoicemail(asterisk: Console): Promise<string | null> {
+  if (/^\s*VoiceMailMain:/m.test(await asterisk('core show applications like voicemailmain'))) return null;
+  return 'Asterisk has no VoiceMailMain. In modules.conf, load app_voicemail.so, noload app_voicemail_odbc.so and app_voicemail_imap.so, and restart it.';
+}

@@ -22,7 +22,7 @@ export const LOGIN_MODULES: readonly string[] = so([
   ],
 ]);
 
-export const DROP_IN_MODULES: readonly string[] = so(['app_stack', 'func_config', 'func_dialplan']);
+export const DROP_IN_MODULES: readonly string[] = so(['app_stack', 'func_config', 'func_dialplan', 'func_logic']);
 
 /** `res_ari` needs this from Asterisk 20.15 and 22.5 on. */
 export const WEBSOCKET_CLIENT = 'res_websocket_client.so';

@@ -112,8 +112,16 @@ function withoutOptionS(call: AppCall): Splice {
 
 /** The changes that make a priority's calls to vmgate into calls to `app_voicemail` again. */
 export const withoutVmgate = (text: string): Splice[] =>
-  appCallsIn(text).flatMap(({ app, args, start, end, isBare }) => {
+  appCallsIn(text).flatMap(({ app, args, start, argsAt, end, isBare }) => {
     const [, context, inner = ''] = /^([\w-]+),s,1(?:\((.*)\))?$/s.exec(args) ?? [];
     const name = Object.keys(STAND_INS).find((each) => STAND_INS[each] === context);
-    return app === 'gosub' && name ? [{ start, end, text: isBare ? `${name},${inner}` : `${name}(${inner})` }] : [];
+    if (app !== 'gosub' || !name) return [];
+    const opening = isBare ? `${name},` : `${name}(`;
+    const closing = isBare ? '' : ')';
+    if (inner === '') return [{ start, end, text: opening + closing }];
+    const innerEnd = argsAt + args.length - 1;
+    return [
+      { start, end: innerEnd - inner.length, text: opening },
+      { start: innerEnd, end, text: closing },
+    ];
   });

@@ -1,10 +1,12 @@
 /** The two drop-in entry points, in a dialplan that was written for `app_voicemail` and then adopted. */
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { voice } from '../support/ear.js';
-import { NEW_PIN, PIN, WRONG_PIN } from '../support/stores.js';
+import { NEW_PIN, PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const boxes = (first, count) =>
   Array.from({ length: count }, (_, index) => `${first + index} => ${PIN},Sam Sample`).join('\n');
@@ -78,8 +80,10 @@ beforeAll(async () => {
 });
 afterAll(() => pbx.stop());
 
-const eventsAre = (extension, events) => expect.poll(() => pbx.events(extension)).toEqual(events);
-const sessionsAre = (extension, count) => expect.poll(() => pbx.sessions(extension)).toBe(count);
+const becomes = (read, wanted) =>
+  until(async () => isDeepStrictEqual(await read(), wanted), JSON.stringify(wanted), 10_000);
+const eventsAre = (extension, events) => becomes(() => pbx.events(extension), events);
+const sessionsAre = (extension, count) => becomes(() => pbx.sessions(extension), count);
 const asked = ['password', 'incorrect'];
 
 async function guessThrice(phone) {
@@ -89,7 +93,7 @@ async function guessThrice(phone) {
 }
 
 describe.concurrent('vmgate-voicemailmain', () => {
-  test('afterwards the session ends, and the next priority runs with the site’s own arguments', async () => {
+  test('afterwards the session ends, and the next priority runs with the site’s own arguments and the use of DB()', async () => {
     const phone = await pbx.dialWithPin('2002', '*12001', PIN);
     await phone.hear('vm-youhave');
     await sessionsAre('2001', 1);
@@ -106,7 +110,7 @@ describe.concurrent('vmgate-voicemailmain', () => {
     const phone = await pbx.dial('2002', `*1${box}`);
     await reach(phone);
     await phone.hangUp();
-    await expect.poll(() => pbx.noted(`h-${box}`)).toBe('Seen');
+    await becomes(() => pbx.noted(`h-${box}`), 'Seen');
     await sessionsAre(box, 0);
     expect(await pbx.noted(`next-${box}`)).toBeUndefined();
   });
@@ -262,13 +266,13 @@ describe.concurrent('vmgate-authenticate', () => {
     const phone = await pbx.dial('702', '*82023');
     await guessThrice(phone);
     expect((await phone.hearToEnd()).slice(-2)).toEqual(['locked', 'goodbye']);
-    await expect.poll(() => pbx.noted('left-door-702')).toBe('yes');
+    await becomes(() => pbx.noted('left-door-702'), 'yes');
     expect(await pbx.noted('door-702')).toBeUndefined();
   });
 });
 
 test('with searchcontexts, a mailbox is found whatever context is given, as it is by Asterisk', async () => {
-  pbx.edit('voicemail.conf', /^;searchcontexts=yes/m, 'searchcontexts=yes');
+  pbx.edit('voicemail.conf', /^\[general\]$/m, '[general]\nsearchcontexts=yes');
   await pbx.cli('voicemail reload');
   const phones = await Promise.all([pbx.dialWithPin('2002', '*13005', PIN), pbx.dialWithPin('2002', '*22024', PIN)]);
   await Promise.all(phones.map((phone) => phone.hear('vm-youhave')));

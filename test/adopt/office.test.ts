@@ -11,7 +11,7 @@ const PINS = { 2001: '739154', 2002: '058193', 2003: '30917462', 2004: '960273',
 const STALE_PIN = '472916';
 
 const MAILBOXES = `
-[default]
+[default](+)
 2001 => ${PINS[2001]},Sam Sample ; was ${STALE_PIN}
 2002 => ${PINS[2002]},Pat Jones
 2003 => ${STALE_PIN},Zoë Example,,,passwordlocation=spooldir
@@ -159,7 +159,7 @@ test('when the last step fails, the dialplan and the users are taken back too', 
     1, 0, 0,
   ]);
   expect(pbx.snapshot()).toEqual(original);
-  expect(await pbx.cli('dialplan show')).not.toContain('vmgate');
+  expect(await pbx.cli('dialplan show')).not.toContain('vmgate-');
 });
 
 test('adopting drops no call, and leaves no PIN that Asterisk would take', async () => {
@@ -218,11 +218,7 @@ test('the doctor names the sample AEL and Lua lines, and passes once they are ch
     expect.stringMatching(/^bypasses: .*extensions.lua:\d+/),
   ]);
   pbx.edit('extensions.ael', /^\t\tVoicemailMain\(\);/m, '\t\tGosub(vmgate-voicemailmain,s,1());');
-  pbx.edit(
-    'extensions.lua',
-    'app.voicemailmain()\n\t\t\treturn demo_start()',
-    'return app.gosub("vmgate-voicemailmain", "s", "1(2002)")',
-  );
+  pbx.edit('extensions.lua', /app.voicemailmain\(\)\s+.*/, 'return app.gosub("vmgate-voicemailmain", "s", "1(2002)")');
   await pbx.cli('ael reload');
   await pbx.cli('module reload pbx_lua.so');
   expect(await pbx.faults()).toEqual([]);

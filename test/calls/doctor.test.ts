@@ -31,7 +31,10 @@ test('a healthy site passes every check', async () => {
     'modules',
     'dialplan',
     'prompts',
+    'recording',
+    'bypasses',
     'mailboxes',
+    'exits',
   ]);
   expect(code).toBe(0);
 });

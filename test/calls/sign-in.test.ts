@@ -92,13 +92,28 @@ describe.concurrent('who is asked for what', () => {
     expect((await phone.hearToEnd()).slice(-3)).toEqual(['throttled', 'try-later', 'goodbye']);
   });
 
-  test('star in a greeting leads to the same sign-in', async () => {
-    const extension = await stack.user();
-    const phone = await stack.dial('anonymous', extension);
+  test('star in a greeting keeps that mailbox, whoever is calling', async () => {
+    const [own, other] = [await stack.user(), await stack.user()];
+    const phone = await stack.dial(own, other);
     await phone.answer('vm-theperson', '*');
-    await phone.answer('enter-id', `${extension}#${PIN}#1`);
+    await phone.answer('password', `${PIN}#`);
     await phone.hear('vm-youhave');
-    expect(await stack.events(extension)).toEqual(['sign_in_ok']);
+    expect([await stack.events(own), await stack.events(other)]).toEqual([[], ['sign_in_ok']]);
+  });
+
+  test.each([
+    ['*97', (box) => [box, '*97', '']],
+    ['*98', (box) => ['0123', '*98', `${box}#`]],
+    ['*98 and a number', (box) => ['0123', `*98${box}`, '']],
+  ])('%s opens a mailbox in any context, with no menu', async (_name, how) => {
+    const box = await stack.user();
+    await stack.sql(`UPDATE vmgate.users SET mailbox_context = 'sales' WHERE extension = $1`, box);
+    const [from, number, keys] = how(box);
+    const phone = await stack.dial(from, number);
+    if (keys) await phone.answer('mailbox', keys);
+    await phone.answer('password', `${PIN}#`);
+    expect(await phone.hearOneOf('vm-youhave', 'menu', 'incorrect')).toBe('vm-youhave');
+    expect(await stack.events(box)).toEqual(['sign_in_ok']);
   });
 
   test('silence repeats the prompt, ends in goodbye, and is no failure', async () => {

@@ -54,12 +54,14 @@ export class DebianPbx extends Stores {
       spool: this.spool,
       agi: join(this.root, 'agi'),
     };
-    this.edit('asterisk.conf', '[directories](!)', '[directories]');
+    this.edit('asterisk.conf', /^\[directories\]\(!\)/m, '[directories]');
     this.edit(
       'asterisk.conf',
       /^ast(\w+)dir => .*/gm,
       (_, name) => `ast${name}dir => ${places[name] ?? join(this.root, 'state')}`,
     );
+    // As it comes, the package loads two voicemail modules, and is left with neither's applications.
+    this.edit('modules.conf', /^autoload=yes/m, 'autoload=yes\nnoload => app_voicemail_odbc.so');
     this.edit('manager.conf', 'port = 5038', `port = ${await freePort()}`);
     this.edit('iax.conf', /^\[general\]$/m, `[general]\nbindport=${await freePort()}\nbindaddr=127.0.0.1`);
     this.sipPort = await freePort();
@@ -140,7 +142,7 @@ export class DebianPbx extends Stores {
   }
 
   /** What the dialplan has noted with `Set(DB(test/NAME)=...)`. */
-  noted = async (name) => /^Value: (.*)/m.exec(await this.cli(`database get test ${name}`))?.[1];
+  noted = async (name) => new RegExp(`^/test/${name} +: (\\S*)`, 'm').exec(await this.cli('database show test'))?.[1];
 
   private async listenForLamp() {
     const socket = createSocket('udp4').bind(0, '127.0.0.1');

@@ -23,16 +23,24 @@ function lineWith(react = (_command, _line) => {}) {
     return `play ${name}`;
   };
   const rest = {
-    applications: { subscribe: operation(() => 'subscribe') },
+    applications: { subscribe: operation(() => 'subscribe'), unsubscribe: async () => {} },
     channels: {
       playWithId: operation(play),
-      setChannelVar: operation(({ variable }) => `set ${variable}`),
+      getChannelVar: async ({ variable }) => {
+        const set = /\?(.*):VMGATE_LATE/.exec(variable);
+        if (set) await operation(() => `set ${set[1]}`)({});
+        return { value: 'vmgate ' };
+      },
       continueInDialplan: operation(({ context }) => `continue ${context}`),
     },
     playbacks: { stop: operation(({ playbackId }) => `stop ${ids.get(playbackId)}`) },
   };
   const log = { warn: vi.fn(), error: vi.fn() };
-  const line = new AriLine('1.1', '', { app: 'vmgate', rest, replaced: {} }, log);
+  const line = new AriLine(
+    { channel: { id: '1.1', caller: { number: '' } }, entryPoint: { is: 'login' } },
+    { app: 'vmgate', rest, replaced: {} },
+    log,
+  );
   const finish = (name, type = 'PlaybackFinished') =>
     line.handle({ type, playback: { id: ids.get(name), state: 'done' } });
   return Object.assign(line, { commands, finish, logged: log });
@@ -69,11 +77,25 @@ test('a playback that never finishes is logged by name, stopped and passed over'
   expect(line.commands).toContain('stop sound:vmgate/menu');
 });
 
-test.each([404, 409, 412, 500])('a %d before the hang-up event is the hang-up', async (status) => {
+test.each([404, 409, 412])('a %d before the hang-up event is the hang-up', async (status) => {
   const line = lineWith(() => Promise.reject(new AriError(status, 'gone')));
   await expect(line.play(['menu'])).rejects.toThrow(CallEnded);
   await expect(line.record(5)).rejects.toThrow(CallEnded);
   expect(line.logged.error).not.toHaveBeenCalled();
+});
+
+test.each([
+  ['is logged as what it is', () => {}, 1],
+  ['that a hang-up follows is the hang-up', (line) => line.handle({ type: 'StasisEnd' }), 0],
+])('a 500 %s', async (_name, next, errors) => {
+  vi.useRealTimers();
+  const line = lineWith(() => Promise.reject(new AriError(500, '500 Internal Server Error')));
+  const playing = expect(line.play(['menu'])).rejects.toThrow(CallEnded);
+  await new Promise(setImmediate);
+  next(line);
+  await playing;
+  expect(line.logged.error).toHaveBeenCalledTimes(errors);
+  vi.useFakeTimers();
 });
 
 test('a call in the mailbox outlasts StasisEnd, even one that overtakes the reply to continue', async () => {

@@ -68,6 +68,25 @@ describe('CSV', () => {
     expect(read({ 'u.csv': content })).toMatchObject({ users: read({ 'u.csv': clean }).users, errors: [] });
   });
 
+  test.each([
+    'Display Name,User Extension,Secret,Context,Voicemail Status,Voicemail Password\nSam Sample,2001,x,internal,enabled,4826\nLobby,2002,x,internal,disable,',
+    'ext;name;password;vmpwd\n2001;Sam Sample;x;4826',
+    'Number,FirstName,LastName,AuthPassword,VMEnabled,VMPIN\n2001,Sam,Sample,x,1,4826\n2002,Lobby,,x,0,',
+    ' mailbox | password | fullname\n---------+----------+---------\n 2001 | 4826 | Sam Sample\n(1 row)\n',
+    'mailbox\tpassword\tfullname\temail\n2001\t4826\tSam Sample\tNULL',
+  ])('another product’s layout %# gives the mailbox’s PIN, and never the phone’s password', (content) => {
+    const { users, errors } = read({ 'u.csv': content });
+    expect([users, errors]).toMatchObject([
+      [{ extension: '2001', firstName: 'Sam', lastName: 'Sample', pin: '4826' }],
+      [],
+    ]);
+    expect([users[0].password, users[0].context ?? 'default', users[0].email ?? null]).toEqual([
+      undefined,
+      'default',
+      null,
+    ]);
+  });
+
   test('Windows-1252 is not Latin-1', () => {
     expect(read({ 'u.csv': iconv.encode('Extension,LastName\n1,O’Šaj', 'windows-1252') }).users[0].lastName).toBe(
       'O’Šaj',
@@ -170,7 +189,7 @@ describe('voicemail.conf', () => {
     expect(result.errors).toEqual([
       expect.stringContaining(':3: #include finds no file'),
       expect.stringContaining(':5: mailbox 1 is in both a (voicemail.conf:2) and b'),
-      expect.stringContaining(':6: the mailbox is not a number'),
+      expect.stringContaining(':6: the mailbox sales is not a number'),
     ]);
   });
 
@@ -188,12 +207,35 @@ describe('voicemail.conf', () => {
     ]);
   });
 
+  test('includes stop at ten levels, as in Asterisk', () => {
+    const chain = (levels) =>
+      Object.fromEntries(
+        Array.from({ length: levels }, (_, level) => [
+          `${level}.conf`,
+          `[default]\n${level} => 1\n#tryinclude ${level + 1}.conf`,
+        ]),
+      );
+    expect(read(chain(10)).users).toHaveLength(10);
+    expect(() => read(chain(11))).toThrow('nested more than 10 levels');
+  });
+
+  test('settings that have strayed into a context are skipped, and what a row cannot hold is cut down', () => {
+    const lines = ['maxmsg=100', 'attach=yes', 'eastern=America/New_York|x', '1 => 11,Sam', '1 += \tSample'];
+    lines.push(`2 => 22,${'N'.repeat(120)},Pat <pat@example.com>,a@example.com|b@example.com,say cid=yes|tz=eastern`);
+    const { users, errors, warnings } = read({ 'voicemail.conf': `[default]\n${lines.join('\n')}` });
+    expect(users).toMatchObject([
+      { firstName: 'Sam', lastName: 'Sample' },
+      { firstName: 'N'.repeat(100), email: 'pat@example.com', pager: 'a@example.com', options: 'tz=eastern' },
+    ]);
+    expect([errors.length, warnings.length]).toEqual([0, 6]);
+  });
+
   test('what dials out or holds a secret is dropped, and a PIN that cannot be keyed is not kept', () => {
     const { users, warnings } = read({
       'voicemail.conf': '[default]\n1 => s3cret,A,root,,Dialout=all|imappassword=hunter2|tz=eastern',
     });
-    expect(users[0]).toMatchObject({ options: 'tz=eastern', email: 'root@localhost', pin: undefined });
-    expect(warnings).toHaveLength(3);
+    expect(users[0]).toMatchObject({ options: 'tz=eastern', email: null, pin: undefined });
+    expect(warnings).toHaveLength(4);
     expect(warnings.join()).not.toMatch(/s3cret|hunter2/);
   });
 });

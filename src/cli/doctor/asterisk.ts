@@ -3,6 +3,7 @@ import { inspect, type Probe } from '../../ari/inspection.js';
 import { AriError, type AriServer } from '../../ari/transport.js';
 import type { PromptSounds } from '../../call/prompts.js';
 import { findBypasses } from '../../pbx/bypasses.js';
+import { whyNoVoicemail } from '../../pbx/console.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../../pbx/modules.js';
 import { isVmgates } from '../../pbx/realtime.js';
 import { missingSounds } from '../../pbx/sounds.js';
@@ -36,6 +37,8 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
       findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
       if (!probe) return;
+      const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
+      if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(await checkPrompts(probe, expected.replaced), await checkRecording(probe));
       if (pbx) findings.push(...(await checkBypasses(pbx)));
       else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));

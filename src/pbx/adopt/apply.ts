@@ -77,16 +77,15 @@ export async function applyPlan(plan: Plan, users: Users, { signal, done }: Prog
   }
 }
 
-/** Resolves to what went wrong in doing so. */
+/** Resolves to what went wrong in doing so. Modules stay loaded, as unloading ARI's can crash Asterisk. */
 async function rollBack(
-  { site, modulesToLoad }: Plan,
+  { site }: Plan,
   backup: Backup,
   written: ReadonlyMap<string, Buffer>,
   takeBackImport?: () => Promise<void>,
 ): Promise<string[]> {
   try {
     await applyUndo(planUndo(site.folders.config, [backup], written), site.asterisk);
-    for (const name of modulesToLoad.toReversed()) await site.asterisk(`module unload ${name}`);
     // Only now: while the dialplan leads to vmgate, its users must be there.
     await takeBackImport?.();
     backup.remove();

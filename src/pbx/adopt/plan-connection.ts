@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { AriServer } from '../../ari/transport.js';
 import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
 import { isTrue, valueIn } from '../ini.js';
-import { ARI_MODULES, DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
+import { ARI_MODULES, DROP_IN_MODULES, LOGIN_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
 import { dialplanValues, renderConfig } from '../shipped-config.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
@@ -123,8 +123,6 @@ function planAri(site: Site, { username, password }: AriServer, obstacles: strin
 
 /** They are loaded now, and named in `modules.conf` for the next start. */
 function planModules(site: Site, obstacles: string[]): string[] {
-  if (!site.modules.some(isVoicemailModule))
-    obstacles.push('app_voicemail is not running, so there is no voicemail to adopt.');
   const isInstalled = (name: string): boolean => existsSync(join(site.folders.modules, name));
   const [websocket = '', ...ari] = ARI_MODULES;
   const missing = [

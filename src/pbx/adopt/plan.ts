@@ -1,7 +1,7 @@
 /** Works out all that adopting a site would change. It touches nothing. */
 import { nameOf } from '../../call/line.js';
 import { agiServers, type Bypass } from '../bypasses.js';
-import { contextsNamedIn, realtimeMailboxes } from '../console.js';
+import { contextsNamedIn, realtimeMailboxes, whyNoVoicemail } from '../console.js';
 import { isVmgates } from '../dialplan.js';
 import { isDiallable } from '../placeholder-pin.js';
 import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
@@ -37,6 +37,8 @@ export async function planAdoption(site: Site, connection: Connection, users: Us
   const connecting = planConnection(site, connection);
   const { obstacles } = connecting;
   const notes: string[] = [];
+  const noVoicemail = await whyNoVoicemail(site.asterisk);
+  if (noVoicemail) obstacles.push(noVoicemail);
   obstacles.push(
     ...site.remarks.errors.map((error) => `${at(error)}: ${error.message}, so Asterisk could not reload its dialplan.`),
   );

@@ -1,13 +1,25 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { MAIN, scratch } from '../support/command.js';
-import { codeBlocks } from '../support/docs.js';
+import { findAsterisk } from '../../src/standalone/programs.js';
+import { shellWord } from '../../src/standalone/softphone.js';
+import { MAIN, ROOT, scratch } from '../support/command.js';
 import { voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';
-import { PIN, WRONG_PIN } from '../support/stores.js';
+import { fetching, NEW_PIN, PIN, WRONG_PIN } from '../support/stores.js';
+
+/** A site that moves its mailboxes to realtime by hand, with `asterisk-config`. */
+const BY_HAND = `
+vmgate migrate
+vmgate import /etc/asterisk/voicemail.conf
+vmgate asterisk-config /etc/asterisk --sounds /usr/share/asterisk/sounds
+for name in extensions:dialplan ari:ari extconfig:extconfig; do echo "#include vmgate-\${name#*:}.conf" >> "/etc/asterisk/\${name%:*}.conf"; done
+echo '#include vmgate-pgsql.conf' > /etc/asterisk/res_pgsql.conf
+sed -i -E 's/VoiceMailMain\\(.*\\)/Goto(vmgate-login,s,1)/I' /etc/asterisk/extensions.conf
+sed -i -E '/^[[:space:]]*[0-9]+[[:space:]]*=/d' /etc/asterisk/voicemail.conf
+find /var/spool/asterisk/voicemail -name secret.conf -delete`;
 
 /** Strips a test's Asterisk of all that knows vmgate, leaving a site with plain-text PINs. */
 async function plainSite(stack) {
@@ -31,7 +43,7 @@ async function plainSite(stack) {
   return sounds;
 }
 
-test('a plain app_voicemail site follows the guide, keeps its PINs and messages, and can go back', {
+test('a site that was set up by hand keeps working, even on the dialplan of the first release, and can then be adopted', {
   timeout: 180_000,
 }, async () => {
   const stack = await new Stack().start();
@@ -40,10 +52,7 @@ test('a plain app_voicemail site follows the guide, keeps its PINs and messages,
   const sounds = await plainSite(stack);
   const bin = scratch();
   symlinkSync(MAIN, join(bin, 'vmgate'));
-  const follow = async (heading) => {
-    const script = codeBlocks('docs/adopting.md', 'sh', heading)
-      .filter((block) => !block.includes('systemctl'))
-      .join('');
+  const follow = async (script) => {
     const here = script
       .replaceAll('/etc/asterisk', config)
       .replaceAll('/usr/share/asterisk/sounds', sounds)
@@ -56,28 +65,34 @@ test('a plain app_voicemail site follows the guide, keeps its PINs and messages,
   await service.start();
   await stack.leaveMessage('2002', '2001', voice('left before vmgate'));
 
-  expect(await follow(/^[3-6]\./)).toMatch(/2 created.*None are left/s);
+  expect(await follow(BY_HAND)).toContain('2 created');
+  copyFileSync(join(ROOT, 'test/fixtures/first-release/vmgate-dialplan.conf'), join(config, 'vmgate-dialplan.conf'));
   await restart();
   await stack.serve();
-  expect(await follow(/^7\./)).not.toContain('FAULT');
-  expect(
-    readdirSync(config)
-      .map((name) => readFileSync(join(config, name), 'utf8'))
-      .join(),
-  ).not.toContain(`${PIN},`);
-  expect(readdirSync(join(spool, 'voicemail/sales/2002'))).toEqual([]);
+  expect(await follow('vmgate doctor')).not.toContain('FAULT');
 
-  const [owner] = await Promise.all([stack.dialIntoMailbox('2001'), stack.dialIntoMailbox('2002', '058193')]);
+  const newcomer = await stack.newcomer();
+  const [owner, enrolling] = await Promise.all([
+    stack.dialIntoMailbox('2001'),
+    stack.dialWithPin(newcomer.extension, `${newcomer.pin}#${NEW_PIN}#${NEW_PIN}`),
+    stack.dialIntoMailbox('2002', '058193'),
+  ]);
   await owner.answer('vm-INBOX', '1');
   await owner.answer('vm-received', '1');
   await owner.hear('left before vmgate');
-  await owner.hangUp();
+  await enrolling.answer('offer-name', '1');
+  await enrolling.hear('beep');
+  await enrolling.speak(voice('a name'));
+  await enrolling.press('#');
+  await enrolling.answer('review', '1');
+  await enrolling.hear('saved');
   const guesser = await stack.dialWithPin('2002', `${WRONG_PIN}#${WRONG_PIN}#${WRONG_PIN}`);
   await guesser.hear('locked');
 
-  await follow(/^Going back/);
-  await restart();
-  const returned = await stack.dial('2002');
-  await returned.answer('vm-password', '058193#');
-  await returned.hear('vm-youhave');
+  const { command } = (await findAsterisk(fetching)).program;
+  writeFileSync(join(bin, 'asterisk'), `#!/bin/sh\nexec ${command.map(shellWord).join(' ')} "$@"\n`, { mode: 0o755 });
+  expect((await follow('vmgate adopt /etc/asterisk --yes')).match(/^\+\+\+ .*/gm)).toEqual([
+    `+++ ${config}/vmgate-dialplan.conf`,
+  ]);
+  await stack.dialIntoMailbox('2001');
 });

@@ -1,0 +1,166 @@
+/** Sites that differ from Debian's defaults: in their modules, their realtime, and what they leave open. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { scratch } from '../support/command.js';
+import { DebianPbx } from '../support/debian-pbx.js';
+import { PIN } from '../support/stores.js';
+
+const DIALPLAN = '\n[office]\nexten => *97,1,VoiceMailMain(${CALLERID(num)})\nexten => _200X,1,VoiceMail(${EXTEN},u)\n';
+const MAILBOX = `\n[default]\n2001 => ${PIN},Sam Sample\n`;
+
+async function site(onTestFinished, additions = {}, prepare = (_pbx) => {}) {
+  const pbx = new DebianPbx();
+  onTestFinished(() => pbx.stop());
+  await pbx.start({ 'extensions.conf': DIALPLAN, ...additions }, () => {
+    writeFileSync(pbx.path('extensions.ael'), '');
+    writeFileSync(pbx.path('extensions.lua'), 'extensions = {}\n');
+    return prepare(pbx);
+  });
+  await pbx.launchNode();
+  return pbx;
+}
+
+const allowPostgres = (pbx) => pbx.edit('modules.conf', /^noload => res_config_pgsql.so/m, '');
+
+describe.concurrent('adopting', () => {
+  test('where realtime is free, a user added in vmgate gets a mailbox, and the others need no database', async ({
+    onTestFinished,
+  }) => {
+    const pbx = await site(onTestFinished, { 'voicemail.conf': MAILBOX }, allowPostgres);
+    const original = pbx.snapshot();
+    expect((await pbx.adopt()).code).toBe(0);
+    await pbx.user(undefined, '2002');
+    await (await pbx.dialWithPin('2002', '*97', PIN)).hear('vm-youhave');
+    expect(await pbx.sql('SELECT mailbox FROM vmgate.asterisk_mailboxes')).toEqual([{ mailbox: '2002' }]);
+    expect(await pbx.faults()).toEqual([]);
+
+    await pbx.postgres.service.stop();
+    await (await pbx.dial('2002', '2001')).hear('vm-theperson', 'beep');
+    expect((await pbx.adopt(['--undo', '--yes'])).code).toBe(0);
+    expect(pbx.snapshot()).toEqual(original);
+    expect(await pbx.cli('core show config mappings')).not.toContain('vmgate');
+  });
+
+  test('a site with its own realtime tables keeps them, and is told how to export and blank its mailboxes', async ({
+    onTestFinished,
+  }) => {
+    const additions = {
+      'extconfig.conf': 'voicemail => pgsql,vmgate,site_mailboxes\nextensions => pgsql,vmgate,site_dialplan\n',
+      'extensions.conf': `${DIALPLAN}switch => Realtime\n`,
+    };
+    const pbx = await site(onTestFinished, additions, async (each) => {
+      allowPostgres(each);
+      const { port, username, password } = new URL(each.env.DATABASE_URL);
+      writeFileSync(
+        each.path('res_pgsql.conf'),
+        `[general]\ndbhost=127.0.0.1\ndbport=${port}\ndbname=vmgate\ndbuser=${username}\ndbpass=${password}\n`,
+      );
+      await each.sql(`
+        CREATE TABLE public.site_mailboxes AS SELECT '1'::text AS uniqueid, 'default'::text AS context, '2001'::text AS mailbox,
+          '${PIN}'::text AS password, 'Sam Sample'::text AS fullname, NULL::text AS email, NULL::text AS pager;
+        CREATE TABLE public.site_dialplan AS SELECT 'office'::text AS context, '600'::text AS exten, 1 AS priority, 'VoicemailMain'::text AS app, '2001'::text AS appdata`);
+    });
+    const original = pbx.snapshot();
+    const refused = await pbx.adopt();
+    expect([refused.code, pbx.snapshot()]).toEqual([1, original]);
+    expect(refused.stderr).toContain('have no user in vmgate: 2001@default');
+
+    const rows = await pbx.sql(/psql --csv -d vmgate -c '(.*?)'/.exec(refused.stderr)[1]);
+    const file = join(scratch(), 'mailboxes.csv');
+    writeFileSync(file, [Object.keys(rows[0]), ...rows.map(Object.values)].join('\n'));
+    expect((await pbx.command(['import', file])).code).toBe(0);
+    const { code, stdout } = await pbx.adopt();
+    expect([code, pbx.read('extconfig.conf')]).toEqual([0, original['/etc/asterisk/extconfig.conf']]);
+    expect(await pbx.faults()).toEqual([
+      expect.stringMatching(/^bypasses: realtime extensions, first at office,600/),
+      expect.stringMatching(/^mailboxes: .*can be dialled.*2001@default.*UPDATE site_mailboxes/),
+    ]);
+
+    await pbx.sql(/UPDATE site_mailboxes.*/.exec(stdout)[0]);
+    await pbx.sql(/UPDATE \.\.\..*/.exec(stdout)[0].replace('...', 'site_dialplan'));
+    expect(await pbx.faults()).toEqual([]);
+    await Promise.all(
+      ['*97', '600'].map(async (number) => (await pbx.dialWithPin('2001', number, PIN)).hear('vm-youhave')),
+    );
+    expect(await pbx.events('2001')).toEqual(['sign_in_ok', 'sign_in_ok']);
+  });
+
+  test('a site that loads its modules by name gets those that vmgate needs, now and at the next start', async ({
+    onTestFinished,
+  }) => {
+    const modules = `
+      res_timing_timerfd res_rtp_asterisk codec_ulaw format_wav res_sorcery_astdb res_sorcery_config res_sorcery_memory res_pjproject
+      res_pjsip res_pjsip_endpoint_identifier_anonymous res_pjsip_caller_id res_pjsip_pubsub res_pjsip_sdp_rtp res_pjsip_session chan_pjsip
+      pbx_config app_voicemail func_callerid`;
+    const pbx = await site(onTestFinished, { 'voicemail.conf': MAILBOX }, (each) => {
+      const lines = modules
+        .trim()
+        .split(/\s+/)
+        .map((name) => `load => ${name}.so\n`);
+      writeFileSync(each.path('modules.conf'), `[modules]\nautoload = no\nnoload => res_ari.so\n${lines.join('')}`);
+    });
+    expect((await pbx.adopt()).stderr).not.toContain('vmgate:');
+    expect(await pbx.faults()).toEqual([]);
+    await pbx.service.stop();
+    await pbx.service.start();
+    expect((await pbx.adopt()).stdout).toContain('already adopted');
+    expect(await pbx.faults()).toEqual([]);
+  });
+
+  test('a site whose voicemail does not work is told why', async ({ onTestFinished }) => {
+    const pbx = await site(onTestFinished, {}, (each) =>
+      each.edit('modules.conf', /^noload => app_voicemail_odbc.so/m, 'noload => app_voicemail.so\n$&'),
+    );
+    expect(await pbx.adopt()).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('Asterisk has no VoiceMailMain'),
+    });
+  });
+
+  test('a mailbox that cannot move stops it, unless it is to be left behind; the doctor reports all that is open', async ({
+    onTestFinished,
+  }) => {
+    const additions = {
+      'voicemail.conf': `${MAILBOX}frontdesk => ${PIN},Front Desk\n2002 => ${PIN},Pat,,,dialout=|callback=back\n2003 => ${PIN},Lee,,,operator=yes|exitcontext=out\n`,
+      'extensions.conf': `${DIALPLAN}exten => 1,1,AGI(open.sh)\nexten => 2,1,VoiceMailPlayMsg(2001,1)\nexten => 3,1,NoOp(VoiceMailMain is gone)\n`,
+    };
+    const pbx = await site(onTestFinished, additions, (each) => {
+      writeFileSync(join(each.root, 'agi/open.sh'), '# not VMAuthenticate\necho EXEC VoiceMailMain 2001,s\n');
+      each.edit('voicemail.conf', /^\[general\]$/m, '[general]\ndialout=outside');
+    });
+    const original = pbx.snapshot();
+    const refused = await pbx.adopt();
+    expect(refused.stderr).toMatch(/frontdesk is not a number.*--skip-bad-mailboxes/);
+    expect([refused.code, pbx.snapshot()]).toEqual([1, original]);
+
+    const { code, stdout } = await pbx.adopt(['--yes', '--skip-bad-mailboxes']);
+    expect([code, stdout]).toEqual([
+      0,
+      expect.stringMatching(/open.sh:2: VoiceMailMain\n.*GOSUB vmgate-voicemailmain/),
+    ]);
+    expect(pbx.read('voicemail.conf')).toContain(`frontdesk => ${PIN}`);
+    await pbx.user(undefined, '2009');
+    pbx.append('voicemail.conf', '2004 => ,No Pin\n');
+    await pbx.cli('voicemail reload');
+    await pbx.cli('dialplan add extension 4,1,VMAuthenticate(2001) into office');
+    await pbx.cli('dialplan add extension 5,1,Goto(vmgate-mailbox,s,1) into office');
+    const faults = await pbx.faults();
+    expect(faults).toEqual(
+      [
+        /^bypasses: office,2,1 .*VoiceMailPlayMsg/,
+        /^bypasses: office,4,1 .*VMAuthenticate\(2001\)/,
+        /^bypasses: office,5,1 .*a jump into vmgate-mailbox/,
+        /^bypasses: .*open.sh:2/,
+        /^mailboxes: Asterisk cannot find .*: 2009@default \|/,
+        /^mailboxes: .*can be dialled.*: frontdesk@default, 2004@default \|/,
+        /^mailboxes: .*no user.*: frontdesk@default, 2004@default \|/,
+        /^exits: dialout .*every mailbox into the context outside/,
+        /^exits: callback .* 2002@default into the context back/,
+        /^exits: operator.* 2003@default into the context out/,
+      ].map((line) => expect.stringMatching(line)),
+    );
+    expect(faults.join()).not.toContain(PIN);
+    expect(await pbx.faults('--allow-exits')).toEqual(faults.slice(0, -3));
+  });
+});

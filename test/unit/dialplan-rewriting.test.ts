@@ -1,0 +1,105 @@
+import { describe, expect, test } from 'vitest';
+import { readEntryPoint } from '../../src/call/entry-point.js';
+import { Draft } from '../../src/pbx/adopt/draft.js';
+import { indirectCalls } from '../../src/pbx/bypasses.js';
+import { prioritiesOf } from '../../src/pbx/dialplan.js';
+import { Ini } from '../../src/pbx/ini.js';
+import { signInCallsIn, skipsPin, throughVmgate, withoutVmgate } from '../../src/pbx/sign-in-calls.js';
+
+const FILE = '/nonexistent/extensions.conf';
+
+function rewrite(lines, splicesOf) {
+  const draft = new Draft(new Map([[FILE, Buffer.from(`[office]\n${lines}`, 'latin1')]]));
+  for (const { call, entry } of prioritiesOf(new Ini(FILE, draft.read)))
+    draft.changeEndOfValue('dialplan', entry, call, splicesOf(call));
+  return draft.render('dialplan').get(FILE)?.toString('latin1').replace('[office]\n', '') ?? lines;
+}
+const adopted = (lines, requirePin = false) =>
+  rewrite(lines, (call) => signInCallsIn(call).flatMap((each) => throughVmgate(each, requirePin)));
+const main = (args) => `Gosub(vmgate-voicemailmain,s,1(${args}))`;
+
+describe('rewriting', () => {
+  test.each([
+    ['exten => 1,1,VoiceMailMain(1@a,g(3))', `exten => 1,1,${main('1@a,g(3)')}`],
+    ['exten=1,1,VOICEMAILMAIN', `exten=1,1,${main('')}`],
+    [
+      '\tsame => n(in), voicemailmain()\t; caf\xe9 (VoiceMailMain)\r\n',
+      `\tsame => n(in), ${main('')}\t; caf\xe9 (VoiceMailMain)\r\n`,
+    ],
+    [
+      'exten => _[1,2]X/555,1,VoiceMailMain(${CUT(A,\\;,1)}) ; (x)',
+      `exten => _[1,2]X/555,1,${main('${CUT(A,\\;,1)}')} ; (x)`,
+    ],
+    ['exten => 1,1,VoiceMailMain(1', `exten => 1,1,${main('1')}`],
+    [';-- old\n--; exten => 1,1,;-- why --;VoiceMailMain(1)', `;-- old\n--; exten => 1,1,;-- why --;${main('1')}`],
+    ['exten => 1,1,VMAuthenticate(1,s)', 'exten => 1,1,Gosub(vmgate-authenticate,s,1(1,s))'],
+    [
+      'exten => 1,1,ExecIf($["${A:1}" = "?"]?VoiceMailMain(${B:2}):VoicemailMain)',
+      `exten => 1,1,ExecIf($["\${A:1}" = "?"]?${main('${B:2}')}:${main('')})`,
+    ],
+    ['exten => 1,1,ExecIf(${A},VoiceMailMain,1,r)', 'exten => 1,1,ExecIf(${A},Gosub,vmgate-voicemailmain,s,1(1,r))'],
+    [
+      'exten => 1,1,ExecIfTime(9:00-17:00,*,*,*?TryExec(VoiceMailMain(1)))',
+      `exten => 1,1,ExecIfTime(9:00-17:00,*,*,*?TryExec(${main('1')}))`,
+    ],
+  ])('%j', (before, after) => {
+    expect(adopted(before)).toBe(after);
+    expect(adopted(after)).toBe(after);
+    expect(adopted(rewrite(after, withoutVmgate))).toBe(after);
+    expect(rewrite(after, withoutVmgate)).not.toContain('vmgate');
+  });
+
+  test.each([
+    ';exten => 1,1,VoiceMailMain(1)',
+    ';--\nexten => 1,1,VoiceMailMain(1)\n--;',
+    'exten => 1,1,NoOp(VoiceMailMain(1))',
+    'exten => 1,1,Goto(voicemailmain,s,1)',
+    'exten => 1,1,VoiceMail(1,s)',
+    'exten => VoiceMailMain,hint,VoiceMailMain',
+  ])('%j is left alone', (line) => {
+    expect(adopted(line)).toBe(line);
+    expect(indirectCalls({ where: '', call: line.split(/,1,/)[1] ?? '' }).length).toBe(0);
+  });
+
+  test.each([
+    ['1,s', '1'],
+    ['${A},s', '${A},'],
+    ['1@sales,a(Friends)sg(2)', '1@sales,a(Friends)g(2)'],
+    ['s${CALLERID(num)}', '${CALLERID(num)}'],
+    ['1,${OPTIONS}', '1,${FILTER(A-Za-rt-z0-9()\\-,${OPTIONS})}'],
+  ])('to require the PIN, %s becomes %s', (before, after) => {
+    expect(signInCallsIn(`VoiceMailMain(${before})`).map(skipsPin)).toEqual([true]);
+    expect(adopted(`exten => 1,1,VoiceMailMain(${before})`, true)).toBe(`exten => 1,1,${main(after)}`);
+  });
+
+  test.each([
+    'VoiceMailMain(1@sales)',
+    'VoiceMailMain(1,a(Friends))',
+    'VoiceMailMain(1,g(${GAIN}))',
+    'VMAuthenticate(1,s)',
+  ])('%s asks for the PIN', (call) => expect(signInCallsIn(call).map(skipsPin)).toEqual([false]));
+
+  test.each([
+    'Exec(${IF($[${A}]?VoiceMailMain(1):NoOp())})',
+    'Set(APP=VoiceMailMain)',
+    'Originate(PJSIP/1,app,VoiceMailMain,1)',
+    'GotoIf($["${PIN}" = "${VM_INFO(1,password)}"]?open)',
+  ])('%s is listed', (call) => expect(indirectCalls({ where: 'here', call })).toHaveLength(1));
+});
+
+test.each([
+  [['voicemailmain', '0', '1', '2001@Sales', 's'], { mailbox: '2001', context: 'Sales', vouched: false }],
+  [['voicemailmain', '0', '0', '2001', 's'], { mailbox: null, vouched: false }],
+  [
+    ['voicemailmain', '1', '2', '@sales', 'a(Friends)'],
+    { mailbox: null, context: 'sales', vouched: false, hasStarExit: true },
+  ],
+  [['voicemailmain', '0', '2', '2001', 'g(3)s'], { mailbox: '2001', vouched: true }],
+  [['voicemailmain', '0', '2', '2001', 's@default'], { vouched: false }],
+  [['voicemailmain', '0', '1', 's2001'], { mailbox: '2001', vouched: true }],
+  [['voicemailmain', '0', '1', 'p20@sales'], { mailbox: null, prefix: '20', context: 'sales' }],
+  [['authenticate', '0', '2', '2001', 's'], { mailbox: '2001', vouched: false, silent: true }],
+  [[], { is: 'login' }],
+])('the arguments %j mean %j', (args, meaning) => {
+  expect(readEntryPoint(args)).toMatchObject(meaning);
+});
