@@ -159,7 +159,7 @@ test('when the last step fails, the dialplan and the users are taken back too', 
     1, 0, 0,
   ]);
   expect(pbx.snapshot()).toEqual(original);
-  expect(await pbx.cli('dialplan show')).not.toContain('vmgate-');
+  expect(await pbx.cli('dialplan show')).not.toMatch(/Context 'vmgate-|Gosub\(vmgate/);
 });
 
 test('adopting drops no call, and leaves no PIN that Asterisk would take', async () => {

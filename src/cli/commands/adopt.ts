@@ -188,6 +188,7 @@ async function undo(folder: string, options: Options, questions: Questions): Pro
   say(...[...plan.files].map(([file, bytes]) => `${bytes ? 'Restore' : 'Remove'} ${file}${kept(file)}`), ...plan.notes);
   say(
     'Each PIN will be as it was when its mailbox was adopted. Users stay in vmgate, and any added only there lose their mailboxes.',
+    'Whatever you changed by hand in AEL, Lua, AGI or realtime is yours to change back.',
   );
   if (!(await confirmed(options, questions))) return;
 

@@ -25,7 +25,7 @@ export function printWelcome(
   const paragraphs = [
     [
       `vmgate is running. State and logs are in ${home.path}.`,
-      `  Calls  sip:8500@${LOOPBACK}:${settings.SIP_PORT}`,
+      `  Calls  sip:8500@${LOOPBACK}:${settings.SIP_PORT}; also *97 and *98`,
       `  Pages  ${settings.WEB_URL}/visual, /account and /admin`,
       settings.IMAP_PORT &&
         `  IMAP   ${LOOPBACK}:${settings.IMAP_PORT}; give a user a password with: ${vmgate} password set ${FIRST_MAILBOX} --permanent`,

@@ -49,9 +49,11 @@ export async function planAdoption(site: Site, connection: Connection, users: Us
       `${at(place)} keeps ${family} in a database, where vmgate cannot change it. Adopt this site by hand, as docs/adopting.md describes.`,
     );
 
-  const isAdopted = site.loaded.priorities.some(
-    (each) => !isVmgates(each) && /\bvmgate-(login|voicemailmain|authenticate)\b/.test(each.call),
-  );
+  const isAdopted =
+    site.loaded.priorities.some(isVmgates) &&
+    site.loaded.priorities.some(
+      (each) => !isVmgates(each) && /\bvmgate-(login|voicemailmain|authenticate)\b/.test(each.call),
+    );
   const preview = await users.previewImport(site.path('voicemail.conf'), site.folders.spool, !isAdopted);
   const bad = new Set(preview.errors.map(at));
   const isLeft = (mailbox: SiteMailbox): boolean => bad.has(at(mailbox.shadowedBy ?? mailbox));
