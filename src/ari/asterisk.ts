@@ -25,7 +25,7 @@ export class Asterisk {
     private readonly server: AriServer,
     private readonly options: SwitchboardOptions,
   ) {
-    this.transport = new Transport(server);
+    this.transport = new Transport(server, options.measure);
     this.running = this.run();
   }
 

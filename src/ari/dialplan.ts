@@ -30,6 +30,20 @@ export const unavailableFor = ({ dialplan }: ChannelInfo): Location =>
 export const hasLeft = ({ dialplan }: ChannelInfo): boolean =>
   !dialplan.context.startsWith('vmgate-') && dialplan.app_name?.toLowerCase() !== 'voicemailmain';
 
-/** A function that sets a variable, but only on a call that is still offered to `app`. Its value begins with the one that has it. */
-export const setIfHeldBy = (app: string, variable: string, value: string): string =>
-  `EVAL(\${VMGATE_APP} \${SET(\${IF($["\${VMGATE_APP}" = "${app}"]?${variable}:VMGATE_LATE)}=${value})})`;
+export const isInMailbox = ({ dialplan }: ChannelInfo): boolean =>
+  ['vmgate-leave', 'vmgate-mailbox'].includes(dialplan.context);
+
+/** Whether a call has reached one of the ends of vmgate's dialplan. */
+export const isLeaving = ({ dialplan }: ChannelInfo): boolean =>
+  dialplan.context.startsWith('vmgate-') &&
+  (['h', 'T'].includes(dialplan.exten) || ['Return', 'Hangup'].includes(dialplan.app_name ?? ''));
+
+/** Holds the id under which vmgate knows a call. It stays with the mailbox when a transfer swaps the channel. */
+export const CALL_ID = 'VMGATE_CALL';
+
+/** A function that sets variables, but only on a call that is still offered to `app`. Its value begins with the one that has it. */
+export function setIfHeldBy(app: string, variables: Readonly<Record<string, string>>): string {
+  const set = ([name, value]: [string, string]): string =>
+    `\${SET(\${IF($["\${VMGATE_APP}" = "${app}"]?${name}:VMGATE_LATE)}=${value})}`;
+  return `EVAL(\${VMGATE_APP} ${Object.entries(variables).map(set).join('')})`;
+}

@@ -3,7 +3,10 @@ import type { ChannelInfo } from './rest.js';
 /** The fields that vmgate reads, of any ARI event. */
 export interface AriEvent {
   readonly type: string;
+  readonly timestamp?: string;
   readonly channel?: ChannelInfo;
+  /** The channel whose place `channel` has taken, in an attended transfer. */
+  readonly replace_channel?: ChannelInfo;
   readonly args?: readonly string[];
   readonly digit?: string;
   readonly playback?: { readonly id: string; readonly state: string; readonly target_uri: string };

@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
+import { evaluate } from './channel.js';
 import { openEventSocket } from './event-socket.js';
 import type { AriEvent } from './events.js';
 import { loadRest, type Rest } from './rest.js';
+import { listSounds, type SoundsByLanguage } from './sound-index.js';
 import { CHECK } from './switchboard.js';
 import { type AriServer, Transport } from './transport.js';
 import { Waits } from './waits.js';
@@ -14,7 +16,8 @@ const FAR_MS = 3_600_000;
 
 /** A channel in vmgate's own dialplan, through which Asterisk is asked what a caller would meet. */
 export interface Probe {
-  canPlay(sound: string): Promise<boolean>;
+  canPlay(sound: string, language: string): Promise<boolean>;
+  sounds(): Promise<SoundsByLanguage | null>;
   /** The value of a dialplan variable or function; empty if it has none. */
   evaluate(expression: string): Promise<string>;
   /** Resolves to why a recording fails, or null if it works. */
@@ -70,8 +73,9 @@ const probeChannel = (
 
 function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe {
   return {
-    async canPlay(sound) {
-      const playback = { channelId, playbackId: randomUUID(), media: `sound:${sound}`, offsetms: FAR_MS };
+    sounds: () => listSounds(rest),
+    async canPlay(sound, lang) {
+      const playback = { channelId, playbackId: randomUUID(), media: `sound:${sound}`, lang, offsetms: FAR_MS };
       const event = await events.after(
         `PlaybackFinished ${playback.playbackId}`,
         () => rest.channels.playWithId(playback),
@@ -114,8 +118,5 @@ function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe 
   };
 }
 
-const variableOn = (rest: Rest, channelId: string, variable: string): Promise<string> =>
-  rest.channels.getChannelVar({ channelId, variable }).then(
-    ({ value }) => value,
-    () => '',
-  );
+const variableOn = async (rest: Rest, channelId: string, variable: string): Promise<string> =>
+  (await evaluate(rest, channelId, variable)) ?? '';

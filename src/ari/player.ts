@@ -1,147 +1,149 @@
 import { randomUUID } from 'node:crypto';
-import type { Logger } from 'pino';
-import type { Sound } from '../call/line.js';
-import { OUTAGE_WORDS, type PromptSounds, soundOf } from '../call/prompts.js';
+import type { Speech } from '../call/voice.js';
+import type { Channel } from './channel.js';
 import type { AriEvent } from './events.js';
-import type { Rest } from './rest.js';
 import { AriError } from './transport.js';
 import { Waits } from './waits.js';
 
-/** `PlaybackFinished` may never come. */
+/** A sound may never be reported as finished. */
 const PROMPT_DEADLINE_MS = 20_000;
 /** Bounds the renewals if the silence is missing and so ends at once. A call is over long before it needs them all. */
-const MAX_BED_RENEWALS = 200;
+const MAX_RENEWALS = 200;
+const SILENCE = ['sound:silence/5', 'sound:silence/4'];
+/** No prompt is this short. Within a list, Asterisk reports one that is missing as one that has ended. */
+const MISSING_MS = 60;
 
-export interface PlayerContext {
-  readonly rest: Rest;
-  readonly channelId: string;
-  readonly replaced: PromptSounds;
-  readonly signal: AbortSignal;
-  readonly log: Logger;
-  /** Is told of a command that failed. The call cannot go on. */
-  fail(error: unknown): Promise<void>;
+interface Playback {
+  readonly id: string;
+  /** What it says before its silence. */
+  readonly media: readonly string[];
+  /** How many of its sounds have ended. */
+  ended: number;
 }
 
 /**
- * Plays on one channel, and always leaves a bed of silence queued behind what it plays.
+ * Plays on one channel. Each playback is one list: the words, then silence, then the words for an outage.
  *
  * With nothing playing, Asterisk re-queues a key that follows closely on another, and reports it twice. So a playback
- * is stopped only when the next is already queued. The bed ends with the words for an outage, and is renewed before
- * it gets there: if this node dies, its callers are told by Asterisk alone.
+ * is stopped only when the next is already queued. The silence is renewed before it runs out: if this node dies, its
+ * callers are told by Asterisk alone.
  */
 export class Player {
-  /** Prompts queued or playing, oldest first: their media by playback id. */
-  private readonly prompts = new Map<string, string>();
-  private bed: string | null = null;
+  private current: Playback | null = null;
   private renewals = 0;
-  /** A hang-up fails whatever is playing. */
+  /** When the channel's last event happened, by Asterisk's clock. */
+  private lastEventAt = 0;
+  /** A hang-up ends whatever is playing. */
   private hangingUp = false;
-  private readonly finished = new Waits<true>();
+  private readonly spoken = new Waits<true>();
   /** Asterisk plays in the order that it is asked, so commands go one at a time. */
   private commands: Promise<void> = Promise.resolve();
 
-  constructor(private readonly context: PlayerContext) {}
+  /** `outageWords` is what Asterisk is to say if this node dies. */
+  constructor(
+    private readonly channel: Channel,
+    private readonly outageWords: () => Speech,
+  ) {}
 
-  async play(sounds: readonly Sound[], interruption?: AbortSignal): Promise<void> {
-    const { signal, log } = this.context;
+  /** `seconds` is how long any recordings among the words last. */
+  async play(speech: Speech, seconds: number, interruption?: AbortSignal): Promise<void> {
+    const { signal, log } = this.channel;
     signal.throwIfAborted();
-    if (interruption?.aborted || sounds.length === 0) return;
+    if (interruption?.aborted || speech.media.length === 0) return this.ensureSilence();
 
-    const queue = sounds.map((sound) => ({ id: randomUUID(), media: this.mediaOf(sound) }));
-    const seconds = sounds.reduce<number>((sum, sound) => sum + (typeof sound === 'object' ? sound.seconds : 0), 0);
-    const start = (): Promise<void> =>
-      this.inTurn(async () => {
-        for (const [index, { id, media }] of queue.entries()) {
-          this.prompts.set(id, media);
-          await this.enqueue(id, media);
-          if (index === 0) await this.liftBed();
-        }
-        await this.layBed();
-      });
-    const deadline = PROMPT_DEADLINE_MS + seconds * 1000;
-    if (await this.finished.after(queue.at(-1)?.id ?? '', start, deadline, signal, interruption)) return;
+    const playback = { id: randomUUID(), media: speech.media, ended: 0 };
+    const start = (): Promise<void> => this.inTurn(() => this.replaceWith(playback, speech.language));
+    if (await this.spoken.after(playback.id, start, PROMPT_DEADLINE_MS + seconds * 1000, signal, interruption)) return;
 
     signal.throwIfAborted();
-    if (!interruption?.aborted) log.error({ media: [...this.prompts.values()][0] }, 'a playback never finished');
-    void this.inTurn(() => this.stopPrompts());
+    if (!interruption?.aborted) log.error({ media: playback.media[playback.ended] }, 'a playback never finished');
+    void this.playSilenceAfter(playback);
   }
 
-  /** Lays a fresh bed behind whatever the channel is doing. */
-  listen(): Promise<void> {
-    return this.inTurn(() => this.layBed());
+  /** Starts the silence, unless something is playing. */
+  ensureSilence(): Promise<void> {
+    return this.playSilenceAfter(null);
   }
 
-  /** Stops everything: recording, variables and `continue` all wait behind running media. */
-  silence(): Promise<void> {
-    return this.inTurn(() => this.stopAll());
+  /** Stops everything: a recording, and `continue`, wait behind whatever is playing. */
+  stop(): Promise<void> {
+    return this.inTurn(() => this.stopCurrent());
   }
 
-  /** As `silence`, but out of turn, for a call that has been given up. */
-  async stopAll(): Promise<void> {
-    await this.liftBed();
-    await this.stopPrompts();
+  /** As `stop`, once `command` has been queued. */
+  stopAfter(command: () => Promise<void>): Promise<void> {
+    return this.inTurn(() => command().then(() => this.stopCurrent()));
   }
 
-  handle({ type, playback }: AriEvent): void {
+  /** As `stop`, for a call that has been given up. */
+  async stopNow(): Promise<void> {
+    await this.commands;
+    await this.stopCurrent();
+  }
+
+  /** After a transfer, what was playing to the old channel goes on to the new. */
+  takeOverFrom(other: Player): void {
+    this.commands = other.commands.then(() => {
+      this.current = other.current;
+    });
+  }
+
+  handle({ type, playback, timestamp }: AriEvent): void {
+    const sinceLast = Date.parse(timestamp ?? '') - this.lastEventAt;
+    this.lastEventAt += sinceLast || 0;
     this.hangingUp ||= type === 'ChannelHangupRequest';
-    if (!playback || type === 'PlaybackStarted') return;
-    const { id, state } = playback;
-    if (id === this.bed && this.renewals++ < MAX_BED_RENEWALS) {
-      void this.inTurn(async () => {
-        if (id === this.bed) await this.layBed();
-      });
-    }
-    const media = this.prompts.get(id);
-    if (!media) return;
-    this.prompts.delete(id);
-    if (state === 'failed' && !this.hangingUp)
-      this.context.log.warn({ media }, 'a playback failed; is its sound missing?');
-    this.finished.arrive(id, true);
+    const { current } = this;
+    if (!current || playback?.id !== current.id || this.hangingUp) return;
+
+    const media = current.media[current.ended++];
+    if (media && sinceLast < MISSING_MS)
+      this.channel.log.warn({ media }, 'a playback ended at once; is its sound missing?');
+    if (current.ended >= current.media.length || type === 'PlaybackFinished') this.spoken.arrive(current.id, true);
+    if (!media && this.renewals++ < MAX_RENEWALS) void this.playSilenceAfter(current);
   }
 
-  private mediaOf(sound: Sound): string {
-    if (typeof sound === 'number') return `number:${sound}`;
-    return typeof sound === 'string' ? `sound:${soundOf(sound, this.context.replaced)}` : `recording:${sound.name}`;
+  /** Does nothing if, by its turn, something else has taken the place of `playback`. */
+  private playSilenceAfter(playback: Playback | null): Promise<void> {
+    return this.inTurn(async () => {
+      if (this.current === playback) await this.replaceWith({ id: randomUUID(), media: [], ended: 0 });
+    });
   }
 
   private inTurn(command: () => Promise<void>): Promise<void> {
     this.commands = this.commands
-      .then(() => (this.context.signal.aborted ? undefined : command()))
-      .catch(this.context.fail);
+      .then(() => (this.channel.signal.aborted ? undefined : command()))
+      .catch(this.channel.fail);
     return this.commands;
   }
 
-  private async layBed(): Promise<void> {
-    const id = randomUUID();
-    const lastWords = OUTAGE_WORDS.map((prompt) => this.mediaOf(prompt));
-    await this.enqueue(id, ['sound:silence/5', 'sound:silence/4', ...lastWords].join(','));
-    await this.liftBed(id);
+  private async replaceWith(playback: Playback, language?: string): Promise<void> {
+    const old = this.current;
+    const outage = this.outageWords();
+    const media = [...playback.media, ...SILENCE, ...outage.media].join(',');
+    this.current = playback;
+    const channelId = this.channel.id;
+    await this.channel.rest.channels.playWithId({
+      channelId,
+      playbackId: playback.id,
+      media,
+      lang: language ?? outage.language,
+    });
+    if (old) await this.stopPlayback(old.id);
   }
 
-  private async liftBed(successor: string | null = null): Promise<void> {
-    const old = this.bed;
-    this.bed = successor;
-    if (old) await this.stop(old);
+  private async stopCurrent(): Promise<void> {
+    const old = this.current;
+    this.current = null;
+    if (old) await this.stopPlayback(old.id);
   }
 
-  /** Newest first, or stopping one would start the next. */
-  private async stopPrompts(): Promise<void> {
-    for (const id of [...this.prompts.keys()].reverse()) {
-      if (this.prompts.delete(id)) await this.stop(id);
-    }
-  }
-
-  private async enqueue(playbackId: string, media: string): Promise<void> {
-    await this.context.rest.channels.playWithId({ channelId: this.context.channelId, playbackId, media });
-  }
-
-  private async stop(playbackId: string, tries = 3): Promise<void> {
+  private async stopPlayback(playbackId: string, tries = 3): Promise<void> {
     try {
-      await this.context.rest.playbacks.stop({ playbackId });
+      await this.channel.rest.playbacks.stop({ playbackId });
     } catch (error) {
       if (!(error instanceof AriError) || error.status === 0) throw error;
-      // 404: it has ended. Otherwise it is a spoken number, which cannot be stopped, or a sound that is just starting.
-      if (error.status !== 404 && tries > 1) await this.stop(playbackId, tries - 1);
+      // 404: it has ended. Otherwise it is just starting, and cannot be stopped yet.
+      if (error.status !== 404 && tries > 1) await this.stopPlayback(playbackId, tries - 1);
     }
   }
 }

@@ -8,6 +8,7 @@ import { AriError, type Transport } from './transport.js';
 export interface ChannelInfo {
   readonly id: string;
   readonly caller: { readonly number: string };
+  readonly language: string;
   readonly dialplan: {
     readonly context: string;
     readonly exten: string;
@@ -37,13 +38,15 @@ export interface Rest {
       timeout: number;
       variables: object;
     }>;
-    readonly playWithId: OnChannel<{ playbackId: string; media: string; offsetms?: number }>;
+    readonly playWithId: OnChannel<{ playbackId: string; media: string; lang?: string; offsetms?: number }>;
     readonly record: OnChannel<Record<string, string | number | boolean>>;
     readonly getChannelVar: Operation<{ channelId: string; variable: string }, { value: string }>;
     readonly setChannelVar: OnChannel<{ variable: string; value: string }>;
     readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number; label?: string }>;
     readonly hangup: OnChannel;
   };
+  /** Missing if Asterisk has not loaded the module for it. */
+  readonly sounds?: { readonly list: () => Promise<{ id: string; formats: { language: string }[] }[]> };
   readonly playbacks: { readonly stop: Operation<{ playbackId: string }> };
   readonly recordings: {
     readonly getStoredFile: Operation<{ recordingName: string }, Buffer>;

@@ -4,29 +4,38 @@ import type { Logger } from 'pino';
 import { Call } from '../call/call.js';
 import { readEntryPoint } from '../call/entry-point.js';
 import { CallEnded } from '../call/line.js';
+import type { Place } from '../call/load-shedder.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { AriLine, type Exchange } from './ari-line.js';
+import { AriLine, type Arrival, type Exchange } from './ari-line.js';
+import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
+import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
+import { SoundIndex } from './sound-index.js';
 import { Waits } from './waits.js';
 
-const ERRAND = 'errand';
+/** The first argument of a Local channel that vmgate starts in order to run some dialplan. */
+const LOCAL = 'local';
 /** The first argument of a channel by which a command asks whether this server is there. */
 export const CHECK = 'check';
-const ERRAND_SECONDS = 4;
+const LOCAL_SECONDS = 4;
 const SECOND_LOOK_MS = 500;
 const STALE_CALL_MS = 50;
 const GIVE_UP_MS = 20_000;
 
+const isWithheld = (presentation: string): boolean => /^(prohib|unavailable)/.test(presentation);
+
 /** A call that is not taken goes back to the dialplan, which offers it to the next node. */
-export type Offer = 'taken' | 'busy' | 'draining';
+export type Refusal = 'busy' | 'draining';
 
 export interface SwitchboardOptions {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly log: Logger;
-  consider(callerId: string): Offer;
+  consider(callerId: string): Place | Refusal;
+  /** Is told how long each command took. */
+  measure(ms: number): void;
   /** What to answer to a command's check. */
   identify(challenge: string): Promise<string>;
   /** Holds one conversation. The call is sent on when it resolves. */
@@ -37,11 +46,12 @@ export interface SwitchboardOptions {
 export class Switchboard implements Exchange {
   readonly app: string;
   readonly replaced: PromptSounds;
+  readonly sounds: SoundIndex;
   private readonly lines: Map<string, AriLine> = new Map();
   private readonly conversations = new Set<Promise<void>>();
-  private readonly errands = new Waits<boolean>();
+  private readonly locals = new Waits<boolean>();
   private readonly departures = new Waits<true>();
-  private mourning: NodeJS.Timeout | undefined;
+  private giveUpTimer: NodeJS.Timeout | undefined;
 
   constructor(
     readonly rest: Rest,
@@ -49,6 +59,7 @@ export class Switchboard implements Exchange {
   ) {
     this.app = options.app;
     this.replaced = options.replaced;
+    this.sounds = new SoundIndex(rest);
   }
 
   get size(): number {
@@ -60,20 +71,26 @@ export class Switchboard implements Exchange {
     if (event.type === 'StasisEnd') this.departures.arrive(id, true);
     if (event.type === 'StasisStart' && event.channel) {
       const [first = '', ...others] = event.args ?? [];
-      if (first === ERRAND) this.finishErrand(id);
+      if (first === LOCAL) this.finishLocal(id);
       else if (first === CHECK) void this.answerCheck(id, others[0] ?? '');
-      else this.start(event.channel, first, others);
-    } else if (event.type !== 'ChannelDestroyed' || !this.errands.arrive(id, false)) {
+      else if (event.replace_channel) void this.takeTransfer(event.channel, event.replace_channel);
+      else this.offer(event, event.channel, first, others);
+    } else if (event.type !== 'ChannelDestroyed' || !this.locals.arrive(id, false)) {
       this.lines.get(id)?.handle(event);
     }
   }
 
-  async runErrand(context: string, variables: Record<string, string>): Promise<boolean> {
-    const channelId = `vmgate-${randomUUID()}`;
-    const errand = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: ERRAND_SECONDS };
-    const start = (): Promise<unknown> => this.rest.channels.originate({ ...errand, app: this.app, appArgs: ERRAND });
-    return (await this.errands.after(channelId, start, (ERRAND_SECONDS + 1) * 1000).catch(() => false)) === true;
+  move(line: AriLine, oldId: string): void {
+    this.lines.delete(oldId);
+    this.lines.set(line.id, line);
   }
+
+  readonly runDialplan: RunDialplan = async (context, variables) => {
+    const channelId = `vmgate-${randomUUID()}`;
+    const local = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: LOCAL_SECONDS };
+    const start = (): Promise<unknown> => this.rest.channels.originate({ ...local, app: this.app, appArgs: LOCAL });
+    return (await this.locals.after(channelId, start, (LOCAL_SECONDS + 1) * 1000).catch(() => false)) === true;
+  };
 
   /**
    * Events are being lost, keys among them, so no conversation can go on. Calls in a mailbox keep their sessions
@@ -81,22 +98,20 @@ export class Switchboard implements Exchange {
    */
   loseContact(): void {
     for (const line of this.lines.values()) if (!line.inMailbox) line.end('the event socket was lost');
-    this.mourning ??= setTimeout(() => this.endAll('Asterisk has not come back'), GIVE_UP_MS);
+    this.giveUpTimer ??= setTimeout(() => this.endAll('Asterisk has not come back'), GIVE_UP_MS);
   }
 
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
     const stranded = await this.findStranded();
-    if (held.length > 0)
-      for (const channel of await this.rest.channels.list()) this.lines.get(channel.id)?.follow(channel);
-    clearTimeout(this.mourning);
-    this.mourning = undefined;
+    const channels = held.length > 0 ? await this.rest.channels.list() : [];
+    clearTimeout(this.giveUpTimer);
+    this.giveUpTimer = undefined;
     if (stranded.length > 0)
       this.options.log.warn({ calls: stranded.length }, 'ending calls that were stranded in Stasis');
     await Promise.allSettled([
-      // Watching a channel that has gone fails, which ends its call.
-      ...held.map((line) => line.watch()),
+      ...held.map((line) => line.mailboxWatch.catchUp(channels)),
       ...stranded.map((channel) =>
         this.rest.channels.continueInDialplan({ channelId: channel.id, ...unavailableFor(channel) }),
       ),
@@ -105,7 +120,7 @@ export class Switchboard implements Exchange {
 
   /** Ends every conversation and frees its session. A call that is in a mailbox goes on without vmgate. */
   async close(): Promise<void> {
-    clearTimeout(this.mourning);
+    clearTimeout(this.giveUpTimer);
     this.endAll('the server is stopping');
     await Promise.all(this.conversations);
   }
@@ -115,7 +130,7 @@ export class Switchboard implements Exchange {
   }
 
   /** After a stall, calls that have long since gone to another node arrive with their `StasisEnd` right behind. */
-  private async decline(channelId: string, offer: Offer): Promise<void> {
+  private async decline(channelId: string, offer: Refusal): Promise<void> {
     if (await this.departures.after(channelId, async () => {}, STALE_CALL_MS)) return;
     await this.rest.channels
       .continueInDialplan({ channelId, label: offer === 'busy' ? 'busy' : 'next' })
@@ -135,20 +150,38 @@ export class Switchboard implements Exchange {
     return (await unclaimed()).filter(({ id }) => suspects.includes(id));
   }
 
-  private start(channel: ChannelInfo, presentation: string, args: readonly string[]): void {
-    const { id, caller } = channel;
-    this.lines.get(id)?.end('the call came back from the mailbox');
-    const offer = this.options.consider(caller.number);
-    if (offer !== 'taken') {
-      void this.decline(id, offer);
-      return;
-    }
+  private offer(event: AriEvent, channel: ChannelInfo, presentation: string, args: readonly string[]): void {
+    this.lines.get(channel.id)?.end('the call came back from the mailbox');
+    const offer = this.options.consider(channel.caller.number);
+    if (typeof offer === 'string') void this.decline(channel.id, offer);
+    else
+      this.start({
+        channel,
+        withheld: isWithheld(presentation),
+        entryPoint: readEntryPoint(args),
+        place: offer,
+      }).handle(event);
+  }
+
+  /** The new party starts afresh: nothing that the other had keyed or proved is theirs. */
+  private async takeTransfer(channel: ChannelInfo, replaced: ChannelInfo): Promise<void> {
+    const before = this.lines.get(replaced.id);
+    if (!before || before.inMailbox) return;
+    const entryPoint = before.entryPoint.is === 'login' ? before.entryPoint : { ...before.entryPoint, vouched: false };
+    const presentation = evaluate(this.rest, channel.id, 'CALLERID(num-pres)');
+    before.release();
+    this.start({ channel, withheld: isWithheld((await presentation) ?? ''), entryPoint }, before);
+  }
+
+  private start(arrival: Arrival, before?: AriLine): AriLine {
+    const { id } = arrival.channel;
     const log = this.options.log.child({ call: id });
-    const withheld = /^(prohib|unavailable)/.test(presentation);
-    const line = new AriLine({ channel, withheld, entryPoint: readEntryPoint(args) }, this, log);
+    const line = new AriLine(arrival, this, log);
+    if (before) line.takeOverFrom(before);
     this.lines.set(id, line);
     const conversation = this.converse(line, log).finally(() => this.conversations.delete(conversation));
     this.conversations.add(conversation);
+    return line;
   }
 
   private async converse(line: AriLine, log: Logger): Promise<void> {
@@ -170,8 +203,8 @@ export class Switchboard implements Exchange {
     await this.rest.channels.setChannelVar({ channelId, variable: 'VMGATE_ANSWER', value }).catch(() => {});
   }
 
-  private finishErrand(channelId: string): void {
-    this.errands.arrive(channelId, true);
+  private finishLocal(channelId: string): void {
+    this.locals.arrive(channelId, true);
     this.rest.channels.hangup({ channelId }).catch(() => {});
   }
 }

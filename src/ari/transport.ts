@@ -39,7 +39,11 @@ export class Transport {
   private readonly agent: http.Agent;
   private readonly authorization: string;
 
-  constructor(private readonly server: AriServer) {
+  /** `measure` is told how long each answer took. */
+  constructor(
+    private readonly server: AriServer,
+    private readonly measure: (ms: number) => void = () => {},
+  ) {
     this.client = server.url.protocol === 'https:' ? https : http;
     this.agent = new this.client.Agent({ keepAlive: true, maxSockets: MAX_SOCKETS, timeout: IDLE_MS });
     this.authorization = authorization(server);
@@ -48,6 +52,7 @@ export class Transport {
   /** `path` begins with `/ari`. Resolves to the body of a 2xx answer. */
   send(method: string, path: string, body = ''): Promise<Buffer> {
     return new Promise((resolve, reject) => {
+      const began = performance.now();
       const fail = (status: number, cause: string): void => {
         clearTimeout(deadline);
         reject(new AriError(status, `${method} ${path.split('?')[0]}: ${cause}`));
@@ -64,6 +69,7 @@ export class Transport {
         response.on('data', (chunk: Buffer) => chunks.push(chunk));
         response.on('error', (error) => fail(0, error.message));
         response.on('end', () => {
+          this.measure(performance.now() - began);
           if (status >= 300)
             return fail(status, `${status} ${response.statusMessage}${reasonIn(Buffer.concat(chunks))}`);
           clearTimeout(deadline);

@@ -25,17 +25,11 @@ export class HeadStart {
   constructor(private readonly auth: AuthContext) {}
 
   /** Returns a function to give each prefix of the PIN to, as it is keyed. */
-  expect(identity: Identity): (digits: string) => void {
+  expect(identity: Identity, found: Lookup): (digits: string) => void {
     const { auth } = this;
-    let found: Lookup | undefined;
     this.early = null;
-    const remember = (lookup: Lookup): void => {
-      found = lookup;
-    };
-    auth.accounts.lookUp(identity, 'pin').then(remember, () => {});
-
     return (secret) => {
-      if (!found || secret.length < found.rule.minLength || this.hashesLeft === 0 || auth.hasher.isBusy) return;
+      if (secret.length < found.rule.minLength || this.hashesLeft === 0 || auth.hasher.isBusy) return;
       const credential = found.account?.credential;
       if (credential && credential.lockedUntil > auth.now()) return;
       this.hashesLeft--;

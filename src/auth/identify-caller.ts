@@ -5,16 +5,18 @@ import type { AuthContext } from './context.js';
 export interface Caller {
   readonly origin: Origin;
   /** Whose mailbox the caller ID points to. It saves keying the ID and proves nothing. */
-  readonly identity: Identity | null;
+  recognise(): Promise<Identity | null>;
 }
 
 /** Throws `StoreUnavailable` if either store is down, so that nobody is asked for a PIN that cannot be checked. */
 export async function identifyCaller(auth: AuthContext, callerId: string): Promise<Caller> {
   const [settings] = await Promise.all([auth.accounts.settings(), auth.attempts.ping()]);
   const number = readCallerId(callerId, settings.countryCode);
-  const owner = number && (await auth.accounts.ownerOfNumber(number.spellings));
   return {
     origin: { interface: 'phone', source: number?.canonical ?? null },
-    identity: owner ? { by: 'id', value: owner } : null,
+    async recognise() {
+      const owner = number && (await auth.accounts.ownerOfNumber(number.spellings));
+      return owner ? { by: 'id', value: owner } : null;
+    },
   };
 }

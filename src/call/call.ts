@@ -3,14 +3,16 @@ import { KeyQueue } from './key-queue.js';
 import type { Exit, Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
 
 const FIRST_KEY_MS = 5000;
-const NEXT_KEY_MS = 5000;
+/** A pause ends an entry as `#` would: the short one if there are digits enough, and otherwise the long one. */
+const SHORT_PAUSE_MS = 3000;
+const LONG_PAUSE_MS = 6000;
 /** How often a question is put before the caller is taken to have no answer. */
 const ASKINGS = 3;
 /** Well past the longest PIN, so that one too long is still heard out and refused by name. */
 const MAX_DIGITS = 128;
 
 export type Entry =
-  | { readonly is: 'digits'; readonly digits: string }
+  | { readonly is: 'digits'; readonly digits: string; readonly endedBy: '#' | '*' | 'pause' }
   | { readonly is: 'star' }
   | { readonly is: 'pound' }
   /** Silence, or nothing usable, every time the question was put. */
@@ -21,6 +23,10 @@ export interface AskOptions {
   readonly star?: boolean;
   /** `#` before any digit is an answer. Otherwise it repeats the question. */
   readonly pound?: boolean;
+  /** How many digits are enough. By default, one. */
+  readonly enough?: number;
+  /** `*` after enough digits ends the entry, and does not start it again. */
+  readonly endsOnStar?: boolean;
   /** What to say in place of the question, each time that it is put again. */
   readonly again?: readonly Sound[];
   /** Is given the entry so far, after each digit. */
@@ -59,8 +65,9 @@ export class Call {
     return this.line.play(sounds);
   }
 
-  /** Collects digits up to `#`. Digits left without their `#` are dropped, so a pause is never a wrong guess. */
+  /** Collects digits up to `#` or a pause. Silence alone is no entry. */
   async ask(question: readonly Sound[], options: AskOptions = {}): Promise<Entry> {
+    const { enough = 1 } = options;
     for (let asked = 0; asked < ASKINGS; asked++) {
       await this.say(...((asked > 0 && options.again) || question));
       let digits = '';
@@ -69,13 +76,22 @@ export class Call {
         if (digits.length === MAX_DIGITS) return { is: 'unanswered' };
         digits += key;
         options.onDigit?.(digits);
-        key = await this.keys.take(NEXT_KEY_MS);
+        key = await this.keys.take(digits.length >= enough ? SHORT_PAUSE_MS : LONG_PAUSE_MS);
       }
-      if (key === '#' && digits !== '') return { is: 'digits', digits };
-      if (key === '#' && options.pound) return { is: 'pound' };
-      if (key === '*' && digits === '' && options.star) return { is: 'star' };
+      if (digits !== '' && (key !== '*' || (options.endsOnStar && digits.length >= enough)))
+        return { is: 'digits', digits, endedBy: key === null ? 'pause' : key === '#' ? '#' : '*' };
+      if (digits === '' && key === '#' && options.pound) return { is: 'pound' };
+      if (digits === '' && key === '*' && options.star) return { is: 'star' };
     }
     return { is: 'unanswered' };
+  }
+
+  /** Drops an entry that the caller has already begun, up to its `#` or a pause. True if a key ended it. */
+  async skipEntry(): Promise<boolean> {
+    let key = await this.keys.take(0);
+    for (let count = 0; key !== null && key !== '#' && key !== '*' && count < MAX_DIGITS; count++)
+      key = await this.keys.take(LONG_PAUSE_MS);
+    return key !== null;
   }
 
   /** Collects one of `choices`. Null if the caller never gives one. */
@@ -94,6 +110,10 @@ export class Call {
     return null;
   }
 
+  useLanguageOf(mailbox: Mailbox): void {
+    this.line.useLanguageOf(mailbox);
+  }
+
   async record(maxSeconds: number): ReturnType<Line['record']> {
     const recording = await this.line.record(maxSeconds);
     // The key that ends a recording also arrives as a key.
@@ -107,6 +127,10 @@ export class Call {
 
   findsElsewhere(extension: string, context: string | null): Promise<boolean> {
     return this.line.findsElsewhere(extension, context);
+  }
+
+  aliasOf(number: string, context: string | null): Promise<Mailbox | null> {
+    return this.line.aliasOf(number, context);
   }
 
   exitBy(exit: Exit): void {

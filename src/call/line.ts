@@ -38,12 +38,16 @@ export interface Line {
   onKey(listener: (key: string) => void): void;
   /** Resolves when the last sound ends, or at once when `interruption` aborts. */
   play(sounds: readonly Sound[], interruption?: AbortSignal): Promise<void>;
+  /** From now on, speaks the language that is set for this mailbox, if one is. */
+  useLanguageOf(mailbox: Mailbox): void;
   /** Beeps, then records until `#`, silence or the limit. */
   record(maxSeconds: number): Promise<Recording | 'nothing-said' | 'failed'>;
   /** Puts a recording where the mailbox plays it. False if that failed. */
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean>;
   /** Whether `searchcontexts` makes the switch find this mailbox when asked for it in another context, or in none. */
   findsElsewhere(extension: string, context: string | null): Promise<boolean>;
+  /** The mailbox that this is another name for, by the switch's `aliasescontext`. */
+  aliasOf(number: string, context: string | null): Promise<Mailbox | null>;
   /** Chooses where the call goes when the conversation is over. */
   exitBy(exit: Exit): void;
   /** Ends the call, wherever it is. */

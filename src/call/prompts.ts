@@ -6,8 +6,19 @@ export type Prompt = keyof Manifest;
 
 export const PROMPT_AUDIO_FOLDER = fileURLToPath(new URL('../../prompts/audio', import.meta.url));
 
-/** Each prompt's text and, where Asterisk ships a recording that says it, that recording's name. */
-export const PROMPTS: Readonly<Record<Prompt, { readonly text: string; readonly stock?: string }>> = JSON.parse(
+export interface Wording {
+  readonly text: string;
+  /** The recording of Asterisk's that says it. */
+  readonly stock?: string;
+  /** Recordings of Asterisk's that mean the same in other words, such as "password" for "PIN". */
+  readonly same?: readonly string[];
+  /** A recording of Asterisk's that is vaguer, but better than the wrong language. */
+  readonly standIn?: string;
+  /** By language, or by language and plural form, as in `ru-few`. */
+  readonly translations?: Readonly<Record<string, string>>;
+}
+
+export const PROMPTS: Readonly<Record<Prompt, Wording>> = JSON.parse(
   readFileSync(new URL('../../prompts/manifest.json', import.meta.url), 'utf8'),
 );
 
@@ -16,7 +27,7 @@ export const isPrompt = (name: string): name is Prompt => Object.hasOwn(PROMPTS,
 /** A site's own sounds, by the prompt that each replaces. */
 export type PromptSounds = Readonly<Partial<Record<Prompt, string>>>;
 
-/** The name by which Asterisk finds a prompt's audio. */
+/** The name by which Asterisk finds a prompt's audio in English. */
 export const soundOf = (prompt: Prompt, replaced: PromptSounds): string =>
   replaced[prompt] ?? PROMPTS[prompt].stock ?? `vmgate/${prompt}`;
 

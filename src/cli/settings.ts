@@ -1,5 +1,4 @@
 import { isIP } from 'node:net';
-import { availableParallelism } from 'node:os';
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { isPrivateUrl } from '../auth/address.js';
@@ -129,7 +128,7 @@ const SETTINGS = z.object({
   IMAP_BACKEND_USER: text()
     .regex(/^[^{}]*\{(id|alias|extension)\}[^{}]*$/, 'must hold one of {id}, {alias} and {extension}')
     .default('{id}'),
-  MAX_CALLS_PER_SECOND: whole(1, 100_000, Math.max(25, 12 * availableParallelism())),
+  MAX_CALLS_PER_SECOND: whole(1, 100_000, 1000),
   DRAIN_SECONDS: whole(0, 3600, 30),
   SIP_PORT: whole(1, 65535, 5060),
   LOG_LEVEL: text()

@@ -5,7 +5,7 @@ import { identifyCaller } from '../auth/identify-caller.js';
 import { stillSignedIn } from '../auth/still-signed-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import type { Call } from '../call/call.js';
-import { CallEnded, type Sound } from '../call/line.js';
+import { CallEnded, type Mailbox, type Sound } from '../call/line.js';
 import { isChangeForced } from '../policy/standing.js';
 import { changePinByChoice, changePinByForce } from './change-pin.js';
 import { type Dialogue, Farewell, StarExit } from './dialogue.js';
@@ -13,15 +13,14 @@ import { type SignedIn, signInAtDropIn } from './drop-in.js';
 import { enroll } from './enroll.js';
 import { signInAtLogin } from './login.js';
 
-const MENU_WAIT_MS = 3000;
+const MENU_WAIT_MS = 1500;
 /** Keeps a caller from holding the server's hashing threads with change after change. */
 const MAX_MENU_VISITS = 5;
 
 /** One call, from its arrival until it leaves vmgate's hands. When it resolves, nothing of the call is held. */
 export async function answer(call: Call, auth: AuthContext, log: Logger): Promise<void> {
   try {
-    const { origin, identity: recognised } = await identifyCaller(auth, call.callerId);
-    const dialogue = { call, auth, log, origin, recognised };
+    const dialogue = { call, auth, log, ...(await identifyCaller(auth, call.callerId)) };
     const { entryPoint } = call;
     const admission = await (entryPoint.is === 'login'
       ? signInAtLogin(dialogue)
@@ -41,23 +40,35 @@ export async function answer(call: Call, auth: AuthContext, log: Logger): Promis
   }
 }
 
-async function serve(dialogue: Dialogue, { account: signedIn, standing, vouched }: SignedIn): Promise<void> {
-  const { call } = dialogue;
-  let account = signedIn;
-  if (account.extension === null) throw new Farewell('unavailable');
-  const mailbox = { extension: account.extension, context: account.mailboxContext };
+async function serve(dialogue: Dialogue, signedIn: SignedIn): Promise<void> {
+  const { call, auth } = dialogue;
+  const { extension, mailboxContext: context } = signedIn.account;
+  if (extension === null) throw new Farewell('unavailable');
+  const mailbox = { extension, context };
+  call.useLanguageOf(mailbox);
 
-  const enrolls = account.enrollment !== null && !vouched;
-  if (enrolls && account.enrollment === 'name') await call.say('welcome');
-  if (standing.is === 'expiring') await call.say('expires-in', standing.days, standing.days === 1 ? 'day' : 'days');
-  if (isChangeForced(standing)) account = await changePinByForce(dialogue, account, standing);
-  if (enrolls) await enroll(dialogue, account, mailbox);
-  if (call.entryPoint.is === 'login' || standing.is === 'expiring') account = await offerMenu(dialogue, account);
-
-  // Asterisk is about to read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
-  if (!(await stillSignedIn(dialogue.auth, account))) throw new Farewell('superseded');
-  const unwatch = dialogue.auth.revocations.watch(account, () => call.hangUp());
+  const account = await seeToWhatIsDue(dialogue, signedIn, mailbox);
+  // Time has passed. Besides, Asterisk may read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
+  if (account && !(await stillSignedIn(auth, account))) throw new Farewell('superseded');
+  const unwatch = auth.revocations.watch(account ?? signedIn.account, () => call.hangUp());
   await call.handOver(mailbox).finally(unwatch);
+}
+
+/** Returns the account as it then stands, or null if there was nothing to say. */
+async function seeToWhatIsDue(dialogue: Dialogue, signedIn: SignedIn, mailbox: Mailbox): Promise<Account | null> {
+  const { call } = dialogue;
+  const { standing, wantsChange } = signedIn;
+  let { account } = signedIn;
+  const isLogin = call.entryPoint.is === 'login';
+  if (signedIn.vouched || !(isLogin || wantsChange || account.enrollment || standing.is !== 'good')) return null;
+
+  if (account.enrollment === 'name') await call.say('welcome');
+  const warns = standing.is === 'expiring' && !wantsChange;
+  if (warns) await call.say('expires-in', standing.days, standing.days === 1 ? 'day' : 'days');
+  if (isChangeForced(standing)) account = await changePinByForce(dialogue, account, standing);
+  else if (wantsChange) account = await changePinByChoice(dialogue, account);
+  if (account.enrollment) await enroll(dialogue, account, mailbox);
+  return isLogin || warns ? offerMenu(dialogue, account) : account;
 }
 
 /** Returns the account as it stands when the caller moves on. */

@@ -34,7 +34,7 @@ async function chooseNewPin(
   mayCancel: boolean,
 ): Promise<Account | null> {
   const ask = async (...question: Sound[]): Promise<string | null> => {
-    const entry = await call.ask(question, { star: mayCancel });
+    const entry = await call.ask(question, { star: mayCancel, enough: request.account.credential.rule.minLength });
     if (entry.is === 'unanswered') throw new Farewell('not-changed');
     return entry.is === 'digits' ? entry.digits : null;
   };

@@ -10,7 +10,7 @@ export interface Dialogue {
   readonly auth: AuthContext;
   readonly origin: Origin;
   /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. */
-  readonly recognised: Identity | null;
+  recognise(): Promise<Identity | null>;
   /** Carries the call's id. It is never given anything that the caller keyed. */
   readonly log: Logger;
 }

@@ -1,32 +1,36 @@
 import type { Identity } from '../auth/account.js';
-import { HeadStart } from '../auth/head-start.js';
 import type { Admission } from '../auth/sign-in.js';
 import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
-import { checkPin, refusal, TRIES } from './check-pin.js';
 import { type Dialogue, Farewell, StarExit } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
+import { PinPrompt, refusal, type Wanted } from './pin-prompt.js';
 
 export interface SignedIn extends Admission {
   /** No PIN was asked for. */
-  readonly vouched?: true;
+  readonly vouched?: boolean;
+  /** The caller ended their PIN with `*`, in order to change it. */
+  readonly wantsChange?: boolean;
 }
 
 /** The sign-in of `VoiceMailMain` and `VMAuthenticate`, in their words and their order. */
 export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promise<SignedIn> {
-  const { call, auth } = dialogue;
-  const { identity: written, isExact, isGuest } = await namedMailbox(dialogue, dropIn);
-  const vouchedFor = dropIn.vouched && isExact && written && (await vouch(dialogue, written));
+  const { wanted: written, isExact, isGuest } = await namedMailbox(dialogue, dropIn);
+  const vouchedFor = dropIn.vouched && isExact && written && (await vouch(dialogue, written.identity));
   if (vouchedFor) return vouchedFor;
 
-  const headStart = new HeadStart(auth);
+  const prompt = new PinPrompt(dialogue);
+  const offersChange =
+    dropIn.is === 'voicemailmain' && ({ endsOnStar: true, again: ['password', 'how-to-change'] } as const);
   let named = written;
   let question: Sound[] = dropIn.silent ? [] : ['mailbox'];
-  for (let tries = 0; tries < TRIES; ) {
-    const identity = named ?? (await askForMailbox(dialogue, dropIn, question));
-    const star = dropIn.hasStarExit || (isGuest && named !== null);
-    const pin = await call.ask(['password'], { star, onDigit: headStart.expect(identity) });
+  for (;;) {
+    const wanted = named ?? (await askForMailbox(dialogue, dropIn, question));
+    const pin = await prompt.ask(wanted, ['password'], {
+      star: dropIn.hasStarExit || (isGuest && named !== null),
+      ...offersChange,
+    });
     if (pin.is === 'star') {
       if (dropIn.hasStarExit) throw new StarExit();
       named = null;
@@ -34,15 +38,14 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
     }
     if (pin.is !== 'digits') throw new Farewell();
 
-    const admission = await checkPin(dialogue, identity, pin.digits, headStart);
-    if (admission) return admission;
-    question = ['incorrect-mailbox'];
-    if (++tries < TRIES && named) await call.say('incorrect');
+    const admission = await prompt.check(wanted, pin);
+    if (admission) return { ...admission, wantsChange: pin.endedBy === '*' };
+    if (named || pin.endedBy === 'pause') await prompt.sayIncorrect(pin);
+    question = pin.endedBy === 'pause' ? ['mailbox'] : ['incorrect-mailbox'];
   }
-  throw new Farewell('incorrect');
 }
 
-async function askForMailbox(dialogue: Dialogue, dropIn: DropIn, question: Sound[]): Promise<Identity> {
+async function askForMailbox(dialogue: Dialogue, dropIn: DropIn, question: Sound[]): Promise<Wanted> {
   const { call } = dialogue;
   // A bare # means the caller's own mailbox.
   const options = { star: dropIn.hasStarExit, pound: call.callerId !== '', again: ['mailbox'] } as const;

@@ -2,46 +2,54 @@
 import type { Identity } from '../auth/account.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Dialogue } from './dialogue.js';
+import type { Wanted } from './pin-prompt.js';
 
 /** A number this long is an outside one. */
 const OUTSIDE_NUMBER = /^\d{7,}$/;
 
+const exists = ({ identity }: Wanted): boolean => identity.by !== 'nobody';
+
 /** `nobody` if there is no such mailbox within reach, so that a guess at it is never charged to a real one. */
-export async function findMailbox(dialogue: Dialogue, { context }: DropIn, number: string): Promise<Identity> {
-  const found = await withinReach(dialogue, context, { by: 'number', value: number }, number);
-  return found ?? { by: 'nobody', value: `${number}@${context ?? 'default'}` };
+export async function findMailbox(dialogue: Dialogue, { context }: DropIn, number: string): Promise<Wanted> {
+  const byNumber = (value: string, within: string | null): Promise<Wanted | null> =>
+    withinReach(dialogue, within, { by: 'number', value }, value);
+  const direct = await byNumber(number, context);
+  const alias = direct ? null : await dialogue.call.aliasOf(number, context);
+  const found = direct ?? (alias && (await byNumber(alias.extension, alias.context)));
+  if (found) return found;
+  const identity: Identity = { by: 'nobody', value: `${number}@${context ?? 'default'}` };
+  return { identity, lookup: await dialogue.auth.accounts.lookUp(identity, 'pin') };
 }
 
 /** The mailbox of the caller's own number, which may be an alternate extension. */
-export async function callersMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<Identity> {
-  const { recognised, call } = dialogue;
+export async function callersMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<Wanted> {
+  const recognised = await dialogue.recognise();
   const found = recognised && (await withinReach(dialogue, dropIn.context, recognised));
-  return found ?? findMailbox(dialogue, dropIn, call.callerId);
+  return found ?? findMailbox(dialogue, dropIn, dialogue.call.callerId);
 }
 
 export interface NamedMailbox {
   /** Null if the caller is to key one. */
-  readonly identity: Identity | null;
+  readonly wanted: Wanted | null;
   /** It is the very mailbox that the dialplan wrote, and exists. */
-  readonly isExact: boolean;
+  readonly isExact?: boolean;
   /** The dialplan passed on the number of a phone that has no mailbox, so its caller may ask for another. */
-  readonly isGuest: boolean;
+  readonly isGuest?: boolean;
 }
 
 /** Given a mailbox that does not exist, `VoiceMailMain` asks for another. Here that is so only where it reveals nothing. */
 export async function namedMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<NamedMailbox> {
   const { mailbox } = dropIn;
-  const plain = { isExact: false, isGuest: false };
-  if (mailbox === null) return { ...plain, identity: null };
-  const identity = await findMailbox(dialogue, dropIn, mailbox);
-  if (identity.by !== 'nobody') return { ...plain, identity, isExact: true };
-  if (dropIn.is === 'authenticate') return { ...plain, identity };
+  if (mailbox === null) return { wanted: null };
+  const wanted = await findMailbox(dialogue, dropIn, mailbox);
+  if (exists(wanted)) return { wanted, isExact: true };
+  if (dropIn.is === 'authenticate') return { wanted };
 
   const isNumber = /^\d+$/.test(mailbox);
-  if (mailbox !== dialogue.call.callerId) return { ...plain, identity: isNumber ? identity : null };
+  if (mailbox !== dialogue.call.callerId) return { wanted: isNumber ? wanted : null };
   const own = await callersMailbox(dialogue, dropIn);
-  if (own.by !== 'nobody') return { ...plain, identity: own };
-  return { ...plain, identity: isNumber && !OUTSIDE_NUMBER.test(mailbox) ? identity : null, isGuest: true };
+  if (exists(own)) return { wanted: own };
+  return { wanted: isNumber && !OUTSIDE_NUMBER.test(mailbox) ? wanted : null, isGuest: true };
 }
 
 async function withinReach(
@@ -49,9 +57,11 @@ async function withinReach(
   context: string | null,
   identity: Identity,
   extension?: string,
-): Promise<Identity | null> {
-  const { account } = await auth.accounts.lookUp(identity, 'pin');
+): Promise<Wanted | null> {
+  const lookup = await auth.accounts.lookUp(identity, 'pin');
+  const { account } = lookup;
   if (!account?.extension || account.extension !== (extension ?? account.extension)) return null;
   const isThere = account.mailboxContext.toLowerCase() === (context ?? 'default').toLowerCase();
-  return isThere || (await call.findsElsewhere(account.extension, context)) ? { by: 'id', value: account.id } : null;
+  if (!isThere && !(await call.findsElsewhere(account.extension, context))) return null;
+  return { identity: { by: 'id', value: account.id }, lookup };
 }

@@ -1,23 +1,20 @@
 import type { Identity } from '../auth/account.js';
-import { HeadStart } from '../auth/head-start.js';
 import type { Admission } from '../auth/sign-in.js';
-import { checkPin, TRIES } from './check-pin.js';
 import { type Dialogue, Farewell } from './dialogue.js';
+import { PinPrompt } from './pin-prompt.js';
 
 const MAX_CHANGES_OF_MAILBOX = 3;
 
 /** The sign-in of `vmgate-login`. */
 export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
-  const { call, auth } = dialogue;
-  const headStart = new HeadStart(auth);
-  let known = dialogue.recognised;
+  const { auth } = dialogue;
+  const prompt = new PinPrompt(dialogue);
+  let known = await dialogue.recognise();
 
-  for (let tries = 0, changes = 0; changes <= MAX_CHANGES_OF_MAILBOX; ) {
+  for (let changes = 0; changes <= MAX_CHANGES_OF_MAILBOX; ) {
     const identity = known ?? (await askForMailbox(dialogue));
-    const pin = await call.ask(known ? ['enter-pin', 'other-mailbox'] : ['enter-pin'], {
-      star: true,
-      onDigit: headStart.expect(identity),
-    });
+    const wanted = { identity, lookup: await auth.accounts.lookUp(identity, 'pin') };
+    const pin = await prompt.ask(wanted, known ? ['enter-pin', 'other-mailbox'] : ['enter-pin'], { star: true });
     if (pin.is === 'star') {
       known = null;
       changes++;
@@ -25,10 +22,9 @@ export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
     }
     if (pin.is !== 'digits') break;
 
-    const admission = await checkPin(dialogue, identity, pin.digits, headStart);
+    const admission = await prompt.check(wanted, pin);
     if (admission) return admission;
-    if (++tries === TRIES) throw new Farewell('incorrect');
-    await call.say('incorrect');
+    await prompt.sayIncorrect(pin);
   }
   throw new Farewell();
 }

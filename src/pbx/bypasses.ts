@@ -3,6 +3,8 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Console, Folders, LoadedDialplan } from './console.js';
 import { isVmgates } from './dialplan.js';
+import { Ini } from './ini.js';
+import { at } from './remarks.js';
 import { type AppCall, appCallsIn, gosubFor, signInCallsIn } from './sign-in-calls.js';
 
 export interface Bypass {
@@ -77,6 +79,22 @@ function inLua({ links }: LoadedDialplan, { config }: Folders): Bypass[] {
   return inScript(join(config, 'extensions.lua'), /--\[(=*)\[[\s\S]*?\]\1\]|--.*/g, fix);
 }
 
+function inFeatures({ config }: Folders): Bypass[] {
+  const features = Ini.optional(join(config, 'features.conf'), (file) => readFileSync(file, 'latin1'));
+  return (features.section('applicationmap')?.entries ?? []).flatMap((entry) => {
+    const name = SIGN_IN.exec(entry.value.split(',')[2] ?? '')?.[1];
+    return name
+      ? [
+          {
+            where: at(entry),
+            what: name,
+            fix: `Write ${gosubFor(name, 'ARGS')} in its place, and run "module reload features".`,
+          },
+        ]
+      : [];
+  });
+}
+
 function inAgi({ priorities }: LoadedDialplan, { agi }: Folders): Bypass[] {
   const scripts = priorities
     .flatMap(({ call }) => appCallsIn(call))
@@ -128,6 +146,7 @@ export async function findBypasses(
   return [
     ...priorities.flatMap((priority) => [...directCalls(priority), ...indirectCalls(priority)]),
     ...includes,
+    ...inFeatures(folders),
     ...inLua(dialplan, folders),
     ...inAgi(dialplan, folders),
     ...(await inRealtime(dialplan, asterisk)),

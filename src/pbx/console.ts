@@ -2,7 +2,7 @@
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import type { Mailbox } from '../call/line.js';
+import { type Mailbox, nameOf } from '../call/line.js';
 
 /** Runs one command, and resolves to what it printed. */
 export type Console = (command: string) => Promise<string>;
@@ -103,4 +103,16 @@ export const contextsNamedIn = ({ priorities }: LoadedDialplan): string[] =>
 export async function whyNoVoicemail(asterisk: Console): Promise<string | null> {
   if (/^\s*VoiceMailMain:/m.test(await asterisk('core show applications like voicemailmain'))) return null;
   return 'Asterisk has no VoiceMailMain. In modules.conf, load app_voicemail.so, noload app_voicemail_odbc.so and app_voicemail_imap.so, and restart it.';
+}
+
+/** The numbered mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
+async function loadedMailboxes(asterisk: Console): Promise<Mailbox[]> {
+  const rows = (await asterisk('voicemail show users')).matchAll(/^(\S+) +(\d+) /gm);
+  return [...rows].map(([, context = '', extension = '']) => ({ context, extension }));
+}
+
+/** Those of them that are in no file that can be read, such as the output of `#exec`. */
+export async function unwrittenMailboxes(asterisk: Console, written: readonly Mailbox[]): Promise<Mailbox[]> {
+  const names = new Set(written.map((mailbox) => nameOf(mailbox).toLowerCase()));
+  return (await loadedMailboxes(asterisk)).filter((mailbox) => !names.has(nameOf(mailbox).toLowerCase()));
 }

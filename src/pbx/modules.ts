@@ -5,7 +5,9 @@ const so = (names: readonly string[]): string[] => names.map((name) => `${name}.
 export const ARI_MODULES: readonly string[] = so([
   ...['res_http_websocket', 'res_stasis', 'res_stasis_answer', 'res_stasis_recording', 'res_stasis_playback'],
   ...['res_stasis_snoop', 'res_ari', 'res_ari_model'],
-  ...['applications', 'asterisk', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}`),
+  ...['applications', 'asterisk', 'channels', 'events', 'playbacks', 'recordings', 'sounds'].map(
+    (name) => `res_ari_${name}`,
+  ),
   'app_stasis',
 ]);
 
@@ -22,7 +24,13 @@ export const LOGIN_MODULES: readonly string[] = so([
   ],
 ]);
 
-export const DROP_IN_MODULES: readonly string[] = so(['app_stack', 'func_config', 'func_dialplan', 'func_logic']);
+export const DROP_IN_MODULES: readonly string[] = so([
+  'app_stack',
+  'func_channel',
+  'func_config',
+  'func_dialplan',
+  'func_logic',
+]);
 
 /** `res_ari` needs this from Asterisk 20.15 and 22.5 on. */
 export const WEBSOCKET_CLIENT = 'res_websocket_client.so';

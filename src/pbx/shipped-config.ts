@@ -1,6 +1,6 @@
 /** The files of `asterisk-config`, filled in. */
 import { readdirSync } from 'node:fs';
-import { OUTAGE_WORDS, type PromptSounds, soundOf } from '../call/prompts.js';
+import { OUTAGE_WORDS, PROMPTS, type Prompt, type PromptSounds, soundOf } from '../call/prompts.js';
 import { type ConfigValues, render, shipped } from './templates.js';
 
 /** A bare semicolon would begin a comment. */
@@ -15,9 +15,18 @@ export function renderConfigs(values: ConfigValues, wanted: RegExp = /\.conf$/):
   return new Map(names.map((name) => [name, renderConfig(name, values)]));
 }
 
+/** The dialplan plays these by itself, so it is there that the translation is chosen. */
+function inCallersLanguage(prompt: Prompt, replaced: PromptSounds): string {
+  const languages = Object.keys(PROMPTS[prompt].translations ?? {});
+  const english = soundOf(prompt, replaced);
+  if (replaced[prompt] || languages.length === 0) return english;
+  const language = (length: string): string => `\${CHANNEL(language)${length}}`;
+  return `\${IF(\${REGEX("^(${languages.join('|')})(_|$)" ${language('')})}?vmgate/${language(':0:2')}/${prompt}:${english})}`;
+}
+
 /** What `vmgate-dialplan.conf` leaves open. */
 export function dialplanValues(apps: readonly string[], replaced: PromptSounds): ConfigValues {
-  const sounds = OUTAGE_WORDS.map((prompt) => soundOf(prompt, replaced));
+  const sounds = OUTAGE_WORDS.map((prompt) => inCallersLanguage(prompt, replaced));
   return { ARI_APPS: apps.join('&'), UNAVAILABLE_SOUNDS: sounds.join('&'), BUSY_SOUNDS: sounds.slice(1).join('&') };
 }
 

@@ -17,8 +17,7 @@ async function site(onTestFinished, additions = {}, prepare = (_pbx) => {}) {
     writeFileSync(pbx.path('extensions.lua'), 'extensions = {}\n');
     return prepare(pbx);
   });
-  await pbx.launchNode();
-  return pbx;
+  return Object.assign(pbx, { gate: await pbx.launchNode() });
 }
 
 const allowPostgres = (pbx) => pbx.edit('modules.conf', /^noload => res_config_pgsql.so/m, '');
@@ -104,8 +103,45 @@ describe.concurrent('adopting', () => {
     expect(await pbx.faults()).toEqual([]);
     await pbx.service.stop();
     await pbx.service.start();
+    await pbx.gate.ready();
     expect((await pbx.adopt()).stdout).toContain('already adopted');
     expect(await pbx.faults()).toEqual([]);
+  });
+
+  test('undoing gives no line an option s that it never had, and leaves no include of a file that has gone', async ({
+    onTestFinished,
+  }) => {
+    const lines = (number, s) => `exten => ${number},1,Answer()\n same => n,VoiceMailMain(${s}\${CALLERID(num)})\n`;
+    const pbx = await site(onTestFinished, {
+      'voicemail.conf': MAILBOX,
+      'extensions.conf': `${DIALPLAN}${lines(1, 's')}${lines(2, '')}`,
+    });
+    const original = pbx.read('extensions.conf');
+    expect((await pbx.adopt(['--yes', '--option-s', 'pin'])).code).toBe(0);
+    pbx.edit('extensions.conf', /^exten => 1,1,Answer.*\n.*\n/m, '');
+    pbx.edit('extensions.conf', '#include vmgate-dialplan.conf', '#include "vmgate-dialplan.conf" ; sign-in');
+    expect((await pbx.adopt(['--undo', '--yes'])).code).toBe(0);
+    expect(pbx.read('extensions.conf')).toBe(original.replace(lines(1, 's'), ''));
+  });
+
+  test('aliases go on working, and what no file shows is named', async ({ onTestFinished }) => {
+    const additions = {
+      'voicemail.conf': `${MAILBOX}#exec /bin/echo "2005 => ${PIN}"\n[myaliases](+)\n7001@default => 2001@default\n`,
+      'extensions.conf': `${DIALPLAN}exten => 1,1,VoiceMailMain(7001@default)\nexten => 2,1,Set(BOX=2001,s)\n same => n,VoiceMailMain(\${BOX})\n`,
+      'features.conf': '\n[applicationmap](+)\nbox => *9,self,VoiceMailMain(2001)\n',
+    };
+    const pbx = await site(onTestFinished, additions, (each) => {
+      each.edit('voicemail.conf', /^\[general\]$/m, '[general]\naliasescontext=myaliases');
+      each.edit('asterisk.conf', /^;execincludes = yes/m, 'execincludes = yes');
+      each.env.ARI_PASSWORD = 'x|TailOfSecret9';
+    });
+    const { code, stdout, stderr } = await pbx.adopt();
+    expect([code, stderr]).toEqual([1, expect.stringContaining('would no longer open: 2005@default')]);
+    expect(stdout).toMatch(/features.conf:\d+: VoiceMailMain.*seems to put option s into BOX/s);
+    expect(stdout).not.toContain('TailOfSecret9');
+    expect((await pbx.adopt(['--yes', '--skip-bad-mailboxes'])).code).toBe(0);
+    await (await pbx.dialWithPin('2002', '1', PIN)).hear('vm-youhave');
+    expect(await pbx.faults()).toContainEqual(expect.stringMatching(/no user.*2005@default/));
   });
 
   test('a site whose voicemail does not work is told why', async ({ onTestFinished }) => {

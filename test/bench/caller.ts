@@ -5,7 +5,10 @@ import { SipCall } from '../support/sip.js';
 
 /** Above the noise in the stock recordings' lead-ins, and below any speech. */
 const AUDIBLE = 200;
-const isAudible = (ulaw) => ulaw.some((byte) => Math.abs(decodeUlaw(byte)) > AUDIBLE);
+const LOUD_BYTES = Uint8Array.from({ length: 256 }, (_, byte) => Math.abs(decodeUlaw(byte)) > AUDIBLE);
+const isAudible = (ulaw) => ulaw.some((byte) => LOUD_BYTES[byte]);
+/** A prompt is over when it has been quiet for this long. */
+const QUIET_MS = 300;
 
 /** Resolves to the next prompt that the call plays, and to when its first sound arrived. */
 function nextPrompt(call) {
@@ -19,7 +22,7 @@ function nextPrompt(call) {
     };
     const listen = (ulaw) => {
       if (at === undefined && isAudible(ulaw)) at = performance.now();
-      ear.feed(Int16Array.from(ulaw, decodeUlaw));
+      if (at !== undefined) ear.feed(Int16Array.from(ulaw, decodeUlaw));
       if (ear.heard.length > 0) finish();
     };
     const deadline = setTimeout(finish, 10_000);
@@ -27,18 +30,30 @@ function nextPrompt(call) {
   });
 }
 
+async function hearOut(call) {
+  let heardAt = performance.now();
+  const listen = (ulaw) => {
+    if (isAudible(ulaw)) heardAt = performance.now();
+  };
+  call.on('audio', listen);
+  for (let left = QUIET_MS; left > 0 && !call.ended; left = heardAt + QUIET_MS - performance.now()) await delay(left);
+  call.off('audio', listen);
+}
+
 /**
- * One call that keys `keys` and `#` at 140 ms a key. `ms` runs from releasing that `#` to the first sound after it;
- * for a call that is turned away, from dialling to its first sound. With `hold`, the call is left up.
+ * One call that sends audio throughout, hears the question out, and keys `keys` and `#` at 140 ms a key. `ms` runs from
+ * releasing that `#` to the first sound after it; for a call that is turned away, from dialling to its first sound.
+ * With `hold`, the call is left up.
  */
 export async function timedCall({ port, number, from, keys, hold = false, beforePound = () => {} }) {
-  const call = Object.assign(new SipCall(), { suppressesSilence: true });
+  const call = new SipCall();
   const dialled = performance.now();
   const greeting = nextPrompt(call);
   try {
     if ((await call.dial(port, number, from)) !== 200) return { prompt: 'refused', call };
     const { prompt, at } = await greeting;
-    if (!['enter-pin', 'enter-id', 'vm-password'].includes(prompt)) return { prompt, ms: at - dialled, call };
+    await hearOut(call);
+    if (prompt !== 'password') return { prompt, ms: at - dialled, call };
     await call.press(keys);
     await beforePound();
     let released;

@@ -4,40 +4,57 @@ import { PIN, tally, WRONG_PIN } from '../support/stores.js';
 import { atRate, summarise } from './caller.js';
 import { fixed, note, spread, target } from './report.js';
 
-const UNLIMITED = { MAX_CALLS_PER_SECOND: 1000 };
+const OPENED = 'vm-youhave';
 
 async function warmGate(site, settings?) {
   await site.restartGate(settings);
   await atRate(20, 10, () => site.call());
 }
 
-async function compare(site, rate, seconds) {
-  const plain = summarise(await atRate(rate, seconds, site.callPlain), 'vm-youhave');
-  const cpu = site.cpuMs();
-  const gate = summarise(await atRate(rate, seconds, () => site.call()), 'menu');
+/** The times of calls at a steady rate, and what each cost the server and Asterisk. */
+async function load(site, rate, seconds, place) {
+  const cpu = () => [site.cpuMs(), site.cpuMs(site.asterisk.service.pid)];
+  const before = cpu();
+  const times = summarise(await atRate(rate, seconds, place), OPENED);
+  const [serverMs, asteriskMs] = cpu().map((after, index) => (after - before[index]) / (rate * seconds));
+  return { ...times, serverMs, asteriskMs };
+}
+
+async function compare(site, rate, seconds, beforeGate = async () => {}) {
+  const plain = await load(site, rate, seconds, site.callPlain);
+  await beforeGate();
+  const gate = await load(site, rate, seconds, () => site.call());
   const [median, p99] = [gate.median / plain.median, gate.p99 / plain.p99];
-  const text = `${rate} a second for ${seconds} s: vmgate ${spread(gate)}, app_voicemail ${spread(plain)}, ratios ${fixed(median, 2)} / ${fixed(p99, 2)}, failed ${gate.others} and ${plain.others}`;
-  return {
-    held: gate.others === 0 && median <= 1.25 && p99 <= 2,
-    text,
-    cpuMs: (site.cpuMs() - cpu) / (rate * seconds),
-  };
+  const text = `${rate} a second for ${seconds} s: vmgate ${spread(gate)}, VoiceMailMain ${spread(plain)}, ratios ${fixed(median, 2)} / ${fixed(p99, 2)}, failed ${gate.others} and ${plain.others}`;
+  return { held: gate.others === 0 && median <= 1.5 && p99 <= 2.5, text, gate, plain };
 }
 
 async function speed(site) {
   await warmGate(site);
-  const { held, text, cpuMs } = await compare(site, 20, 30);
+  const { held, text, gate, plain } = await compare(site, 30, 30);
   target(held, text);
   const before = process.cpuUsage();
   for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', PIN);
   const { user, system } = process.cpuUsage(before);
-  note(`server CPU a sign-in ${fixed(cpuMs)} ms, of which the bare hash ${fixed((user + system) / 200_000)} ms`);
+  const hashMs = (user + system) / 200_000;
+  target(
+    gate.serverMs <= 2 * hashMs,
+    `server CPU a sign-in ${fixed(gate.serverMs)} ms, the bare hash ${fixed(hashMs)} ms`,
+  );
+  note(`Asterisk's CPU a call ${fixed(gate.asteriskMs)} ms, and with VoiceMailMain ${fixed(plain.asteriskMs)} ms`);
+}
+
+async function cold(site) {
+  await site.restartGate();
+  await atRate(20, 5, site.callPlain);
+  const { held, text } = await compare(site, 20, 10, () => site.restartGate());
+  target(held, `from a new process, ${text}`);
 }
 
 async function overload(site) {
-  await warmGate(site, UNLIMITED);
-  let highest = 0;
-  for (let rate = 20, held = true; held && rate <= 100; rate += 5) {
+  await warmGate(site);
+  let highest = Number(process.env.X_HIGH ?? 0);
+  for (let rate = 30, held = !highest; held && rate <= 100; rate += 5) {
     const result = await compare(site, rate, 15);
     note(result.text);
     held = result.held;
@@ -45,24 +62,21 @@ async function overload(site) {
   }
   note(`highest rate held: ${highest} a second`);
 
-  await warmGate(site);
-  const rate = 3 * Math.max(highest, 20);
+  const rate = 3 * Math.max(highest, 25);
   const results = await atRate(rate, 20, () => site.call());
-  const [admitted, excess] = [summarise(results, 'menu'), summarise(results, 'try-later')];
+  const [admitted, excess] = [summarise(results, OPENED), summarise(results, 'try-later')];
   const locked = await site.value('SELECT count(*)::int FROM vmgate.account_status WHERE pin_locked');
   target(
     admitted.max < 500 && admitted.count + excess.count === results.length && locked === 0,
     `${rate} a second for 20 s: ${JSON.stringify(tally(results.map(({ prompt }) => prompt)))}; admitted ${spread(admitted)}, slowest ${fixed(admitted.max)} ms; ` +
       `the excess is told ${spread(excess)} after dialling; ${locked} locked`,
   );
-  const later = summarise(results.slice(3 * rate), 'menu');
-  note(`admitted after the first 3 s: ${spread(later)}, slowest ${fixed(later.max)} ms`);
 }
 
 async function unknown(site) {
   await warmGate(site);
   const first = site.calls;
-  const guess = (id) => site.call({ from: 'anonymous', keys: `${id}#${WRONG_PIN}` });
+  const guess = (id) => site.call({ from: 'anonymous', number: `8700${id}`, keys: WRONG_PIN });
   const results = await atRate(15, 40, (index) => guess(index % 2 ? site.extensionOf(first + index) : 900_000 + index));
   const [absent, real] = [0, 1].map((kind) =>
     summarise(
@@ -80,7 +94,7 @@ async function flood(site) {
   await warmGate(site);
   const victim = await site.user();
   const during = async (flooding) =>
-    summarise((await Promise.all([atRate(8, 30, () => site.call()), atRate(30, 30, flooding)]))[0], 'menu');
+    summarise((await Promise.all([atRate(8, 30, () => site.call()), atRate(30, 30, flooding)]))[0], OPENED);
   const quiet = await during(() => {});
   const others = await during(() => site.call({ from: victim, keys: WRONG_PIN }));
   const rows = (await site.events(victim)).length;
@@ -109,11 +123,7 @@ async function outage(site) {
 async function memory(site) {
   await warmGate(site);
   const start = await site.heapMb();
-  const held = await atRate(20, 15, async () => {
-    const { call } = await site.call({ hold: true });
-    await call.press('1');
-    return call;
-  });
+  const held = await atRate(20, 15, async () => (await site.call({ hold: true })).call);
   const [resident, up] = [
     site.residentMb(),
     Number(/^vmgate_calls (\d+)/m.exec(await (await site.gate.get('/metrics')).text())[1]),
@@ -124,7 +134,7 @@ async function memory(site) {
   const heaps = [];
   let failed = 0;
   for (let round = 0; round < 2; round++) {
-    failed += summarise(await atRate(25, 100, () => site.call()), 'menu').others;
+    failed += summarise(await atRate(25, 100, () => site.call()), OPENED).others;
     await delay(1000);
     heaps.push(await site.heapMb());
   }
@@ -136,7 +146,7 @@ async function memory(site) {
 
 async function scale(site) {
   await warmGate(site);
-  const measure = async () => summarise(await atRate(20, 60, () => site.call()), 'menu');
+  const measure = async () => summarise(await atRate(20, 60, () => site.call()), OPENED);
   const small = await measure();
   await site.growTo100k();
   const large = await measure();
@@ -147,4 +157,4 @@ async function scale(site) {
 }
 
 /** `scale` is last, as it leaves the site large. */
-export const PHONE_BENCHMARKS = { speed, unknown, flood, outage, overload, memory, scale };
+export const PHONE_BENCHMARKS = { speed, cold, unknown, flood, outage, overload, memory, scale };

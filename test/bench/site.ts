@@ -1,4 +1,4 @@
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/command.js';
 import { Stack } from '../support/stack.js';
@@ -9,7 +9,13 @@ import { timedCall } from './caller.js';
 export const CALLERS = 1000;
 const extensionOf = (index) => String(200_000 + (index % CALLERS) * 100);
 
-/** One Asterisk with vmgate at 8500 and plain VoiceMailMain at 8600, each with the same thousand mailboxes. */
+const DIALPLAN = `
+[phones](+)
+exten => 8600,1,VoiceMailMain(\${CALLERID(num)}@plain)
+exten => _8700!,1,Gosub(vmgate-voicemailmain,s,1(\${IF($["\${EXTEN:4}" = ""]?\${CALLERID(num)}:\${EXTEN:4})}))
+`;
+
+/** One Asterisk with VoiceMailMain at 8600 and vmgate-voicemailmain at 8700, each with a thousand mailboxes in voicemail.conf. */
 export class Site extends Stack {
   gate;
   calls = 0;
@@ -19,14 +25,11 @@ export class Site extends Stack {
     const { service, config } = this.asterisk;
     const extensions = Array.from({ length: CALLERS }, (_, index) => extensionOf(index));
     await service.stop();
-    appendFileSync(
-      join(config, 'voicemail.conf'),
-      `[plain]\n${extensions.map((each) => `${each} => ${PIN}\n`).join('')}`,
-    );
-    appendFileSync(
-      join(config, 'extensions.conf'),
-      '[phones](+)\nexten => 8600,1,Answer()\n same => n,VoiceMailMain(${CALLERID(num)}@plain)\n',
-    );
+    const voicemail = join(config, 'voicemail.conf');
+    const boxes = (pin) => extensions.map((each) => `${each} => ${pin}\n`).join('');
+    const general = readFileSync(voicemail, 'utf8').replace('searchcontexts = yes', '');
+    writeFileSync(voicemail, `${general}[plain]\n${boxes(PIN)}[default]\n${boxes('-managed-by-vmgate')}`);
+    appendFileSync(join(config, 'extensions.conf'), DIALPLAN);
     await service.start();
 
     await this.manyUsers(extensions);
@@ -54,12 +57,13 @@ export class Site extends Stack {
     await this.gate?.kill();
     this.gate = await this.startNode({
       NODE_OPTIONS: `--expose-gc --require "${join(ROOT, 'test/bench/heap.cjs')}"`,
+      ...Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('X_'))),
       ...settings,
     });
   }
 
   call = (options = {}) =>
-    timedCall({ port: this.asterisk.sipPort, number: '8500', from: extensionOf(this.calls++), keys: PIN, ...options });
+    timedCall({ port: this.asterisk.sipPort, number: '8700', from: extensionOf(this.calls++), keys: PIN, ...options });
   callPlain = () => this.call({ number: '8600' });
   extensionOf = extensionOf;
 

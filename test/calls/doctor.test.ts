@@ -7,7 +7,7 @@ import { PIN } from '../support/stores.js';
 const stack = new Stack();
 let extension;
 beforeAll(async () => {
-  await stack.start();
+  await (await stack.start()).serve();
   extension = await stack.user();
 });
 afterAll(() => stack.stop());
@@ -30,6 +30,7 @@ test('a healthy site passes every check', async () => {
     'ARI',
     'modules',
     'dialplan',
+    'server',
     'prompts',
     'recording',
     'bypasses',
@@ -60,6 +61,11 @@ test('a module that is not loaded is named', async () => {
   await stack.ari('asterisk/modules/app_system.so', 'DELETE');
   expect(await faults()).toEqual([expect.stringMatching(/^modules: not running: app_system.so /)]);
   await stack.ari('asterisk/modules/app_system.so', 'POST');
+});
+
+test('a site whose server is not running does not pass', async () => {
+  await stack.server.stop();
+  expect(await faults()).toEqual([expect.stringMatching(/^server: no vmgate answers as vmgate/)]);
 });
 
 test('a wrong pepper stops the server at start, and a rotation keeps every PIN', async () => {

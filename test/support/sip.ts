@@ -44,8 +44,6 @@ async function openSocket() {
 export class SipCall extends EventEmitter {
   slot = slotsGiven++ % 4;
   ended = false;
-  /** As many phones do. It spares a benchmark's cores, which the callers share with the server. */
-  suppressesSilence = false;
   private frames: (() => void)[] = [];
   private sequence = 0;
   private timestamp = 0;
@@ -133,7 +131,7 @@ export class SipCall extends EventEmitter {
   sendFrame() {
     const frame = this.frames.shift();
     if (frame) frame();
-    else if (!this.suppressesSilence || this.sequence < 3) this.sendRtp(0, SILENCE);
+    else this.sendRtp(0, SILENCE);
     this.timestamp += FRAME;
   }
 

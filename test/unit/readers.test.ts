@@ -70,6 +70,7 @@ describe('CSV', () => {
 
   test.each([
     'Display Name,User Extension,Secret,Context,Voicemail Status,Voicemail Password\nSam Sample,2001,x,internal,enabled,4826\nLobby,2002,x,internal,disable,',
+    'context,mailbox,password,name\ndefault,2001,4826,Sam Sample',
     'ext;name;password;vmpwd\n2001;Sam Sample;x;4826',
     'Number,FirstName,LastName,AuthPassword,VMEnabled,VMPIN\n2001,Sam,Sample,x,1,4826\n2002,Lobby,,x,0,',
     ' mailbox | password | fullname\n---------+----------+---------\n 2001 | 4826 | Sam Sample\n(1 row)\n',

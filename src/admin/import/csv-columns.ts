@@ -53,20 +53,22 @@ export function likenessToHeadings(cells: readonly string[]): number {
   return columns.includes('Extension') || columns.includes('Alias') ? columns.length : 0;
 }
 
-function layoutOf(keys: readonly string[]): Layout {
+function layoutOf(keys: readonly string[], rows: readonly (readonly string[])[]): Layout {
   const pins = keys.filter((key) => KNOWN.get(key)?.column === 'PIN');
   const hasAny = (...wanted: string[]): boolean => wanted.some((key) => keys.includes(key));
   if (hasAny('voicemailvmpwd', 'voicemailenable')) return 'freepbx';
-  const isDump = hasAny('mailbox') && hasAny('password') && hasAny('uniqueid', 'customerid', 'fullname', 'pager');
+  const arePins = rows.every((cells) => /^-?\d*$/.test(cells[keys.indexOf('password')] ?? ''));
+  const isDump =
+    hasAny('mailbox') && hasAny('password') && (arePins || hasAny('uniqueid', 'customerid', 'fullname', 'pager'));
   if (isDump && pins.length === 0 && !hasAny('extension', 'alias')) return 'realtime';
   if (hasAny('pin', 'newpin')) return 'users';
   return pins.length > 0 ? 'phones' : 'users';
 }
 
 /** Throws if one heading is there twice. */
-export function columnsOf(headings: readonly string[]): Columns {
+export function columnsOf(headings: readonly string[], rows: readonly (readonly string[])[]): Columns {
   const keys = headings.map(keyOf);
-  const layout = layoutOf(keys);
+  const layout = layoutOf(keys, rows);
   const isAsterisks = layout === 'freepbx' || layout === 'realtime';
   const candidates = keys.map((key): { column: Column; rank: number } | undefined => {
     if (layout === 'realtime' && key === 'password') return KNOWN.get('pin');

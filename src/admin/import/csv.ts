@@ -13,7 +13,10 @@ export function readCsv(file: string, text: string, warnings: Remark[]): Reading
   const place = { file, line: headings.line };
   let columns: Columns;
   try {
-    columns = columnsOf(headings.cells);
+    columns = columnsOf(
+      headings.cells,
+      table.rows.map(({ cells }) => cells),
+    );
   } catch (error) {
     throw new Error(`${file}:${headings.line}: ${(error as Error).message}`);
   }

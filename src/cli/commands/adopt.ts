@@ -194,9 +194,12 @@ async function undo(folder: string, options: Options, questions: Questions): Pro
 
   await applyUndo(planUndo(folder, backups), isRunning ? asterisk : null);
   for (const backup of backups) backup.remove();
-  say(
-    isRunning
-      ? 'Asterisk signs callers in by itself again.'
-      : 'The files are restored. Asterisk did not answer, so start or restart it.',
-  );
+  if (plan.staysAdopted)
+    say('Sign-in still goes through vmgate: no backup covers those lines. Keep the server running.');
+  else
+    say(
+      isRunning
+        ? 'Asterisk signs callers in by itself again.'
+        : 'The files are restored. Asterisk did not answer, so start or restart it.',
+    );
 }

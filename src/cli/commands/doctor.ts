@@ -1,5 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { Keyring } from '../../auth/keyring.js';
 import { Database } from '../../postgres/database.js';
+import { installationProof } from '../../postgres/peppers.js';
 import { directoryOf, LDAP } from '../directory.js';
 import { checkAsterisk } from '../doctor/asterisk.js';
 import { type Finding, fault } from '../doctor/finding.js';
@@ -33,7 +35,11 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const [postgres, peppers, redis, ari] = [read(['DATABASE_URL']), read(PEPPERS), read(REDIS), read(ARI)];
   const keyring = peppers && new Keyring(peppers.CREDENTIAL_PEPPER, peppers.CREDENTIAL_PEPPER_PREVIOUS);
   const database = postgres && new Database(postgres.DATABASE_URL, DEADLINE_MS);
-  const stored = database && (await checkDatabase(database, keyring).finally(() => database.close()));
+  const stored = database && (await checkDatabase(database, keyring));
+  const challenge = randomUUID();
+  const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
+  const proof = isSound ? await installationProof(database, keyring, challenge) : null;
+  await database?.close();
   findings.push(...(stored?.findings ?? []));
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
@@ -43,6 +49,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
       app: ari?.ARI_APP ?? '',
       replaced: ari?.PROMPT_SOUNDS ?? {},
       mailboxes: stored?.mailboxes ?? null,
+      check: { challenge, proof },
       allowExits: options.allowExits ?? false,
     };
     findings.push(...(await checkAsterisk(server, expected)));

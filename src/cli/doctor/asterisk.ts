@@ -6,7 +6,7 @@ import { findBypasses } from '../../pbx/bypasses.js';
 import { whyNoVoicemail } from '../../pbx/console.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../../pbx/modules.js';
 import { isVmgates } from '../../pbx/realtime.js';
-import { missingSounds } from '../../pbx/sounds.js';
+import { checkSounds } from '../../pbx/sounds.js';
 import { type Finding, fault, good } from './finding.js';
 import { type LocalPbx, lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
@@ -23,6 +23,8 @@ export interface Expected {
   /** Null if the database could not be read. */
   readonly mailboxes: readonly UserMailbox[] | null;
   readonly allowExits: boolean;
+  /** What a server with these settings answers to `challenge`; null if that is not known. */
+  readonly check: { readonly challenge: string; readonly proof: string | null };
 }
 
 export async function checkAsterisk(server: AriServer, expected: Expected): Promise<Finding[]> {
@@ -37,9 +39,10 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
       findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
       if (!probe) return;
+      if (findings.at(-1)?.ok) findings.push(await checkServer(probe, expected));
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
-      findings.push(await checkPrompts(probe, expected.replaced), await checkRecording(probe));
+      findings.push(...(await checkPrompts(probe, expected.replaced)), await checkRecording(probe));
       if (pbx) findings.push(...(await checkBypasses(pbx)));
       else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
       findings.push(...(await checkMailboxes(probe, pbx, expected)));
@@ -91,13 +94,34 @@ async function checkDialplan(probe: Probe | null, pbx: LocalPbx | null, app: str
   );
 }
 
-async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding> {
-  const missing = await missingSounds(probe, replaced);
+async function checkServer(probe: Probe, { app, check }: Expected): Promise<Finding> {
+  const answer = await probe.askServer(app, check.challenge);
+  if (!answer)
+    return fault(
+      'server',
+      `no vmgate answers as ${app}, so nobody can sign in`,
+      'Start "vmgate serve", of this release. If it is running, its log says why it cannot connect.',
+    );
+  if (answer.endsWith('is down')) return fault('server', `it says that ${answer}`, 'Its log has the cause.');
+  if (check.proof === null || answer === check.proof) return good('server', `${app} takes calls`);
+  return fault(
+    'server',
+    `${app} has another database or pepper`,
+    'Give it and this command the same DATABASE_URL and CREDENTIAL_PEPPER.',
+  );
+}
+
+async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding[]> {
   const fix =
     'Copy vmgate\'s own with "vmgate adopt" or "vmgate asterisk-config --sounds", install Asterisk\'s core sounds, and check PROMPT_SOUNDS.';
-  return missing.length > 0
-    ? fault('prompts', `Asterisk cannot play: ${missing.join(', ')}`, fix)
-    : good('prompts', 'all play');
+  return (await checkSounds(probe, replaced)).map(({ language, missing, inEnglish }) => {
+    const where = language === 'en' ? '' : ` in ${language}`;
+    if (missing.length > 0) return fault('prompts', `Asterisk cannot play${where}: ${missing.join(', ')}`, fix);
+    return good(
+      'prompts',
+      `all play${where}${inEnglish.length > 0 ? `, but these are in English: ${inEnglish.join(', ')}` : ''}`,
+    );
+  });
 }
 
 async function checkRecording(probe: Probe): Promise<Finding> {

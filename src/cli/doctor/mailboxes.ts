@@ -2,7 +2,7 @@
 import type { UserMailbox } from '../../admin/users.js';
 import type { Probe } from '../../ari/inspection.js';
 import { type Mailbox, nameOf } from '../../call/line.js';
-import { contextsNamedIn, realtimeMailboxes } from '../../pbx/console.js';
+import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes } from '../../pbx/console.js';
 import { isTrue } from '../../pbx/ini.js';
 import { isDiallable, refusesEveryPin } from '../../pbx/placeholder-pin.js';
 import { howToBlank, isVmgates, ownMailboxTable } from '../../pbx/realtime.js';
@@ -30,6 +30,7 @@ async function definedBy(pbx: LocalPbx, users: readonly Mailbox[]): Promise<Defi
   const rows = ownMailboxTable(pbx.mappings) ? await realtimeMailboxes(pbx.asterisk, contexts) : [];
   return [
     ...inFiles,
+    ...(await unwrittenMailboxes(pbx.asterisk, inFiles)).map((each) => ({ ...each, options: [] })),
     ...rows.map((row) => ({ ...row, options: [...row.columns, ...parseOptions(row.columns.get('options') ?? '')] })),
   ];
 }

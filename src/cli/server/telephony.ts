@@ -1,12 +1,15 @@
+import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Asterisk } from '../../ari/asterisk.js';
-import type { Offer } from '../../ari/switchboard.js';
-import { Admission } from '../../call/admission.js';
+import type { Refusal } from '../../ari/switchboard.js';
+import { LoadShedder, type Place } from '../../call/load-shedder.js';
 import { answer } from '../../conversation/answer.js';
 import { ariServers } from '../stores.js';
 import type { Core } from './core.js';
 
 const POLL_MS = 100;
+/** About as many sign-ins as a core can do in a second, with half of it left for Asterisk. */
+const PROMPTS_PER_CORE = Number(process.env.X_PACE ?? 30);
 
 /** Takes calls from every Asterisk. */
 export class Telephony {
@@ -15,10 +18,12 @@ export class Telephony {
 
   constructor(core: Core) {
     const { settings, metrics } = core;
-    const admission = new Admission(settings.MAX_CALLS_PER_SECOND, () => performance.now());
-    const consider = (callerId: string): Offer => {
-      const result = this.draining ? 'draining' : admission.admits(callerId) ? 'taken' : 'busy';
-      metrics.calls.inc({ result });
+    const callsPerSecond = settings.MAX_CALLS_PER_SECOND;
+    const promptsPerSecond = Math.min(callsPerSecond, PROMPTS_PER_CORE * availableParallelism());
+    const shedder = new LoadShedder({ callsPerSecond, promptsPerSecond }, () => performance.now());
+    const consider = (callerId: string): Place | Refusal => {
+      const result = this.draining ? 'draining' : (shedder.admit(callerId) ?? 'busy');
+      metrics.calls.inc({ result: typeof result === 'string' ? result : 'taken' });
       return result;
     };
     this.asterisks = ariServers(settings).map(
@@ -29,13 +34,8 @@ export class Telephony {
           log: core.log.child({ asterisk: server.url.host }),
           consider,
           identify: (challenge) => core.identify(challenge),
-          converse: async (call, log) => {
-            const wait = admission.turnMs();
-            if (wait > 0) await delay(wait);
-            // The burst has turned out to be the start of an overload, whose refusals need their share of the time.
-            if (wait > 0 && admission.isRefusing) await delay(wait);
-            await answer(call, core.auth(log), log);
-          },
+          measure: (ms) => shedder.measure(ms),
+          converse: (call, log) => answer(call, core.auth(log), log),
         }),
     );
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);

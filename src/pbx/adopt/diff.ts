@@ -6,9 +6,16 @@ import type { Draft, Edit } from './draft.js';
 
 const MASK = '******';
 
-const withoutPasswords = (line: string): string =>
+/** To the end of the line, or only as far as `until`. */
+const withoutPasswords = (line: string, until: string = '\n'): string =>
   line
-    .replace(/((?:pass(?:word)?|secret)\s*=>?\s*)(?!-managed|\s)[^|]+/gi, `$1${MASK}`)
+    .replace(
+      new RegExp(
+        `(\\b(?:\\w*secret|dbpass|(?:imap)?password)\\s*=>?\\s*)(?!-managed|0{8}\\d{32}|\\s)[^${until}]+`,
+        'gi',
+      ),
+      `$1${MASK}`,
+    )
     .replace(/0{8}\d{32}/, '(40 random digits)');
 
 /** A comment beside a PIN may hold an older one, so it is left out too. */
@@ -17,7 +24,7 @@ function shown(line: string, { pin }: Edit): string {
   const [, name = '', value = '', rest = ''] =
     /^([^=]*=>?\s*)([^,]*)(.*)$/s.exec(withoutComments(line, { depth: 0 }).trimEnd()) ?? [];
   const first = value === '' || value === UNDIALLABLE ? value : value === pin.is ? withoutPasswords(value) : MASK;
-  return name + first + (/secret|password/i.test(name) ? '' : withoutPasswords(rest));
+  return name + first + (/secret|password/i.test(name) ? '' : withoutPasswords(rest, '|'));
 }
 
 export function diffOf(draft: Draft): string[] {

@@ -15,7 +15,7 @@ export interface Edit extends Place {
   /** Null for a line that is added. */
   readonly before: string | null;
   readonly after: string;
-  /** The section that it is in, as it is written in that file. */
+  /** Where in the file it is: see `sectionsOf`. */
   readonly section: string;
   /** Where it replaces a PIN: that, and what stands in its place. */
   readonly pin?: { readonly was: string; readonly is: string };
@@ -35,12 +35,14 @@ export function decodeExactly(bytes: Buffer): { text: string; encoding: 'utf8' |
 
 export const readExactly = (file: string): string => decodeExactly(readFileSync(file)).text;
 
-/** The name of the section that each line is in. */
+/** The section that each line is in, and in a dialplan the extension too. */
 export function sectionsOf(lines: readonly string[]): string[] {
-  let section = '';
+  let [section, extension] = ['', ''];
   return lines.map((line) => {
-    section = /^\s*\[([^\]]*)\]/.exec(line)?.[1]?.toLowerCase() ?? section;
-    return section;
+    const opened = /^\s*\[([^\]]*)\]/.exec(line)?.[1];
+    section = opened?.toLowerCase() ?? section;
+    extension = /^\s*exten\s*=>?\s*([^,]*)/i.exec(line)?.[1] ?? (opened === undefined ? extension : '');
+    return extension ? `${section},${extension}` : section;
   });
 }
 

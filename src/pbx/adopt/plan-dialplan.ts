@@ -84,3 +84,19 @@ async function planOverrides(
   site.draft.writeWhole('dialplan', site.path(OVERRIDES), `${lines.join('\n')}\n`);
   include(site, 'dialplan', site.extensions, OVERRIDES, site.path('extensions_override_freepbx.conf'));
 }
+
+/** Warns of each line that puts option `s` into a variable that `VoiceMailMain` is then given whole. */
+export function optionsInVariables({ extensions }: Site): string[] {
+  const priorities = prioritiesOf(extensions).filter((priority) => !isVmgates(priority));
+  const given = new Set(
+    priorities.flatMap(({ call }) => signInCallsIn(call).flatMap(({ args }) => /^\$\{(\w+)\}$/.exec(args)?.[1] ?? [])),
+  );
+  return priorities.flatMap(({ call, entry }) => {
+    const [, name = ''] = /\bSet\((?:LOCAL\(|_{0,2})(\w+)\)?=(?:s[$\d].*|.*,\w*s\w*)\)/i.exec(call) ?? [];
+    return given.has(name)
+      ? [
+          `${at(entry)} seems to put option s into ${name}, so no PIN will be asked for. To require one, take it out by hand.`,
+        ]
+      : [];
+  });
+}

@@ -1,14 +1,14 @@
 /** Works out all that adopting a site would change. It touches nothing. */
 import { nameOf } from '../../call/line.js';
 import { agiServers, type Bypass } from '../bypasses.js';
-import { contextsNamedIn, realtimeMailboxes, whyNoVoicemail } from '../console.js';
+import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes, whyNoVoicemail } from '../console.js';
 import { isVmgates } from '../dialplan.js';
 import { isDiallable } from '../placeholder-pin.js';
 import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
 import { at, type Remark } from '../remarks.js';
 import type { SiteMailbox } from '../voicemail.js';
 import { type Connection, type ConnectionPlan, planConnection } from './plan-connection.js';
-import { planDialplan, type RequirePin } from './plan-dialplan.js';
+import { optionsInVariables, planDialplan, type RequirePin } from './plan-dialplan.js';
 import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
 import type { Site } from './site.js';
 import type { ImportPreview, Users } from './users.js';
@@ -69,11 +69,13 @@ export async function planAdoption(site: Site, connection: Connection, users: Us
   }
   const mailboxes = site.voicemail.mailboxes.filter((mailbox) => !isLeft(mailbox));
   planPins(site, mailboxes);
+  await checkUnwritten(site, users, choices.skipBadMailboxes ? notes : obstacles);
   await checkOwnTable(site, users, choices, obstacles, notes);
 
   const login = hasVmgatesRealtime(site) ? null : await realtimeLogin(site, users, notes);
   if (login) planRealtime(site, login);
   const bypasses = await planDialplan(site, choices.requirePin);
+  notes.push(...optionsInVariables(site));
   for (const server of agiServers(site.loaded))
     notes.push(
       `vmgate cannot see what ${server} runs. If that is VoiceMailMain, have it send GOSUB vmgate-voicemailmain s 1 ARGS.`,
@@ -111,6 +113,18 @@ async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnT
         `Add each new mailbox ${where}, then run "vmgate adopt" again.`,
     );
   return login;
+}
+
+async function checkUnwritten(site: Site, users: Users, remarks: string[]): Promise<void> {
+  const unwritten = await unwrittenMailboxes(site.asterisk, [
+    ...site.voicemail.mailboxes,
+    ...(await users.mailboxes()),
+  ]);
+  if (unwritten.length > 0)
+    remarks.push(
+      `Asterisk has mailboxes that are not in its files, and that would no longer open: ${unwritten.map(nameOf).join(', ')}. ` +
+        'If they come from #exec, import what it prints as a voicemail.conf. If you have just deleted them, run "voicemail reload".',
+    );
 }
 
 /** vmgate never writes to a site's own table, so its mailboxes must have been imported already. */

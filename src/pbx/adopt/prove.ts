@@ -8,7 +8,7 @@ import { loadedDialplan } from '../console.js';
 import { isVmgates } from '../dialplan.js';
 import { isPlaceholder } from '../placeholder-pin.js';
 import { signInCallsIn } from '../sign-in-calls.js';
-import { missingSounds } from '../sounds.js';
+import { checkSounds } from '../sounds.js';
 import type { Plan } from './plan.js';
 import type { Users } from './users.js';
 
@@ -47,7 +47,7 @@ export async function proveConnection(plan: Plan, users: Users, signal: AbortSig
     if (answer !== (await users.proof(challenge)))
       throw new Error(`the server that answers as ${app} has another DATABASE_URL or CREDENTIAL_PEPPER`);
 
-    const missing = await missingSounds(probe, replaced);
+    const missing = [...new Set((await checkSounds(probe, replaced)).flatMap((check) => check.missing))];
     if (missing.length > 0)
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);
     const fault = await probe.tryRecording();

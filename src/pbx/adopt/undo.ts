@@ -1,9 +1,9 @@
 /** Takes back what `vmgate adopt` changed, and keeps whatever else has been changed since. */
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
-import type { Console } from '../console.js';
-import { isVmgates, prioritiesOf } from '../dialplan.js';
+import { type Console, loadedDialplan } from '../console.js';
+import { isVmgates, type Priority, prioritiesOf } from '../dialplan.js';
 import { Ini } from '../ini.js';
 import { isPlaceholder } from '../placeholder-pin.js';
 import { at } from '../remarks.js';
@@ -23,6 +23,8 @@ export interface UndoPlan {
   readonly edited: ReadonlySet<string>;
   /** What it cannot put right. */
   readonly notes: readonly string[];
+  /** Some lines will still lead to vmgate: they were written by hand, or by a run whose backup has been deleted. */
+  readonly staysAdopted: boolean;
 }
 
 /** `backups` are newest first. `written` is what a run that failed had written so far. */
@@ -41,8 +43,29 @@ export function planUndo(folder: string, backups: readonly Backup[], written?: R
       }
     }
   }
+  dropIncludes(folder, files);
   const notes = written ? [] : [...revertLaterCalls(folder, files), ...mailboxesLeftShut(folder, files)];
-  return { folder, backups, files, edited, notes };
+  const staysAdopted = prioritiesIn(folder, new Draft(files)).some(({ call }) => withoutVmgate(call).length > 0);
+  return { folder, backups, files, edited, notes, staysAdopted };
+}
+
+const prioritiesIn = (folder: string, draft: Draft): Priority[] =>
+  prioritiesOf(Ini.optional(join(folder, 'extensions.conf'), draft.read)).filter((each) => !isVmgates(each));
+
+/** Asterisk refuses the whole of a file that includes one that is missing, so no such line may stay, however it has been edited. */
+function dropIncludes(folder: string, files: Map<string, Buffer | null>): void {
+  const going = [...files].flatMap(([file, bytes]) => (bytes ? [] : [basename(file)]));
+  const draft = new Draft(files);
+  const includers = ['extensions', 'ari', 'extconfig', 'res_pgsql'].flatMap(
+    (name) => Ini.optional(join(folder, `${name}.conf`), draft.read).files,
+  );
+  for (const file of new Set(includers)) {
+    const { text, encoding } = decodeExactly(draft.bytesBefore(file) ?? Buffer.alloc(0));
+    const kept = text.replace(/^[ \t]*#include[ \t]+["<]?([^\s">;]+).*\n?/gim, (line, name) =>
+      going.includes(basename(name)) ? '' : line,
+    );
+    if (kept !== text) files.set(file, Buffer.from(kept, encoding));
+  }
 }
 
 /** Asterisk and FreePBX respace a file when they save it. */
@@ -52,23 +75,31 @@ const settingOf = (line: string): string => plain(line).split('=')[0] ?? '';
 /** Finds each changed line again, wherever it now is, and gives it what it had before. */
 function revertLines(bytes: Buffer, edits: readonly Edit[]): Buffer {
   const { text, encoding } = decodeExactly(bytes);
-  const lines: (string | null)[] = text.split('\n');
-  const sections = sectionsOf(text.split('\n'));
+  const original = text.split('\n');
+  const lines: (string | null)[] = [...original];
+  const sections = sectionsOf(original);
   const bySetting = new Map<string, number[]>();
-  for (const [index, line] of text.split('\n').entries()) {
+  for (const [index, line] of original.entries()) {
     const same = bySetting.get(settingOf(line)) ?? [];
     bySetting.set(settingOf(line), same);
     same.push(index);
   }
 
   const taken = new Set<number>();
-  for (const { before, after, section, pin } of edits.toSorted((a, b) => a.line - b.line)) {
+  for (const { before, after, section, pin, stage } of edits.toSorted((a, b) => a.line - b.line)) {
     const candidates = (bySetting.get(settingOf(after)) ?? []).filter((index) => !taken.has(index));
     const isSame = (index: number): boolean => plain(lines[index] ?? '') === plain(after);
     const inSection = candidates.filter((index) => sections[index] === section);
     const hasPlaceholder = (index: number): boolean => Boolean(pin && lines[index]?.includes(pin.is));
+    const isCall = stage === 'dialplan' && before !== null;
+    // Twins may have differed by option s. If one has gone, nothing says which, and they are left to `revertLaterCalls`.
+    const twins = (): number =>
+      edits.filter((each) => each.section === section && plain(each.after) === plain(after)).length;
+    const alike = (): number =>
+      original.filter((line, index) => sections[index] === section && plain(line) === plain(after)).length;
+    if (isCall && twins() !== alike()) continue;
     // The same line in another section would be another user's vmsecret.
-    const elsewhere = settingOf(after) === 'vmsecret' ? undefined : candidates.find(isSame);
+    const elsewhere = isCall || settingOf(after) === 'vmsecret' ? undefined : candidates.find(isSame);
     const index = inSection.find(isSame) ?? inSection.find(hasPlaceholder) ?? elsewhere;
     if (index === undefined) continue;
     taken.add(index);
@@ -79,14 +110,14 @@ function revertLines(bytes: Buffer, edits: readonly Edit[]): Buffer {
 
 /** When vmgate's contexts go, the lines that have been written for them since must go back to `app_voicemail` too. */
 function revertLaterCalls(folder: string, files: Map<string, Buffer | null>): string[] {
-  if (files.get(join(folder, 'vmgate-dialplan.conf')) !== null) return [];
   const draft = new Draft(files);
+  const contexts = draft.read(join(folder, 'vmgate-dialplan.conf'));
+  if (contexts.includes('[vmgate-voicemailmain]')) return [];
   const notes: string[] = [];
-  for (const { call, entry, context } of prioritiesOf(Ini.optional(join(folder, 'extensions.conf'), draft.read))) {
-    if (isVmgates({ context })) continue;
+  for (const { call, entry } of prioritiesIn(folder, draft)) {
     const splices = withoutVmgate(call);
     if (splices.length > 0) draft.changeEndOfValue('dialplan', entry, call, splices);
-    else if (/\bvmgate-\w/.test(call))
+    else if (!contexts && /\bvmgate-\w/.test(call))
       notes.push(`${at(entry)} leads to a context of vmgate's, which will be gone. Change it by hand.`);
   }
   for (const [file, bytes] of draft.render('dialplan')) files.set(file, bytes);
@@ -102,7 +133,8 @@ function mailboxesLeftShut(folder: string, files: ReadonlyMap<string, Buffer | n
 }
 
 /** `asterisk` is null if it is not running. */
-export async function applyUndo({ folder, backups, files }: UndoPlan, asterisk: Console | null): Promise<void> {
+export async function applyUndo(plan: UndoPlan, asterisk: Console | null): Promise<void> {
+  const { folder, backups, files } = plan;
   // Asterisk would refuse a file that includes one that has gone, so those go last.
   for (const [file, bytes] of files) if (bytes) putFile(file, bytes);
   for (const [file, bytes] of files) if (!bytes) putFile(file, null);
@@ -118,4 +150,12 @@ export async function applyUndo({ folder, backups, files }: UndoPlan, asterisk: 
   if (heldPins) await reloadMailboxes(asterisk, folder);
   await reloadDialplan(asterisk);
   await reloadConnection(asterisk, [...files.keys()]);
+  const { priorities } = await loadedDialplan(asterisk);
+  const left =
+    !plan.staysAdopted &&
+    priorities.find(({ source, call }) => /\.conf:\d+$/.test(source) && withoutVmgate(call).length > 0);
+  if (left)
+    throw new Error(
+      `the files are restored, but Asterisk did not reload its dialplan (${left.source}); its log says why`,
+    );
 }
