@@ -73,6 +73,7 @@ export class AriLine implements Line {
   private languageFrom: Mailbox | null = null;
   private keyListener: (key: string) => void = () => {};
   private silenceTimer: NodeJS.Timeout | undefined;
+  private watching: Promise<void> | undefined;
   private inStasis = true;
   private exit: Exit = 'refused';
 
@@ -100,6 +101,8 @@ export class AriLine implements Line {
   /** The dialplan gives a node only moments to claim a call, then tries the next node. */
   async claim(): Promise<void> {
     await this.set({ 'TIMEOUT(absolute)': String(MAX_CALL_SECONDS), [CALL_ID]: this.id });
+    // Not needed until the mailbox, but then the caller would be waiting for it.
+    this.watching = this.mailboxWatch.subscribe().catch(() => {});
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
     await this.speak(this.voice.language);
     if (this.arrival.place?.waitMs) await delay(this.arrival.place.waitMs);
@@ -171,7 +174,7 @@ export class AriLine implements Line {
     const isLogin = this.entryPoint.is === 'login';
     this.arrival.place?.giveUp();
     clearTimeout(this.silenceTimer);
-    await Promise.all([this.mailboxWatch.subscribe(), isLogin && this.set({ VMGATE_MAILBOX: nameOf(mailbox) })]);
+    await Promise.all([this.watching, isLogin && this.set({ VMGATE_MAILBOX: nameOf(mailbox) })]);
     // Queued behind the silence, it takes effect the moment that stops, and not at the caller's next packet.
     await this.player.stopAfter(async () => {
       this.inMailbox = true;
@@ -218,7 +221,11 @@ export class AriLine implements Line {
       if (this.entryPoint.is === 'login') return this.exchange.rest.channels.hangup({ channelId: this.id });
       return sendTo(dropInExit(this.exit));
     };
-    await Promise.allSettled([stillOurs && sendOn(), this.mailboxWatch.unsubscribe(), ...this.recorder.discard()]);
+    await Promise.allSettled([
+      stillOurs && sendOn(),
+      this.watching?.then(() => this.mailboxWatch.unsubscribe()),
+      ...this.recorder.discard(),
+    ]);
   }
 
   private async speak(language: string): Promise<void> {

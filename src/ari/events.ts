@@ -26,7 +26,6 @@ export const WANTED_EVENTS = [
   'StasisEnd',
   'ChannelDialplan',
   'ChannelDtmfReceived',
-  'ChannelHangupRequest',
   'ChannelDestroyed',
   'PlaybackContinuing',
   'PlaybackFinished',

@@ -33,8 +33,6 @@ export class Player {
   private renewals = 0;
   /** When the channel's last event happened, by Asterisk's clock. */
   private lastEventAt = 0;
-  /** A hang-up ends whatever is playing. */
-  private hangingUp = false;
   private readonly spoken = new Waits<true>();
   /** Asterisk plays in the order that it is asked, so commands go one at a time. */
   private commands: Promise<void> = Promise.resolve();
@@ -91,15 +89,16 @@ export class Player {
   handle({ type, playback, timestamp }: AriEvent): void {
     const sinceLast = Date.parse(timestamp ?? '') - this.lastEventAt;
     this.lastEventAt += sinceLast || 0;
-    this.hangingUp ||= type === 'ChannelHangupRequest';
     const { current } = this;
-    if (!current || playback?.id !== current.id || this.hangingUp) return;
+    if (!current || playback?.id !== current.id) return;
 
     const media = current.media[current.ended++];
-    if (media && sinceLast < MISSING_MS)
+    // The list as a whole finishes only at a hang-up, or if nothing in it can be played.
+    const goesOn = type === 'PlaybackContinuing';
+    if (media && goesOn && sinceLast < MISSING_MS)
       this.channel.log.warn({ media }, 'a playback ended at once; is its sound missing?');
-    if (current.ended >= current.media.length || type === 'PlaybackFinished') this.spoken.arrive(current.id, true);
-    if (!media && this.renewals++ < MAX_RENEWALS) void this.playSilenceAfter(current);
+    if (current.ended >= current.media.length) this.spoken.arrive(current.id, true);
+    if (!media && goesOn && this.renewals++ < MAX_RENEWALS) void this.playSilenceAfter(current);
   }
 
   /** Does nothing if, by its turn, something else has taken the place of `playback`. */

@@ -91,6 +91,35 @@ function execute({ url, method, body, on }: SwaggerRequest): void {
     .catch(route.failLoading);
 }
 
+/** Every sign-in makes these requests, and building them through `ari-client` costs more than sending them does. */
+function withShortcuts(rest: Rest, transport: Transport): Rest {
+  const send = (method: string, path: string, query: Readonly<Record<string, unknown>> = {}): Promise<Buffer> => {
+    const pairs = Object.entries(query).flatMap(([name, value]) =>
+      value === undefined ? [] : `${name}=${encodeURIComponent(String(value))}`,
+    );
+    return transport.send(method, `/ari/${path}?${pairs.join('&')}`);
+  };
+  const channel = (id: string): string => `channels/${encodeURIComponent(id)}`;
+  return {
+    asterisk: rest.asterisk,
+    recordings: rest.recordings,
+    sounds: rest.sounds,
+    applications: {
+      ...rest.applications,
+      subscribe: ({ applicationName, ...query }) => send('POST', `applications/${applicationName}/subscription`, query),
+    },
+    channels: {
+      ...rest.channels,
+      getChannelVar: async ({ channelId, ...query }) =>
+        JSON.parse((await send('GET', `${channel(channelId)}/variable`, query)).toString()),
+      playWithId: ({ channelId, playbackId, ...query }) =>
+        send('POST', `${channel(channelId)}/play/${playbackId}`, query),
+      continueInDialplan: ({ channelId, ...query }) => send('POST', `${channel(channelId)}/continue`, query),
+    },
+    playbacks: { stop: ({ playbackId }) => send('DELETE', `playbacks/${playbackId}`) },
+  };
+}
+
 export interface RestClient {
   readonly rest: Rest;
   release(): void;
@@ -106,7 +135,7 @@ export function loadRest(transport: Transport): Promise<RestClient> {
     const connecting: Promise<Rest> = load('ari-client').connect(`http-route://${name}`, '', '');
     // It would encode these unused credentials for every request, by a deprecated and slow route.
     swagger.authorizations.remove('basic-auth');
-    connecting.then((rest) => resolve({ rest, release }), reject);
+    connecting.then((rest) => resolve({ rest: withShortcuts(rest, transport), release }), reject);
   }).catch((error: unknown) => {
     release();
     throw error;

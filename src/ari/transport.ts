@@ -1,5 +1,4 @@
-import http from 'node:http';
-import https from 'node:https';
+import { type Dispatcher, Pool } from 'undici';
 
 export interface AriServer {
   /** Asterisk's HTTP server, without `/ari`. */
@@ -35,56 +34,68 @@ function reasonIn(body: Buffer): string {
 
 /** HTTP to one Asterisk: its own credentials, kept-alive connections, a deadline, and the status of each failure. */
 export class Transport {
-  private readonly client: typeof http | typeof https;
-  private readonly agent: http.Agent;
-  private readonly authorization: string;
+  private readonly pool: Pool;
+  private readonly prefix: string;
+  private readonly headers: readonly string[];
 
   /** `measure` is told how long each answer took. */
   constructor(
-    private readonly server: AriServer,
+    server: AriServer,
     private readonly measure: (ms: number) => void = () => {},
   ) {
-    this.client = server.url.protocol === 'https:' ? https : http;
-    this.agent = new this.client.Agent({ keepAlive: true, maxSockets: MAX_SOCKETS, timeout: IDLE_MS });
-    this.authorization = authorization(server);
+    const limits = { connections: MAX_SOCKETS, keepAliveTimeout: IDLE_MS, connectTimeout: DEADLINE_MS };
+    // Each request has a deadline of its own, so the library's timers would be work for nothing.
+    this.pool = new Pool(server.url.origin, { ...limits, headersTimeout: 0, bodyTimeout: 0 });
+    this.prefix = server.url.pathname.replace(/\/$/, '');
+    this.headers = ['authorization', authorization(server)];
   }
 
   /** `path` begins with `/ari`. Resolves to the body of a 2xx answer. */
-  send(method: string, path: string, body = ''): Promise<Buffer> {
+  send(method: string, path: string, body?: string): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       const began = performance.now();
-      const fail = (status: number, cause: string): void => {
+      const chunks: Buffer[] = [];
+      let status = 0;
+      let statusText = '';
+      let isLate = false;
+      let abort = (): void => {};
+      const fail = (code: number, cause: string): void => {
         clearTimeout(deadline);
-        reject(new AriError(status, `${method} ${path.split('?')[0]}: ${cause}`));
+        reject(new AriError(code, `${method} ${path.split('?')[0]}: ${cause}`));
       };
-      const headers = {
-        authorization: this.authorization,
-        'content-length': Buffer.byteLength(body),
-        ...(body && { 'content-type': 'application/json' }),
-      };
-      const options = { method, path: this.server.url.pathname.replace(/\/$/, '') + path, headers, agent: this.agent };
-      const request = this.client.request(this.server.url, options, (response) => {
-        const status = response.statusCode ?? 0;
-        const chunks: Buffer[] = [];
-        response.on('data', (chunk: Buffer) => chunks.push(chunk));
-        response.on('error', (error) => fail(0, error.message));
-        response.on('end', () => {
-          this.measure(performance.now() - began);
-          if (status >= 300)
-            return fail(status, `${status} ${response.statusMessage}${reasonIn(Buffer.concat(chunks))}`);
-          clearTimeout(deadline);
-          resolve(Buffer.concat(chunks));
-        });
-      });
       const deadline = setTimeout(() => {
+        isLate = true;
         fail(0, `no answer within ${DEADLINE_MS} ms`);
-        request.destroy();
+        abort();
       }, DEADLINE_MS);
-      request.on('error', (error) => fail(0, error.message)).end(body);
+
+      const headers = body ? [...this.headers, 'content-type', 'application/json'] : [...this.headers];
+      this.pool.dispatch(
+        { method: method as Dispatcher.HttpMethod, path: this.prefix + path, headers, body: body || null },
+        {
+          onConnect(cancel) {
+            abort = cancel;
+            if (isLate) cancel();
+          },
+          onHeaders(code, _headers, _resume, text) {
+            [status, statusText] = [code, text];
+            return true;
+          },
+          onData: (chunk) => chunks.push(Buffer.from(chunk)) > 0,
+          onError: (error: NodeJS.ErrnoException) => fail(0, error.message || (error.code ?? 'no answer')),
+          onComplete: () => {
+            const answer = Buffer.concat(chunks);
+            this.measure(performance.now() - began);
+            clearTimeout(deadline);
+            if (status < 300) resolve(answer);
+            else fail(status, `${status} ${statusText}${reasonIn(answer)}`);
+          },
+        },
+      );
     });
   }
 
   close(): void {
-    this.agent.destroy();
+    this.pool.destroy().catch(() => {});
   }
 }

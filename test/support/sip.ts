@@ -35,8 +35,10 @@ function authorization(challenge, user, password, uri) {
 }
 
 async function openSocket() {
-  const socket = createSocket('udp4').bind(0, HOST);
-  await once(socket, 'listening');
+  const socket = createSocket({ type: 'udp4', lookup: (host, _family, done) => done(null, host, 4) });
+  const listening = once(socket, 'listening');
+  socket.bind(0, HOST);
+  await listening;
   return socket.on('error', () => {});
 }
 
@@ -152,23 +154,13 @@ export class SipCall extends EventEmitter {
   }
 
   private sendRtp(type, payload, timestamp = this.timestamp, marker = false) {
-    const head = Buffer.from([
-      0x80,
-      type | (marker ? 0x80 : 0),
-      this.sequence >> 8,
-      this.sequence++,
-      0,
-      0,
-      0,
-      0,
-      0,
-      0,
-      0,
-      0,
-    ]);
-    head.writeUInt32BE(timestamp, 4);
-    head.writeUInt32BE(this.ssrc, 8);
-    this.rtp.send([head, payload], this.mediaPort, HOST);
+    const packet = Buffer.allocUnsafe(12 + payload.length);
+    packet.writeUInt16BE(0x8000 | type | (marker ? 0x80 : 0), 0);
+    packet.writeUInt16BE(this.sequence++ & 0xffff, 2);
+    packet.writeUInt32BE(timestamp, 4);
+    packet.writeUInt32BE(this.ssrc, 8);
+    payload.copy(packet, 12);
+    this.rtp.send(packet, this.mediaPort, HOST);
   }
 
   private request(method, sequence, branch, headers: string[] = [], body = '') {

@@ -18,6 +18,8 @@ import { Metrics } from './metrics.js';
 /** With the time to start a prompt, this keeps a caller's wait in an outage under three seconds. */
 const DATABASE_DEADLINE_MS = 2000;
 const RETRY_MS = 500;
+const WARM_CONNECTIONS = 4;
+const NOBODY = '00000000-0000-0000-0000-000000000000';
 
 /** What every way in shares: the stores, and sign-in over them. */
 export class Core {
@@ -77,6 +79,17 @@ export class Core {
         lastCause = error.message;
       }
     }
+  }
+
+  /** Makes the connections, and has PostgreSQL plan the statements, that the first callers would otherwise wait for. */
+  async warmUp(): Promise<void> {
+    const { accounts, hasher } = this.credentials;
+    const lookUps = async (): Promise<void> => {
+      await accounts.settings();
+      await accounts.lookUp({ by: 'number', value: '' }, 'pin');
+      await accounts.lookUp({ by: 'id', value: NOBODY }, 'pin');
+    };
+    await Promise.allSettled([hasher.verify(NOBODY, null, ''), ...Array.from({ length: WARM_CONNECTIONS }, lookUps)]);
   }
 
   async failing(): Promise<string[]> {

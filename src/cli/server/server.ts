@@ -49,6 +49,7 @@ export async function startServer(
   try {
     stops.push(await startHttp(core, server, role));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
+    await core.warmUp();
     stops.push(startUpkeep(core));
     stops.push(await startImap(core));
     telephony = new Telephony(core);
