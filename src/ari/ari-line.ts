@@ -1,4 +1,3 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { couldHaveVouched, type EntryPoint } from '../call/entry-point.js';
 import {
@@ -105,7 +104,7 @@ export class AriLine implements Line {
     this.watching = this.mailboxWatch.subscribe().catch(() => {});
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
     await this.speak(this.voice.language);
-    if (this.arrival.place?.waitMs) await delay(this.arrival.place.waitMs);
+    await this.arrival.place?.turn;
     const { entryPoint } = this;
     if (entryPoint.is === 'login' || !entryPoint.vouched) return;
     const fromCaller = await this.channel.evaluate(FROM_CALLER);

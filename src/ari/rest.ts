@@ -27,7 +27,11 @@ export interface Rest {
     readonly subscribe: Operation<{ applicationName: string; eventSource: string }>;
     readonly unsubscribe: Operation<{ applicationName: string; eventSource: string }>;
   };
-  readonly asterisk: { readonly listModules: () => Promise<{ name: string; status: string }[]> };
+  readonly asterisk: {
+    readonly listModules: () => Promise<{ name: string; status: string }[]>;
+    readonly getGlobalVar: Operation<{ variable: string }, { value: string }>;
+    readonly setGlobalVar: Operation<{ variable: string; value: string }>;
+  };
   readonly channels: {
     readonly list: () => Promise<ChannelInfo[]>;
     readonly originate: OnChannel<{

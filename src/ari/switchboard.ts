@@ -10,6 +10,7 @@ import { AriLine, type Arrival, type Exchange } from './ari-line.js';
 import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
+import { FullSign } from './full-sign.js';
 import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { SoundIndex } from './sound-index.js';
@@ -34,6 +35,8 @@ export interface SwitchboardOptions {
   readonly replaced: PromptSounds;
   readonly log: Logger;
   consider(callerId: string): Place | Refusal;
+  /** While this holds, the dialplan is asked to turn calls away by itself. */
+  isFull(): boolean;
   /** Is told how long each command took. */
   measure(ms: number): void;
   /** What to answer to a command's check. */
@@ -48,6 +51,7 @@ export class Switchboard implements Exchange {
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
   private readonly lines: Map<string, AriLine> = new Map();
+  private readonly fullSign: FullSign;
   private readonly conversations = new Set<Promise<void>>();
   private readonly locals = new Waits<boolean>();
   private readonly departures = new Waits<true>();
@@ -60,6 +64,7 @@ export class Switchboard implements Exchange {
     this.app = options.app;
     this.replaced = options.replaced;
     this.sounds = new SoundIndex(rest);
+    this.fullSign = new FullSign(rest, options.app, options.isFull);
   }
 
   get size(): number {
@@ -153,6 +158,7 @@ export class Switchboard implements Exchange {
   private offer(event: AriEvent, channel: ChannelInfo, presentation: string, args: readonly string[]): void {
     this.lines.get(channel.id)?.end('the call came back from the mailbox');
     const offer = this.options.consider(channel.caller.number);
+    this.fullSign.update();
     if (typeof offer === 'string') void this.decline(channel.id, offer);
     else
       this.start({

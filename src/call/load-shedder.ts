@@ -1,87 +1,134 @@
-/** Calls that may arrive together, as seconds' worth of the rate. */
-const BURST_SECONDS = 2;
-/** The share of a burst that is kept for numbers that have not just called. */
-const RESERVED = 0.15;
+/** How long a burst may keep a call waiting for its first prompt, at the full rate. */
+const BURST_MS = 1150;
+/** The wait that is allowed in an overload, which is taken to last this long after the queue was last full. */
+const OVERLOAD_WAIT_MS = 100;
+const OVERLOAD_LASTS_MS = 3000;
+/** Calls that are already on their way when the queue fills are still taken, for this much longer. */
+const GRACE_MS = 400;
+/** Waiting calls cost their audio, so while more than this wait, they are let out as in an overload. */
+const LONG_QUEUE = 15;
+/** This much of the wait is kept for numbers that have not just called. */
+const RESERVED_MS = 100;
 const RECENT_MS = 5000;
 /** This much of a burst is taken without any wait. */
 const UNPACED_MS = 200;
-/** When Asterisk takes this long over a command, on average, the machine has nothing to spare. */
-const OVERLOAD_MS = Number(process.env.X_OVER ?? 25);
-/** How quickly that average forgets. */
-const MEMORY_MS = Number(process.env.X_MEM ?? 500);
-/** However slow things are, this many may be signing in at once: so few are not the cause. */
-const ALWAYS_ROOM_FOR = Number(process.env.X_ROOM ?? 45);
 
-export interface Capacity {
-  /** The ceiling. */
-  readonly callsPerSecond: number;
-  /** How closely first prompts may follow one another. Each leads to a hash a few seconds later. */
-  readonly promptsPerSecond: number;
+/** The rate is reviewed this often, by how long Asterisk took over commands meanwhile. */
+const REVIEW_MS = 200;
+const QUICK_MS = 3;
+const SLOW_MS = 8;
+const FASTER = 1.01;
+const SLOWER = 0.9;
+/** An overload starts at this share of the rate, as turning calls away takes work too. */
+const OVERLOAD_SHARE = 0.5;
+const LOWEST_SHARE = 0.3;
+/** However slow things are, so few calls are not the cause. */
+const FEW = 45;
+
+export interface Rates {
+  /** Calls a second, whatever is measured. */
+  readonly ceiling: number;
+  /** Calls a second, until something is. */
+  readonly initial: number;
+}
+
+export interface Place {
+  /** Resolves when the call is to hear its first prompt. That is at once, except in a burst. */
+  readonly turn: Promise<void>;
+  /** To be called once the caller has signed in or gone. */
+  giveUp(): void;
 }
 
 /**
- * Decides which new calls to take. Turning the excess away at once keeps sign-in quick for the rest, and one number
- * that calls without pause cannot use up what the others need.
+ * Decides which new calls to take, and when. Their first prompts are spaced out at a rate that rises while the machine
+ * is quick and falls when it is slow. A call's hash comes seconds after its prompt, so by the time that the delay
+ * shows, refusing alone would be too late.
  */
 export class LoadShedder {
-  private readonly burst: number;
-  private tokens: number;
-  private refilledAt: number;
-  private lastTurn = Number.NEGATIVE_INFINITY;
-  private delayMs = 0;
-  private measuredAt: number;
+  private readonly initial: number;
+  private rate: number;
+  private readonly queue: (() => void)[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private nextTurn = Number.NEGATIVE_INFINITY;
+  private fullAt = Number.NEGATIVE_INFINITY;
   private signingIn = 0;
+  private delays = { since: 0, total: 0, count: 0 };
   private readonly recent = new Set<string>();
   private forgetAt = 0;
 
-  constructor(
-    private readonly capacity: Capacity,
-    private readonly now: () => number,
-  ) {
-    this.burst = capacity.callsPerSecond * BURST_SECONDS;
-    this.tokens = this.burst;
-    this.refilledAt = now();
-    this.measuredAt = now();
+  constructor(private readonly rates: Rates) {
+    this.initial = Math.min(rates.initial, rates.ceiling);
+    this.rate = this.initial;
+  }
+
+  /** A call that came now would wait too long. */
+  isFull(): boolean {
+    if (this.waitMs <= this.longestWaitMs) return false;
+    // A ceiling that someone has chosen is known to leave room.
+    if (!this.isOverloaded && this.rate < this.rates.ceiling) this.slowDown(OVERLOAD_SHARE);
+    this.fullAt = performance.now();
+    return true;
   }
 
   /** Is told how long each command to Asterisk took, which shows how far behind both it and this process are. */
   measure(ms: number): void {
-    const now = this.now();
-    const weight = Math.max(0.02, 1 - Math.exp((this.measuredAt - now) / MEMORY_MS));
-    this.delayMs += (ms - this.delayMs) * weight;
-    this.measuredAt = now;
+    const now = performance.now();
+    const { delays } = this;
+    delays.total += ms;
+    delays.count++;
+    if (now - delays.since < REVIEW_MS) return;
+    const delay = delays.total / delays.count;
+    this.delays = { since: now, total: 0, count: 0 };
+    const isWanted = this.queue.length > 0 || this.isOverloaded;
+    const isBusy = this.signingIn >= FEW || this.isOverloaded;
+    if (!isBusy && !isWanted) this.rate = this.initial;
+    else if (isBusy && delay > SLOW_MS) this.slowDown(SLOWER);
+    else if (isWanted && delay < QUICK_MS) this.rate = Math.min(this.rate * FASTER, this.rates.ceiling);
   }
 
-  /** Null if the call is to be turned away. Otherwise its place, which must be given up once it has signed in or gone. */
+  /** Null if the call is to be turned away. One number that calls without pause cannot use up what the others need. */
   admit(callerId: string): Place | null {
-    const now = this.now();
-    this.tokens = Math.min(this.burst, this.tokens + ((now - this.refilledAt) / 1000) * this.capacity.callsPerSecond);
-    this.refilledAt = now;
-    if (now >= this.forgetAt) {
+    if (performance.now() >= this.forgetAt) {
       this.recent.clear();
-      this.forgetAt = now + RECENT_MS;
+      this.forgetAt = performance.now() + RECENT_MS;
     }
-    const reserve = this.recent.has(callerId) ? RESERVED : 0;
-    const turn = Math.max(this.lastTurn + 1000 / this.capacity.promptsPerSecond, now - UNPACED_MS);
-    const isOverloaded = this.delayMs > OVERLOAD_MS && this.signingIn >= ALWAYS_ROOM_FOR * (1 - reserve / 2);
-    if (isOverloaded || this.tokens - 1 < this.burst * reserve || turn - now > BURST_SECONDS * 1000 * (1 - reserve))
-      return null;
-
-    this.tokens--;
-    this.lastTurn = turn;
+    if (this.waitMs > this.longestWaitMs + (this.recent.has(callerId) ? -RESERVED_MS : GRACE_MS)) return null;
     this.recent.add(callerId);
     this.signingIn++;
-    let held = true;
+    let isHeld = true;
     const giveUp = (): void => {
-      if (held) this.signingIn--;
-      held = false;
+      if (isHeld) this.signingIn--;
+      isHeld = false;
     };
-    return { waitMs: Math.max(0, turn - now), giveUp };
+    const turn = new Promise<void>((resolve) => this.queue.push(resolve));
+    this.release();
+    return { turn, giveUp };
   }
-}
 
-export interface Place {
-  /** How long the call is to wait for its first prompt. It spreads a burst out, and is otherwise 0. */
-  readonly waitMs: number;
-  giveUp(): void;
+  private get isOverloaded(): boolean {
+    return performance.now() - this.fullAt < OVERLOAD_LASTS_MS;
+  }
+
+  private get waitMs(): number {
+    return (this.queue.length * 1000) / this.rate;
+  }
+
+  private get longestWaitMs(): number {
+    return this.isOverloaded ? OVERLOAD_WAIT_MS : BURST_MS;
+  }
+
+  private slowDown(by: number): void {
+    this.rate = Math.max(this.rate * by, this.initial * LOWEST_SHARE);
+  }
+
+  private release(): void {
+    const now = performance.now();
+    clearTimeout(this.timer);
+    while (this.queue.length > 0 && this.nextTurn <= now) {
+      const rate = this.queue.length > LONG_QUEUE && !this.isOverloaded ? this.rate * OVERLOAD_SHARE : this.rate;
+      this.nextTurn = Math.max(this.nextTurn, now - UNPACED_MS) + 1000 / rate;
+      this.queue.shift()?.();
+    }
+    if (this.queue.length > 0) this.timer = setTimeout(() => this.release(), this.nextTurn - now).unref();
+  }
 }

@@ -21,6 +21,7 @@ const DIALPLAN = `
 [office]
 exten => _*1.,1,Gosub(sign-in,s,1(\${EXTEN:2},Seen))
 exten => _*2.,1,VoiceMailMain(\${EXTEN:2}@branch.EXAMPLE.com)
+exten => *0,1,VoiceMailMain(\${CALLERID(rdnis)})
 exten => *3,1,VoiceMailMain(@branch.example.com)
 exten => *4,1,VoiceMailMain()
 exten => *5,1,VoiceMailMain(20,p)
@@ -201,7 +202,7 @@ describe.concurrent('vmgate-voicemailmain', () => {
   test('enrollment records in the site’s format, in a context with dots, and then goes straight on', async () => {
     await pbx.sql(`UPDATE vmgate.users SET needs_enrollment = true WHERE extension = '3003'`);
     const phone = await pbx.dialWithPin('2002', '*23003', await pbx.value(`SELECT vmgate.reset_pin('3003')`));
-    await phone.answer('new-pin', `${NEW_PIN}#${NEW_PIN}#`);
+    await phone.answer('vm-newpassword', `${NEW_PIN}#${NEW_PIN}#`);
     await phone.answer('offer-name', '1');
     await phone.hear('beep', 'nothing-recorded');
     await phone.answer('offer-name', '1');
@@ -244,11 +245,12 @@ describe.concurrent('option s', () => {
   });
 
   test.each([
-    ['s2022', '*97'],
-    ['2022,s', '*97'],
-    ['2002', '*1s2022'],
-  ])('cannot be smuggled in by the caller ID %s or the dialled number %s', async (from, number) => {
-    expect(await (await pbx.dial(from, number)).hearOneOf('password', 'vm-youhave')).toBe('password');
+    ['s2022', '*97', []],
+    ['2022,s', '*97', []],
+    ['2002', '*1s2022', []],
+    ['2002', '*0', ['Diversion: <sip:s2022@127.0.0.1>']],
+  ])('cannot be smuggled in by the caller ID %s, the dialled number %s, or %j', async (from, number, headers) => {
+    expect(await (await pbx.dial(from, number, headers)).hearOneOf('password', 'vm-youhave')).toBe('password');
   });
 });
 

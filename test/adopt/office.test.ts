@@ -209,7 +209,7 @@ test('guessing at the shared mailbox locks it, and not the caller’s own; optio
   await owner.answer('vm-youhave', '0');
   await owner.answer('vm-options', '5');
   await owner.hear('vm-no', 'vm-options');
-  expect(owner.heard).not.toContain('new-pin');
+  expect(owner.heard).not.toContain('vm-newpassword');
 });
 
 test('the doctor names the sample AEL and Lua lines, and passes once they are changed as it says', async () => {

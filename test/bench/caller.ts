@@ -50,7 +50,8 @@ export async function timedCall({ port, number, from, keys, hold = false, before
   const dialled = performance.now();
   const greeting = nextPrompt(call);
   try {
-    if ((await call.dial(port, number, from)) !== 200) return { prompt: 'refused', call };
+    if ((await call.dial(port, number, from)) !== 200)
+      return { prompt: 'refused', ms: performance.now() - dialled, call };
     const { prompt, at } = await greeting;
     await hearOut(call);
     if (prompt !== 'password') return { prompt, ms: at - dialled, call };

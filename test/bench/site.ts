@@ -57,7 +57,6 @@ export class Site extends Stack {
     await this.gate?.kill();
     this.gate = await this.startNode({
       NODE_OPTIONS: `--expose-gc --require "${join(ROOT, 'test/bench/heap.cjs')}"`,
-      ...Object.fromEntries(Object.entries(process.env).filter(([name]) => name.startsWith('X_'))),
       ...settings,
     });
   }

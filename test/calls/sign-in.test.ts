@@ -119,9 +119,8 @@ describe.concurrent('who is asked for what', () => {
   test('silence repeats the prompt, ends in goodbye, and is no failure', async () => {
     const extension = await stack.user();
     const phone = await stack.dial(extension);
-    await phone.answer('enter-pin', '739');
     const question = ['enter-pin', 'other-mailbox'];
-    expect(await phone.hearToEnd()).toEqual(['enter-pin', ...question, ...question, 'goodbye']);
+    expect(await phone.hearToEnd()).toEqual([...question, ...question, ...question, 'goodbye']);
     expect(await stack.events(extension)).toEqual([]);
   });
 });

@@ -9,6 +9,8 @@ recogniser.learnFolder((await findAsterisk({ progress: console.error })).sounds)
 recogniser.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
 const promptOfSound = new Map(Object.keys(PROMPTS).map((prompt) => [soundOf(prompt, {}), prompt]));
 
+export const learnFolder = (folder, prefix) => recogniser.learnFolder(folder, prefix);
+
 /** Noise that stands in for someone speaking. Played back on any call, it is heard under `name`. */
 export function voice(name, seconds = 2) {
   let state = [...name].reduce((seed, letter) => Math.imul(seed, 31) + letter.charCodeAt(0), 7);

@@ -1,6 +1,6 @@
 import { findDovecot } from '../../src/standalone/local-dovecot.js';
 import { findAsterisk, findBaresip, findPostgres, findRedis, unpackAsterisk } from '../../src/standalone/programs.js';
-import { findChromium, findCurl, findSlapd } from './programs.js';
+import { findChromium, findCurl, findSlapd, findVoices } from './programs.js';
 
 /** Gets every real program once, before any test. One that cannot be had fails the run. */
 export default async function setup() {
@@ -14,4 +14,5 @@ export default async function setup() {
   await findChromium();
   await findSlapd();
   await findCurl();
+  await findVoices();
 }

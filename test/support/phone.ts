@@ -9,8 +9,9 @@ import { SipCall } from './sip.js';
 export class Phone extends Ear {
   sip = new SipCall();
 
-  static async dial(port, number, from, headers?, password?) {
+  static async dial(port, number, from, headers?, password?, settings = {}) {
     const phone = new Phone();
+    Object.assign(phone.sip, settings);
     phone.sip.on('audio', (ulaw) => phone.feed(Int16Array.from(ulaw, decodeUlaw))).on('ended', phone.end);
     const status = await phone.sip.dial(port, number, from, headers, password);
     if (status !== 200) throw new Error(`the call was refused with ${status}`);

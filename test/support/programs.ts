@@ -1,5 +1,5 @@
 /** Programs that only the tests need, found or unpacked as the product finds its own. */
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unpack } from '../../src/standalone/apt.js';
 import { findOnPath } from '../../src/standalone/program.js';
@@ -37,4 +37,23 @@ export async function findCurl() {
   return installed
     ? { command: [installed] }
     : unpacked(await unpack({ name: 'curl', packages: ['curl'] }, fetching), 'usr/bin/curl');
+}
+
+/** Debian's recordings in other languages than English: the folder of each, by its language. */
+export async function findVoices() {
+  const languages = ['es', 'fr', 'it', 'ru'];
+  const root = await unpack(
+    { name: 'voices', packages: languages.map((each) => `asterisk-core-sounds-${each}-wav`) },
+    fetching,
+  );
+  const sounds = join(root, 'usr/share/asterisk/sounds');
+  return Object.fromEntries(
+    languages.map((each) => [
+      each,
+      join(
+        sounds,
+        readdirSync(sounds).find((name) => name.startsWith(`${each}_`)),
+      ),
+    ]),
+  );
 }

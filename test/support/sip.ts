@@ -2,12 +2,26 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { EventEmitter, once } from 'node:events';
+import { encodeUlaw } from '../../src/standalone/audio.js';
 
 const HOST = '127.0.0.1';
 const FRAME_MS = 20;
 const FRAME = 160;
 const SILENCE = Buffer.alloc(FRAME, 0xff);
 const KEYS = '0123456789*#ABCD';
+const PAYLOAD_TYPES = { ulaw: 0, alaw: 8, g722: 9 };
+
+/** One frame of a key's two tones, `frame` frames in. */
+function tones(key, frame) {
+  const at = '123A456B789C*0#D'.indexOf(key);
+  const frequencies = [[697, 770, 852, 941][at >> 2], [1209, 1336, 1477, 1633][at & 3]];
+  const sample = (index) =>
+    frequencies.reduce(
+      (sum, hertz) => sum + 6000 * Math.sin((2 * Math.PI * hertz * (frame * FRAME + index)) / 8000),
+      0,
+    );
+  return Buffer.from(Array.from({ length: FRAME }, (_, index) => encodeUlaw(Math.round(sample(index)))));
+}
 
 const active = new Set<SipCall>();
 let clock: NodeJS.Timeout | undefined;
@@ -46,12 +60,16 @@ async function openSocket() {
 export class SipCall extends EventEmitter {
   slot = slotsGiven++ % 4;
   ended = false;
+  /** To be set before dialling. Only µ-law is heard. */
+  codec = 'ulaw';
+  keysBy = 'rfc4733';
   private frames: (() => void)[] = [];
   private sequence = 0;
   private timestamp = 0;
   private ssrc = Math.floor(Math.random() * 2 ** 32);
   private id = randomUUID();
   private requests = 0;
+  private proceeding = 0;
   private challenge;
   private sip;
   private rtp;
@@ -78,10 +96,7 @@ export class SipCall extends EventEmitter {
     );
     this.sip.on('message', (bytes) => bytes.includes(`Call-ID: ${this.id}`) && this.receive(bytes.toString()));
 
-    const sdp = ['v=0', `o=- 1 1 IN IP4 ${HOST}`, 's=-', `c=IN IP4 ${HOST}`, 't=0 0'];
-    sdp.push(`m=audio ${this.rtp.address().port} RTP/AVP 0 101`, 'a=rtpmap:101 telephone-event/8000', '');
-    const invite = (...more) =>
-      this.transact('INVITE', [...headers, ...more, 'Content-Type: application/sdp'], sdp.join('\r\n'));
+    const invite = (...more) => this.invite([...headers, ...more]);
     let status = await invite();
     if (status === 401 && password) {
       this.to = `<${this.uri}>`;
@@ -94,11 +109,38 @@ export class SipCall extends EventEmitter {
     return status;
   }
 
+  /** Puts the call on hold, or takes it off. */
+  hold(isHeld) {
+    return this.invite([], isHeld ? 'sendonly' : 'sendrecv');
+  }
+
+  /** Transfers the other party of this call: to a number, or into another call of this phone's. */
+  transfer(target) {
+    const tag = (address) => /tag=([^;]+)/.exec(address)[1];
+    const replaces =
+      typeof target !== 'string' &&
+      encodeURIComponent(`${target.id};to-tag=${tag(target.to)};from-tag=${tag(target.from)}`);
+    return this.transact('REFER', [
+      `Refer-To: <${replaces ? `${target.uri}?Replaces=${replaces}` : `sip:${target}@${HOST}`}>`,
+    ]);
+  }
+
   /** Resolves when the last key has been released. */
-  press(keys, { onMs = 80, offMs = 60 } = {}) {
+  async press(keys, { onMs = 80, offMs = 60 } = {}) {
     for (const key of keys) {
       let began;
       const length = onMs / FRAME_MS;
+      if (this.keysBy === 'info') {
+        await this.transact('INFO', ['Content-Type: application/dtmf-relay'], `Signal=${key}\r\nDuration=${onMs}\r\n`);
+        await this.speak(Buffer.alloc(8 * (onMs + offMs), 0xff));
+        continue;
+      }
+      if (this.keysBy === 'tones') {
+        await this.speak(
+          Buffer.concat([...Array.from({ length }, (_, frame) => tones(key, frame)), Buffer.alloc(8 * offMs, 0xff)]),
+        );
+        continue;
+      }
       const event = (frames, end) =>
         Buffer.from([KEYS.indexOf(key), end ? 0x8a : 0x0a, (frames * FRAME) >> 8, frames * FRAME]);
       for (let frame = 0; frame < length; frame++) {
@@ -137,6 +179,14 @@ export class SipCall extends EventEmitter {
     this.timestamp += FRAME;
   }
 
+  private invite(headers, direction = 'sendrecv') {
+    const events = this.keysBy === 'rfc4733';
+    const sdp = ['v=0', `o=- 1 ${this.requests + 1} IN IP4 ${HOST}`, 's=-', `c=IN IP4 ${HOST}`, 't=0 0'];
+    sdp.push(`m=audio ${this.rtp.address().port} RTP/AVP ${PAYLOAD_TYPES[this.codec]}${events ? ' 101' : ''}`);
+    sdp.push(...(events ? ['a=rtpmap:101 telephone-event/8000'] : []), `a=${direction}`, '');
+    return this.transact('INVITE', [...headers, 'Content-Type: application/sdp'], sdp.join('\r\n'));
+  }
+
   private sent() {
     return new Promise<void>((resolve) => {
       const last = this.frames.pop();
@@ -155,7 +205,7 @@ export class SipCall extends EventEmitter {
 
   private sendRtp(type, payload, timestamp = this.timestamp, marker = false) {
     const packet = Buffer.allocUnsafe(12 + payload.length);
-    packet.writeUInt16BE(0x8000 | type | (marker ? 0x80 : 0), 0);
+    packet.writeUInt16BE(0x8000 | (type || PAYLOAD_TYPES[this.codec]) | (marker ? 0x80 : 0), 0);
     packet.writeUInt16BE(this.sequence++ & 0xffff, 2);
     packet.writeUInt32BE(timestamp, 4);
     packet.writeUInt32BE(this.ssrc, 8);
@@ -190,7 +240,11 @@ export class SipCall extends EventEmitter {
         this.off(method, finish).off('ended', finish);
         resolve(status);
       };
-      const send = () => (tries-- > 0 ? this.request(method, sequence, sequence, headers, body) : finish());
+      // Once it has had a provisional answer, a phone stops repeating the request.
+      const send = () =>
+        tries-- > 0
+          ? this.proceeding === sequence || this.request(method, sequence, sequence, headers, body)
+          : finish();
       const repeat = setInterval(send, 500);
       this.on(method, finish).on('ended', finish);
       send();
@@ -200,6 +254,7 @@ export class SipCall extends EventEmitter {
   private receive(message) {
     const status = Number(/^SIP\/2.0 (\d+)/.exec(message)?.[1]);
     const [sequence, method] = header(message, 'CSeq').split(' ');
+    if (status < 200) this.proceeding = Number(sequence);
     if (status >= 200) {
       if (method === 'INVITE') {
         this.to = header(message, 'To');

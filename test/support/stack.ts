@@ -53,8 +53,8 @@ export class Stack extends Stores {
     return this;
   }
 
-  async dial(from, number = '8500', { headers, asterisk = this.asterisk } = {}) {
-    const phone = await Phone.dial(asterisk.sipPort, number, from, headers);
+  async dial(from, number = '8500', { headers, asterisk = this.asterisk, sip } = {}) {
+    const phone = await Phone.dial(asterisk.sipPort, number, from, headers, undefined, sip);
     this.cleanups.push(phone.hangUp);
     return phone;
   }

@@ -18,7 +18,7 @@ function lineWith(react = (_command, _line) => {}) {
     await react(commands.at(-1), line);
   };
   const play = ({ playbackId, media }) => {
-    const name = media.includes('silence') ? 'bed' : media;
+    const name = media.split('sound:silence')[0].replaceAll('sound:vmgate/', '').slice(0, -1) || 'silence';
     ids.set(playbackId, name).set(name, playbackId);
     return `play ${name}`;
   };
@@ -27,7 +27,7 @@ function lineWith(react = (_command, _line) => {}) {
     channels: {
       playWithId: operation(play),
       getChannelVar: async ({ variable }) => {
-        const set = /\?(.*):VMGATE_LATE/.exec(variable);
+        const set = /\?(.*?):VMGATE_LATE/.exec(variable);
         if (set) await operation(() => `set ${set[1]}`)({});
         return { value: 'vmgate ' };
       },
@@ -37,18 +37,18 @@ function lineWith(react = (_command, _line) => {}) {
   };
   const log = { warn: vi.fn(), error: vi.fn() };
   const line = new AriLine(
-    { channel: { id: '1.1', caller: { number: '' } }, entryPoint: { is: 'login' } },
-    { app: 'vmgate', rest, replaced: {} },
+    { channel: { id: '1.1', caller: { number: '' }, language: 'en' }, entryPoint: { is: 'login' } },
+    { app: 'vmgate', rest, replaced: {}, sounds: { installed: async () => null } },
     log,
   );
-  const finish = (name, type = 'PlaybackFinished') =>
+  const finish = (name, type = 'PlaybackContinuing') =>
     line.handle({ type, playback: { id: ids.get(name), state: 'done' } });
   return Object.assign(line, { commands, finish, logged: log });
 }
 const settle = () => vi.advanceTimersByTimeAsync(0);
 
 test('a playback that finishes before its request is answered still ends the wait', async () => {
-  const line = lineWith((command, self) => command === 'play sound:vmgate/menu' && self.finish('sound:vmgate/menu'));
+  const line = lineWith((command, self) => command === 'play menu' && self.finish('menu'));
   await expect(line.play(['menu'])).resolves.toBeUndefined();
 });
 
@@ -60,11 +60,27 @@ test('nothing is stopped until something else is queued behind it', async () => 
   interruption.abort();
   await playing;
   await settle();
-  line.finish('bed', 'PlaybackContinuing');
+  line.finish('silence');
   await settle();
-  expect(line.commands.slice(1)).toEqual([
-    ...['play bed', 'play sound:vmgate/enter-pin', 'stop bed', 'play sound:vmgate/other-mailbox', 'play bed'],
-    ...['stop sound:vmgate/other-mailbox', 'stop sound:vmgate/enter-pin', 'play bed', 'stop bed'],
+  expect(line.commands.slice(2)).toEqual([
+    ...['play enter-pin,other-mailbox', 'play silence', 'stop enter-pin,other-mailbox'],
+    ...['play silence', 'stop silence'],
+  ]);
+});
+
+test('a sign-in takes five requests', async () => {
+  const line = lineWith((command, self) => command.startsWith('play') && self.finish(command.slice(5)));
+  line.entryPoint = { is: 'voicemailmain' };
+  await line.claim();
+  await line.play(['password']);
+  line.handOver({ extension: '1001', context: 'default' });
+  await settle();
+  expect(line.commands).toEqual([
+    'set TIMEOUT(absolute)',
+    'subscribe',
+    'play sound:vm-password',
+    'continue vmgate-leave',
+    'stop sound:vm-password',
   ]);
 });
 
@@ -74,7 +90,7 @@ test('a playback that never finishes is logged by name, stopped and passed over'
   await vi.advanceTimersByTimeAsync(20_000);
   await playing;
   expect(line.logged.error).toHaveBeenCalledWith({ media: 'sound:vmgate/menu' }, 'a playback never finished');
-  expect(line.commands).toContain('stop sound:vmgate/menu');
+  expect(line.commands).toContain('stop menu');
 });
 
 test.each([404, 409, 412])('a %d before the hang-up event is the hang-up', async (status) => {
@@ -103,17 +119,17 @@ test('a call in the mailbox outlasts StasisEnd, even one that overtakes the repl
   const done = vi.fn();
   line.handOver({ extension: '1001', context: 'default' }).then(done);
   await settle();
-  expect(line.commands).toEqual(['subscribe', 'set VMGATE_MAILBOX', 'continue vmgate-mailbox']);
+  expect(line.commands).toEqual(['set VMGATE_MAILBOX', 'continue vmgate-mailbox']);
   expect(done).not.toHaveBeenCalled();
-  line.handle({ type: 'ChannelDestroyed' });
+  line.handle({ type: 'ChannelDialplan', channel: { dialplan: { context: 'vmgate-mailbox', exten: 'h' } } });
   await settle();
   expect(done).toHaveBeenCalled();
 });
 
 test('a hang-up during the hand-over never reaches the mailbox', async () => {
-  const line = lineWith((command, self) => command === 'subscribe' && self.handle({ type: 'StasisEnd' }));
+  const line = lineWith((command, self) => command.startsWith('set') && self.handle({ type: 'StasisEnd' }));
   await expect(line.handOver({ extension: '1001', context: 'default' })).rejects.toThrow(CallEnded);
-  expect(line.commands).toEqual(['subscribe']);
+  expect(line.commands).toEqual(['set VMGATE_MAILBOX']);
 });
 
 test('a hand-over that fails does not leave the caller in silence', async () => {

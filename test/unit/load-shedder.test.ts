@@ -1,36 +1,64 @@
-import { expect, test } from 'vitest';
-import { Admission } from '../../src/call/admission.js';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { LoadShedder } from '../../src/call/load-shedder.js';
 
-/** Offers calls for 20 s to a limit of 25 a second. Each stream is [milliseconds apart, caller ID at a time]. */
-function offer(...streams) {
-  let now = 0;
-  const admission = new Admission(25, () => now);
-  const waits = streams.map(() => []);
-  for (; now < 20_000; now++) {
-    for (const [index, [gap, callerId]] of streams.entries())
-      if (now % gap === 0 && admission.admits(callerId(now))) waits[index].push(admission.turnMs());
+beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
+afterEach(() => void vi.useRealTimers());
+
+/**
+ * Offers calls for 20 s, as the dialplan does: none while the node is full. Each stream is [milliseconds apart, caller
+ * ID at a time]. `delay` is how slow Asterisk is. Resolves to each stream's calls that were taken: when, and their wait.
+ */
+async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
+  const shedder = new LoadShedder({ ceiling, initial: 36 });
+  const taken = streams.map(() => []);
+  let full = false;
+  for (let now = 0; now < 20_000; now++, await vi.advanceTimersByTimeAsync(1)) {
+    if (now % 10 === 0) shedder.measure(delay);
+    if (full && now % 50 === 0) full = shedder.isFull();
+    for (const [index, [gap, callerId]] of streams.entries()) {
+      const place = now % gap === 0 && !full && shedder.admit(callerId(now));
+      if (!place) continue;
+      full = shedder.isFull();
+      const began = performance.now();
+      place.turn.then(() => {
+        taken[index].push({ at: now, wait: performance.now() - began });
+        setTimeout(place.giveUp, 2500);
+      });
+    }
   }
-  return waits;
+  await vi.advanceTimersByTimeAsync(5000);
+  return taken;
 }
+const inLastSeconds = (calls) => calls.filter(({ at }) => at >= 15_000).length / 5;
 
-test('calls at the rate are all taken, without a wait', () => {
-  expect(offer([40, String])).toEqual([Array(500).fill(0)]);
+test('calls that the machine keeps up with are all taken, without a wait', async () => {
+  const [calls] = await offer({ delay: 5 }, [33, String]);
+  expect([calls.length, Math.max(...calls.map(({ wait }) => wait))]).toEqual([607, 0]);
 });
 
-test('forty at once from one number are all taken, and spread out', () => {
-  const admission = new Admission(25, () => 0);
-  const waits = Array.from({ length: 40 }, () => admission.admits('1001') && admission.turnMs());
-  expect([waits[0], waits[5], waits[39]]).toEqual([0, 0, 1360]);
+test('forty at once from one number are all taken, and spread out', async () => {
+  const shedder = new LoadShedder({ ceiling: 1000, initial: 36 });
+  let started = 0;
+  for (let count = 0; count < 40; count++) shedder.admit('1001').turn.then(() => started++);
+  await vi.advanceTimersByTimeAsync(0);
+  expect(started).toBeLessThan(10);
+  await vi.advanceTimersByTimeAsync(2000);
+  expect(started).toBe(40);
 });
 
-test('under three times the rate, fewer are taken to pay for the refusals, and no queue stands', () => {
-  const [waits] = offer([13, String]);
-  expect(waits.length).toBeGreaterThan(200);
-  expect(waits.length).toBeLessThan(300);
-  expect(Math.max(...waits)).toBeLessThan(2000);
-  expect(Math.max(...waits.slice(120))).toBe(0);
+test('in an overload, a quick machine takes more calls than a slow one, and no queue stands', async () => {
+  const [[quick], [slow]] = [await offer({ delay: 1 }, [10, String]), await offer({ delay: 50 }, [10, String])];
+  expect(inLastSeconds(quick)).toBeGreaterThan(30);
+  expect(inLastSeconds(slow)).toBeLessThan(12);
+  expect(inLastSeconds(slow)).toBeGreaterThan(9);
+  expect(Math.max(...slow.filter(({ at }) => at > 8000).map(({ wait }) => wait))).toBeLessThan(400);
 });
 
-test('one number’s flood leaves room for the others', () => {
-  expect(offer([5, () => 'flood'], [125, String])[1]).toHaveLength(160);
+test('the ceiling holds however quick the machine is', async () => {
+  const [calls] = await offer({ ceiling: 10 }, [10, String]);
+  expect(Math.round(inLastSeconds(calls))).toBe(10);
+});
+
+test('one number’s flood leaves room for the others', async () => {
+  expect((await offer({ delay: 5 }, [5, () => 'flood'], [125, String]))[1]).toHaveLength(160);
 });

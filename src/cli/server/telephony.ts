@@ -8,8 +8,8 @@ import { ariServers } from '../stores.js';
 import type { Core } from './core.js';
 
 const POLL_MS = 100;
-/** About as many sign-ins as a core can do in a second, with half of it left for Asterisk. */
-const PROMPTS_PER_CORE = Number(process.env.X_PACE ?? 30);
+/** The calls a second that a slow core can take, with Asterisk beside it. The measured delay corrects this. */
+const CALLS_PER_CORE = 18;
 
 /** Takes calls from every Asterisk. */
 export class Telephony {
@@ -18,9 +18,8 @@ export class Telephony {
 
   constructor(core: Core) {
     const { settings, metrics } = core;
-    const callsPerSecond = settings.MAX_CALLS_PER_SECOND;
-    const promptsPerSecond = Math.min(callsPerSecond, PROMPTS_PER_CORE * availableParallelism());
-    const shedder = new LoadShedder({ callsPerSecond, promptsPerSecond }, () => performance.now());
+    const rates = { ceiling: settings.MAX_CALLS_PER_SECOND, initial: CALLS_PER_CORE * availableParallelism() };
+    const shedder = new LoadShedder(rates);
     const consider = (callerId: string): Place | Refusal => {
       const result = this.draining ? 'draining' : (shedder.admit(callerId) ?? 'busy');
       metrics.calls.inc({ result: typeof result === 'string' ? result : 'taken' });
@@ -34,6 +33,7 @@ export class Telephony {
           log: core.log.child({ asterisk: server.url.host }),
           consider,
           identify: (challenge) => core.identify(challenge),
+          isFull: () => shedder.isFull(),
           measure: (ms) => shedder.measure(ms),
           converse: (call, log) => answer(call, core.auth(log), log),
         }),
