@@ -44,7 +44,7 @@ describe.concurrent('a pause', () => {
   test.each([
     ['while the verdict is spoken', '30917462958013', 6, 'incorrect'],
     ['after the question is put again', '30917462', 6, 'password'],
-    ['after a pause in a short one', PIN, 3, 'password'],
+    ['after a pause in a short one', NEW_PIN, 3, 'password'],
   ])('the rest of a PIN, keyed %s, is no second guess', async (_when, pin, split, resumeAt) => {
     const extension = await stack.user();
     await stack.setPin(extension, pin);
