@@ -79,7 +79,7 @@ const CONDITIONS = {
   // As an array it is worked out once, not for each user in turn.
   expiring: `id = ANY (ARRAY(
     SELECT s.user_id FROM vmgate.authentication_rules r
-    JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - r.expires_after + r.expiry_warning
+    JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - make_interval(secs => extract(epoch FROM r.expires_after) - extract(epoch FROM r.expiry_warning))
     JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind)
     WHERE s.status IN ('expiring', 'expired') AND NOT (s.kind = 'password' AND s.user_id IN (SELECT id FROM vmgate.users WHERE directory))))`,
 } as const;

@@ -1,7 +1,9 @@
 import type { Account, Origin } from '../auth/account.js';
+import type { Hasher } from '../auth/hasher.js';
 import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
+import { issuePin } from './pins.js';
 
 export interface NewUser {
   readonly extension: string;
@@ -21,13 +23,17 @@ export class NoSuchUser extends Error {
 }
 
 /** Resolves to the new user's one-time PIN. */
-export function addUser(database: Database, origin: Origin, user: NewUser): Promise<string> {
-  const { extension, firstName, lastName, alias, email, template, alternates = [] } = user;
+export function addUser(database: Database, hasher: Hasher | null, origin: Origin, user: NewUser): Promise<string> {
+  const { extension, firstName = '', lastName = '', alias, email, template, alternates = [] } = user;
   return database.transaction(origin, async (transaction) => {
-    const values = [extension, firstName, lastName, alias, email, template];
-    const { pin } = only(
-      await transaction.query<{ pin: string }>('SELECT vmgate.add_user($1, $2, $3, $4, $5, $6) AS pin', values),
+    const { id } = only(
+      await transaction.query<{ id: string }>(
+        `INSERT INTO vmgate.users (extension, first_name, last_name, alias, email, template)
+         VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`,
+        [extension, firstName, lastName, alias, email, template],
+      ),
     );
+    const pin = await issuePin(transaction, hasher, id);
     for (const number of alternates)
       await transaction.query('SELECT vmgate.add_alternate_extension($1, $2)', [extension, number]);
     return pin;
@@ -78,12 +84,16 @@ export async function unlockUser(database: Database, origin: Origin, id: string)
 }
 
 /** Resolves to the new one-time PIN. */
-export function resetPin(database: Database, origin: Origin, extension: string): Promise<string> {
-  return database.transaction(
-    origin,
-    async (transaction) =>
-      only(await transaction.query<{ pin: string }>('SELECT vmgate.reset_pin($1) AS pin', [extension])).pin,
-  );
+export function resetPin(
+  database: Database,
+  hasher: Hasher | null,
+  origin: Origin,
+  extension: string,
+): Promise<string> {
+  return database.transaction(origin, async (transaction) => {
+    const { id } = only(await transaction.query<{ id: string }>('SELECT vmgate.user_id($1) AS id', [extension]));
+    return issuePin(transaction, hasher, id, true);
+  });
 }
 
 export interface UserMailbox {

@@ -50,7 +50,7 @@ export async function changeCredential(
   const objection = await objectionTo(auth, { ...request, account }, secret);
   if (objection) return objection;
 
-  const hash = await auth.hasher.hash(account.id, secret);
+  const hash = await auth.hasher.hash(account.id, account.credential.kind, secret);
   const mustChange = by !== 'owner' && by.administrator.mustChange && !account.credential.cannotChange;
   const id = await auth.accounts.replaceSecret({ account, hash, mustChange, byOwner: by === 'owner', origin });
   if (id === null) return { is: 'superseded' };
@@ -91,7 +91,7 @@ async function faultsOf(
   if (faults.length > 0) return faults;
   // One at a time: a long history must not take the hashing threads from callers who are signing in.
   for (const hash of await auth.accounts.recentHashes(account, account.credential.rule.history)) {
-    if (await auth.hasher.verify(account.id, hash, secret)) return ['reused'];
+    if (await auth.hasher.recognises(account.id, hash, secret)) return ['reused'];
   }
   return [];
 }

@@ -1,6 +1,7 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import * as argon2 from '@node-rs/argon2';
+import type { CredentialKind } from '../policy/rule.js';
 import { formatHash, parseHash, type StoredHash } from './hash-format.js';
 import type { Keyring } from './keyring.js';
 import { closeBox, openBox } from './secret-box.js';
@@ -22,6 +23,9 @@ export interface Keyed {
 const innerDigest = (salt: string, secret: string): string =>
   createHash('sha256').update(salt, 'hex').update(secret.normalize('NFKC'), 'utf8').digest('hex');
 
+const missingPepper = (): StoreUnavailable =>
+  new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
+
 export class Hasher {
   private running = 0;
 
@@ -37,9 +41,9 @@ export class Hasher {
     return this.running >= 100 * CORES;
   }
 
-  hash(userId: string, secret: string): Promise<string> {
+  hash(userId: string, kind: CredentialKind, secret: string): Promise<string> {
     const salt = randomBytes(16).toString('hex');
-    return this.stretch(userId, salt, innerDigest(salt, secret));
+    return this.stretch(userId, kind, salt, innerDigest(salt, secret));
   }
 
   /** Takes the time of one Argon2 hash whatever is stored, so that a missing mailbox cannot be told by timing. */
@@ -53,36 +57,51 @@ export class Hasher {
       );
       if (verdict !== null) return verdict;
     }
-    await this.hash(userId, secret);
+    await this.hash(userId, 'pin', secret);
     return (
       hash?.form === 'sha256' && timingSafeEqual(Buffer.from(innerDigest(hash.salt, secret)), Buffer.from(hash.digest))
     );
   }
 
-  /** Brings a hash made in SQL, or under the previous pepper, under the current pepper. Null if it is damaged. */
-  async seal(userId: string, stored: string): Promise<string | null> {
-    const hash = parseHash(stored);
-    if (hash?.form === 'sha256') return this.stretch(userId, hash.salt, hash.digest);
-    const keyed = hash && this.unwrap(userId, hash);
-    return keyed && this.adopt(userId, keyed);
+  /** As `verify`, for a hash from the history. One whose pepper has gone matches nothing. */
+  recognises(userId: string, stored: string | null, secret: string): Promise<boolean> {
+    return this.verify(userId, this.hasPepperOf(stored) ? stored : null, secret);
   }
 
-  /** A hash in the form that a branch is sent. Its key is this user's alone, and tells nothing of the pepper. */
+  /** Throws what `verify` would, before any guess is looked at. */
+  requirePepper(stored: string | null): void {
+    if (!this.hasPepperOf(stored)) throw missingPepper();
+  }
+
+  /** Brings a hash made in SQL, or under another pepper, under the current pepper of its kind. Null if it is damaged. */
+  async seal(userId: string, kind: CredentialKind, stored: string): Promise<string | null> {
+    const hash = parseHash(stored);
+    if (hash?.form === 'sha256') return this.stretch(userId, kind, hash.salt, hash.digest);
+    const keyed = hash && this.unwrap(userId, hash);
+    return keyed && this.adopt(userId, kind, keyed);
+  }
+
+  /** A PIN's hash in the form that a branch is sent. Its key tells nothing of the pepper, or of any password. */
   async release(userId: string, stored: string): Promise<Keyed | null> {
     const hash = parseHash(stored);
-    if (hash?.form === 'sha256') return this.release(userId, await this.stretch(userId, hash.salt, hash.digest));
+    if (hash?.form === 'sha256') return this.release(userId, await this.stretch(userId, 'pin', hash.salt, hash.digest));
     return hash && this.unwrap(userId, hash);
   }
 
   /** The stored form, under this pepper, of a hash that was made under another. */
-  adopt(userId: string, keyed: Keyed): string {
-    const box = closeBox(this.keyring.key(`user ${userId}`), JSON.stringify(keyed));
-    return formatHash({ form: 'wrapped', pepperId: this.keyring.currentId, box });
+  adopt(userId: string, kind: CredentialKind, keyed: Keyed): string {
+    const box = closeBox(this.keyring.key(`user ${userId}`, kind), JSON.stringify(keyed));
+    return formatHash({ form: 'wrapped', pepperId: this.keyring.currentIds[kind], box });
   }
 
-  private async stretch(userId: string, salt: string, digest: string): Promise<string> {
-    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.key(`user ${userId}`) }));
-    return formatHash({ form: 'argon2', pepperId: this.keyring.currentId, salt, phc });
+  private hasPepperOf(stored: string | null): boolean {
+    const hash = stored === null ? null : parseHash(stored);
+    return !hash || hash.form === 'sha256' || this.keyring.ids.includes(hash.pepperId);
+  }
+
+  private async stretch(userId: string, kind: CredentialKind, salt: string, digest: string): Promise<string> {
+    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.key(`user ${userId}`, kind) }));
+    return formatHash({ form: 'argon2', pepperId: this.keyring.currentIds[kind], salt, phc });
   }
 
   private counted<T>(hashing: Promise<T>): Promise<T> {
@@ -92,8 +111,7 @@ export class Hasher {
 
   private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {
     const key = this.keyring.keyUnder(hash.pepperId, `user ${userId}`);
-    // The guess may be right, so this must not count as a failure.
-    if (!key) throw new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
+    if (!key) throw missingPepper();
     if (hash.form === 'argon2') return { salt: hash.salt, phc: hash.phc, key: key.toString('hex') };
     const content = openBox(key, hash.box);
     return content === null ? null : (JSON.parse(content) as Keyed);

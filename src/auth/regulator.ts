@@ -1,16 +1,27 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { SourceLimit } from './account.js';
-import { type Attempt, type AttemptStore, type Lock, StoreUnavailable, type Verdict } from './stores.js';
+import {
+  type Attempt,
+  type AttemptStore,
+  type Comparison,
+  type DirectoryRefusal,
+  type Lock,
+  StoreUnavailable,
+  type Verdict,
+} from './stores.js';
 
 export type Judgement =
   | { readonly is: 'right' }
-  | { readonly is: 'wrong'; readonly lock: Lock | null }
-  /** Wrong, but not held against anyone. */
   | { readonly is: 'excused' }
+  | { readonly is: 'throttled' }
+  | { readonly is: 'wrong'; readonly lock: Lock | null }
+  /** The comparison began, and failed to end. */
+  | { readonly is: 'interrupted'; readonly lock: Lock | null; readonly error: unknown }
   | { readonly is: 'locked'; readonly lock: Lock }
-  | { readonly is: 'throttled' };
+  | { readonly is: 'refused'; readonly reason: DirectoryRefusal };
 
-export type Comparison = 'right' | 'wrong' | 'excused';
+/** Must call `begin` before it does anything whose outcome or duration depends on the guess. */
+export type Compare = (begin: () => void) => Promise<Comparison>;
 
 export interface LimitedSource {
   readonly name: string;
@@ -20,11 +31,15 @@ export interface LimitedSource {
 const WAIT_STEP_MS = 20;
 const MAX_WAITS = 250;
 
-/** Lets `compare` run only when neither the source's limit nor the credential's lockout forbids one more guess. */
+/**
+ * Lets `compare` run only when neither the source's limit nor the credential's lockout forbids one more guess.
+ * A fault before the comparison begins charges nothing. One after it is a failure: the right guess might have got
+ * through, so the fault itself tells the caller something.
+ */
 export class Regulator {
   constructor(private readonly store: AttemptStore) {}
 
-  async judge(attempt: Attempt, source: LimitedSource | null, compare: () => Promise<Comparison>): Promise<Judgement> {
+  async judge(attempt: Attempt, source: LimitedSource | null, compare: Compare): Promise<Judgement> {
     const settle = async (verdict: Verdict): Promise<Lock | null> => {
       const [lock] = await Promise.all([
         this.store.settle(attempt, verdict),
@@ -34,17 +49,22 @@ export class Regulator {
     };
 
     let found: Comparison;
+    let hasBegun = false;
     try {
       const refusal = await this.reserve(attempt, source);
       if (refusal) return refusal;
-      found = await compare();
+      found = await compare(() => {
+        hasBegun = true;
+      });
     } catch (error) {
+      if (hasBegun) return { is: 'interrupted', lock: await settle('wrong'), error };
       // A reservation that timed out may still be made. The store delivers this when it can; the caller does not wait.
       settle('uncounted').catch(() => {});
       throw error;
     }
-    const lock = await settle(found === 'excused' ? 'uncounted' : found);
-    return found === 'wrong' ? { is: found, lock } : { is: found };
+    const lock = await settle(found.is === 'right' || found.is === 'wrong' ? found.is : 'uncounted');
+    if (found.is === 'refused') return found;
+    return found.is === 'wrong' ? { is: 'wrong', lock } : { is: found.is };
   }
 
   private async reserve(attempt: Attempt, source: LimitedSource | null): Promise<Judgement | null> {

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { readCallerId } from '../policy/caller-id.js';
 import type { CredentialKind } from '../policy/rule.js';
 import type { Standing } from '../policy/standing.js';
 import type { Account, Identity, Lookup, Origin, Settings } from './account.js';
 import { admit } from './admit.js';
 import { compare } from './compare.js';
 import type { AuthContext } from './context.js';
+import { isExempt } from './exempt-sources.js';
 import { type HeadStart, subjectOf } from './head-start.js';
 import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
 import type { Lease } from './session.js';
@@ -19,7 +19,8 @@ export interface SignInRequest {
   readonly headStart?: HeadStart;
 }
 
-export type Refusal = 'locked' | 'inactive' | 'must_change' | 'session_limit' | 'throttled' | 'unavailable';
+export type Refusal =
+  'locked' | 'inactive' | 'must_change' | 'directory_password_expired' | 'session_limit' | 'throttled' | 'unavailable';
 
 export interface Admission {
   readonly is: 'admitted';
@@ -53,11 +54,21 @@ async function decide(auth: AuthContext, request: SignInRequest): Promise<SignIn
     return { is: 'refused', reason };
   };
 
+  const unavailable = (error: unknown): SignInOutcome => {
+    if (!(error instanceof StoreUnavailable)) throw error;
+    auth.observer.outage(error);
+    return { is: 'refused', reason: 'unavailable' };
+  };
+
   try {
     const found = await auth.accounts.lookUp(request.identity, kind);
     account = found.account;
     const judgement = await judge(auth, attemptId, request, found);
     if (judgement.is === 'throttled') return refuse('throttled');
+    if (judgement.is === 'refused') {
+      audit('sign_in_refused', judgement.reason.replace(/^(directory_)?/, 'directory_'));
+      return { is: 'refused', reason: judgement.reason };
+    }
     if (judgement.is === 'excused') {
       audit('sign_in_refused', 'replaced_password');
       return { is: 'wrong', nowLocked: false };
@@ -68,14 +79,16 @@ async function decide(auth: AuthContext, request: SignInRequest): Promise<SignIn
     }
 
     const lock = judgement.is === 'right' ? null : judgement.lock;
-    if (judgement.is !== 'locked') audit('sign_in_failed', account ? null : 'unknown_user');
+    if (judgement.is === 'interrupted') audit('sign_in_failed', 'interrupted');
+    else if (judgement.is !== 'locked') audit('sign_in_failed', account ? null : 'unknown_user');
     // On refusals too: the node that raised the lock may have died before it could write it.
     if (account && lock && lock.until > account.credential.lockedUntil) auth.audit.recordLock(account, lock, origin);
+    if (judgement.is === 'interrupted') return unavailable(judgement.error);
     return judgement.is === 'locked' ? refuse('locked') : { is: 'wrong', nowLocked: lock !== null };
   } catch (error) {
-    if (!(error instanceof StoreUnavailable)) throw error;
-    auth.observer.outage(error);
-    return refuse('unavailable');
+    const outcome = unavailable(error);
+    audit('sign_in_refused', 'unavailable');
+    return outcome;
   }
 }
 
@@ -90,13 +103,10 @@ function judge(auth: AuthContext, id: string, request: SignInRequest, found: Loo
     recorded: { until: account?.credential.lockedUntil ?? 0, epoch: account?.credential.lockEpoch ?? 0 },
   };
   const source = limitedSource(request.origin, settings);
-  return new Regulator(auth.attempts).judge(attempt, source, () => compare(auth, request, userId, account));
+  return new Regulator(auth.attempts).judge(attempt, source, (begin) => compare(auth, request, userId, account, begin));
 }
 
 function limitedSource({ source }: Origin, settings: Settings): LimitedSource | null {
   if (source === null || settings.sourceLimit.accounts === 0) return null;
-  const exempt = settings.exemptSources.some(
-    (entry) => entry === source || readCallerId(entry, settings.countryCode)?.canonical === source,
-  );
-  return exempt ? null : { name: source, limit: settings.sourceLimit };
+  return isExempt(source, settings) ? null : { name: source, limit: settings.sourceLimit };
 }

@@ -87,7 +87,16 @@ export interface AttemptStore {
   settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
 }
 
+/** Why a directory bars an account. It says so either of the right password or of any, so none counts as a failure. */
+export type DirectoryRefusal = 'locked' | 'inactive' | 'directory_password_expired';
+
+export type Comparison =
+  | { readonly is: 'right' | 'wrong' }
+  /** Wrong, but not held against anyone. */
+  | { readonly is: 'excused' }
+  | { readonly is: 'refused'; readonly reason: DirectoryRefusal };
+
 export interface Directory {
-  /** Whether the directory accepts this password for the user with this alias. */
-  verify(alias: string, password: string): Promise<boolean>;
+  /** Checks the password of the user with this alias. It calls `begin` just before the password is sent. */
+  verify(alias: string, password: string, begin: () => void): Promise<Comparison>;
 }

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import { LdapDirectory } from '../ldap/directory.js';
 import { readNamedFile } from './certificate.js';
 import { type Settings, SettingsError } from './settings.js';
@@ -12,7 +13,7 @@ export const LDAP = [
 ] as const;
 
 /** Null when LDAP is off. */
-export function directoryOf(settings: Pick<Settings, (typeof LDAP)[number]>): LdapDirectory | null {
+export function directoryOf(settings: Pick<Settings, (typeof LDAP)[number]>, log?: Logger): LdapDirectory | null {
   const {
     LDAP_URL: url,
     LDAP_BASE_DN: baseDn,
@@ -24,5 +25,5 @@ export function directoryOf(settings: Pick<Settings, (typeof LDAP)[number]>): Ld
   if (!baseDn) throw new SettingsError(['LDAP_BASE_DN is needed with LDAP_URL']);
   if (bindDn && !bindPassword) throw new SettingsError(['LDAP_BIND_PASSWORD is needed with LDAP_BIND_DN']);
   const ca = caFile ? readNamedFile('LDAP_CA_FILE', caFile) : undefined;
-  return new LdapDirectory({ url, baseDn, filter: settings.LDAP_FILTER, bindDn, bindPassword, ca });
+  return new LdapDirectory({ url, baseDn, filter: settings.LDAP_FILTER, bindDn, bindPassword, ca }, log);
 }

@@ -170,6 +170,15 @@ function addCredentialCommands(program: Command): void {
   )
     .option('--permanent', 'do not make them change a password that is piped in')
     .action(lazy(load, 'addAdmin'));
+  command(
+    program.command('pepper').description('recover from a lost pepper'),
+    'reset',
+    'delete the hashes that CREDENTIAL_PEPPER cannot open, keep the users, and issue one-time PINs',
+    'vmgate pepper reset --pins new-pins.csv',
+  )
+    .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
+    .option('--yes', 'do not ask first')
+    .action(lazy(() => import('./commands/pepper.js'), 'reset'));
 }
 
 function addBulkCommands(program: Command): void {

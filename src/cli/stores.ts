@@ -74,3 +74,9 @@ export function withCredentials<T>(
     }
   }, settings.DATABASE_URL);
 }
+
+/** For a command that uses the pepper if one is set, and can do without. */
+export const withHasherIfAny = <T>(work: (database: Database, hasher: Hasher | null) => Promise<T>): Promise<T> =>
+  environment().CREDENTIAL_PEPPER
+    ? withCredentials((auth, database) => work(database, auth.hasher))
+    : withDatabase((database) => work(database, null));

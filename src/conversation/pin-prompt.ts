@@ -13,6 +13,8 @@ const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
   locked: ['locked'],
   inactive: ['inactive'],
   must_change: ['must-change', 'change-at-centre'],
+  // No directory checks a PIN.
+  directory_password_expired: ['inactive'],
   session_limit: ['session-limit', 'try-later'],
   throttled: ['throttled', 'try-later'],
   unavailable: ['unavailable', 'try-later'],

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
-import type { LoggedIn } from './login.js';
+import { type LoggedIn, WRONG_PASSWORD } from './login.js';
 import { type Parsed, type PlainCredentials, parsePlain } from './parser.js';
 import { Disconnected, sayBye, Wire } from './wire.js';
 
@@ -22,6 +22,8 @@ type Command = Extract<Parsed, { is: 'command' }>;
 export class Greeter {
   wire: Wire;
   private logins = 0;
+  /** Thunderbird sends a password by AUTHENTICATE and then by LOGIN. On one connection, that is one guess. */
+  private readonly wrong = new Set<string>();
 
   constructor(
     socket: Socket,
@@ -54,8 +56,9 @@ export class Greeter {
   }
 
   private get capabilities(): string {
+    // Some clients never ask again after login, so this lists what they look for in the mail server too.
     const upgrade = this.options.tls && !this.encrypted ? ' STARTTLS' : '';
-    return `IMAP4rev1 ID LITERAL- SASL-IR${upgrade} ${this.takesPasswords ? 'AUTH=PLAIN' : 'LOGINDISABLED'}`;
+    return `IMAP4rev1 ID IDLE ENABLE LITERAL- SASL-IR${upgrade} ${this.takesPasswords ? 'AUTH=PLAIN' : 'LOGINDISABLED'}`;
   }
 
   private async obey(command: Command): Promise<LoggedIn | null> {
@@ -67,8 +70,11 @@ export class Greeter {
         ? await this.credentialsIn(command)
         : 'NO [PRIVACYREQUIRED] Use STARTTLS first';
       if (typeof credentials === 'string') return say(`${tag} ${credentials}`);
+      const guess = `${credentials.alias.toLowerCase()}\0${credentials.password}`;
+      if (this.wrong.has(guess)) return say(`${tag} NO ${WRONG_PASSWORD}`);
       this.logins++;
       const result = await this.options.logIn(tag, credentials);
+      if (result === WRONG_PASSWORD) this.wrong.add(guess);
       return typeof result === 'string' ? say(`${tag} NO ${result}`) : result;
     }
 

@@ -20,12 +20,15 @@ export interface LoggedIn {
   readonly answer: readonly string[];
 }
 
+export const WRONG_PASSWORD = '[AUTHENTICATIONFAILED] That alias and password do not match';
+
 /** The codes are those of RFC 5530. */
 function refusalText(reason: Refusal, accountUrl: string | null): string {
   const texts: Readonly<Record<Refusal, string>> = {
     locked: '[CONTACTADMIN] This account is locked. Try again later, or contact your administrator',
     inactive: '[CONTACTADMIN] This account is inactive',
     must_change: `[EXPIRED] Your password must be changed. ${accountUrl ? `Change it at ${accountUrl}` : 'Ask your administrator for a new one'}`,
+    directory_password_expired: "[EXPIRED] Your password must be changed in your organisation's directory",
     session_limit: '[LIMIT] You have too many connections open',
     throttled: '[LIMIT] There have been too many failed attempts from your address',
     unavailable: '[UNAVAILABLE] Voicemail is unavailable right now',
@@ -56,7 +59,7 @@ export async function logIn(
       secret: password,
       origin: { interface: 'imap', source },
     });
-    if (outcome.is === 'wrong') return '[AUTHENTICATIONFAILED] That alias and password do not match';
+    if (outcome.is === 'wrong') return WRONG_PASSWORD;
     if (outcome.is === 'refused') return refusalText(outcome.reason, accountUrl);
     admission = outcome;
     loggedIn = { admission, backend, answer: await backend.logIn(tag, admission.account) };

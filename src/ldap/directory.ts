@@ -1,7 +1,8 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { Client, Filter, InvalidCredentialsError } from 'ldapts';
+import type { Logger } from 'pino';
 import { hostOf } from '../auth/address.js';
-import { type Directory, StoreUnavailable } from '../auth/stores.js';
+import { type Comparison, type Directory, type DirectoryRefusal, StoreUnavailable } from '../auth/stores.js';
 
 export interface DirectoryOptions {
   /** `ldaps://`, or `ldap://` with StartTLS. There is no way to turn TLS off. */
@@ -17,32 +18,73 @@ export interface DirectoryOptions {
 
 /** Well within an attempt's reservation. */
 const DEADLINE_MS = 4000;
+/** slapd drops an anonymous connection that has more than 100 requests waiting. */
+const SEARCHES_AT_ONCE = 50;
+
+/** Active Directory answers all of these with invalidCredentials, and gives its own code as `data NNN` in the text. */
+const ACTIVE_DIRECTORY_REFUSALS: Readonly<Record<string, DirectoryRefusal>> = {
+  530: 'inactive', // not at this hour
+  531: 'inactive', // not from this workstation
+  532: 'directory_password_expired',
+  533: 'inactive', // disabled
+  701: 'inactive', // the account has expired
+  773: 'directory_password_expired', // it must be changed at the next logon
+  775: 'locked',
+};
+
+/** An alias for which the filter does not find exactly one entry. */
+export interface Mismatch {
+  readonly alias: string;
+  readonly matches: 'nobody' | 'several entries';
+}
 
 /** Finds the user's entry, then binds as it. Each check has a connection of its own, so there is none to go stale. */
 export class LdapDirectory implements Directory {
-  constructor(private readonly options: DirectoryOptions) {}
+  constructor(
+    private readonly options: DirectoryOptions,
+    private readonly log?: Logger,
+  ) {}
 
-  verify(alias: string, password: string): Promise<boolean> {
+  async verify(alias: string, password: string, begin: () => void): Promise<Comparison> {
     // An empty password makes an unauthenticated bind, which many servers answer with success (RFC 4513, 5.1.2).
-    if (password === '') return Promise.resolve(false);
-    return this.connected(async (client) => {
-      const filter = this.options.filter.replaceAll('{alias}', () => Filter.escape(alias));
-      const { searchEntries } = await client.search(this.options.baseDn, { filter, attributes: ['1.1'], sizeLimit: 2 });
-      const [entry, another] = searchEntries;
-      if (!entry?.dn || another) return false;
+    if (password === '') return { is: 'wrong' };
+    return this.connected(async (client): Promise<Comparison> => {
+      const entry = await this.find(client, alias);
+      if (typeof entry !== 'string') {
+        // The caller is told no more than of an alias that does not exist.
+        this.log?.warn(entry, 'LDAP_FILTER does not find one entry for a directory user');
+        return { is: 'wrong' };
+      }
+      begin();
       try {
-        await client.bind(entry.dn, password);
-        return true;
+        await client.bind(entry, password);
+        return { is: 'right' };
       } catch (error) {
-        if (error instanceof InvalidCredentialsError) return false;
-        throw error;
+        if (!(error instanceof InvalidCredentialsError)) throw error;
+        const reason = ACTIVE_DIRECTORY_REFUSALS[/\bdata (\d{3})\b/.exec(error.message)?.[1] ?? ''];
+        return reason ? { is: 'refused', reason } : { is: 'wrong' };
       }
     });
   }
 
-  /** Throws `StoreUnavailable` unless it can connect, bind and read the base entry. */
-  async check(): Promise<void> {
+  /** Looks for each alias. Throws `StoreUnavailable` unless it can connect, bind and read the base entry. */
+  async check(aliases: readonly string[]): Promise<Mismatch[]> {
     await this.connected((client) => client.search(this.options.baseDn, { scope: 'base', attributes: ['1.1'] }));
+    const mismatches: Mismatch[] = [];
+    for (let from = 0; from < aliases.length; from += SEARCHES_AT_ONCE) {
+      const batch = aliases.slice(from, from + SEARCHES_AT_ONCE);
+      const entries = await this.connected((client) => Promise.all(batch.map((alias) => this.find(client, alias))));
+      mismatches.push(...entries.filter((entry) => typeof entry !== 'string'));
+    }
+    return mismatches;
+  }
+
+  /** Resolves to the entry's distinguished name. */
+  private async find(client: Client, alias: string): Promise<string | Mismatch> {
+    const filter = this.options.filter.replaceAll('{alias}', () => Filter.escape(alias));
+    const { searchEntries } = await client.search(this.options.baseDn, { filter, attributes: ['1.1'], sizeLimit: 2 });
+    const [entry, another] = searchEntries;
+    return entry?.dn && !another ? entry.dn : { alias, matches: another ? 'several entries' : 'nobody' };
   }
 
   private async connected<T>(work: (client: Client) => Promise<T>): Promise<T> {

@@ -1,34 +1,97 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
+import pg from 'pg';
+import { parseIntoClientConfig } from 'pg-connection-string';
 import type { Keyring } from '../auth/keyring.js';
 import type { Queryable } from './database.js';
 
 const ITERATIONS = 4096;
+const CONNECT_MS = 5000;
+export const ASTERISK_ROLE = 'vmgate_asterisk';
 
 export interface AsteriskLogin {
   readonly user: string;
   readonly password: string;
 }
 
-/** The password is derived, so that setting up again, or for a second Asterisk, does not lock out the first. */
-export const asteriskLogin = (keyring: Keyring): AsteriskLogin => ({
-  user: 'vmgate_asterisk',
-  password: keyring.sign('database login', 'vmgate_asterisk'),
-});
+interface Role {
+  readonly can_log_in: boolean;
+  readonly reads_mailboxes: boolean;
+}
 
-/** Lets Asterisk log in under its role. What is sent is a SCRAM verifier (RFC 5802), as statements may be logged. */
-export async function admitAsterisk(database: Queryable, password: string): Promise<void> {
+const findRole = async (database: Queryable, name: string): Promise<Role | undefined> =>
+  (
+    await database.query<Role>(
+      `SELECT rolcanlogin AS can_log_in, has_table_privilege(oid, 'vmgate.asterisk_mailboxes', 'SELECT') AS reads_mailboxes
+       FROM pg_roles WHERE rolname = $1`,
+      [name],
+    )
+  )[0];
+
+/**
+ * A login that needs no password changed, for some Asterisk may be using it. Passwords are derived from the pepper, so
+ * a second Asterisk gets the same one. Where the plain role serves another database or pepper, this one gets its own.
+ */
+export async function chooseAsteriskLogin(
+  database: Queryable,
+  url: string,
+  keyring: Keyring,
+  inUse?: AsteriskLogin,
+): Promise<AsteriskLogin> {
+  if (inUse && (await findRole(database, inUse.user))?.reads_mailboxes) return inUse;
+  const login = (user: string): AsteriskLogin => ({ user, password: keyring.sign('database login', user) });
+  const plain = await findRole(database, ASTERISK_ROLE);
+  if (!plain || (plain.reads_mailboxes && (!plain.can_log_in || (await isPassword(url, login(ASTERISK_ROLE))))))
+    return login(ASTERISK_ROLE);
+  const [here] = await database.query<{ name: string }>('SELECT current_database() AS name');
+  return login(`${ASTERISK_ROLE}_${keyring.sign('database role', here?.name ?? '').slice(0, 8)}`);
+}
+
+/** Where pg_hba.conf trusts this host, any password gets in, and that shows nothing. */
+async function isPassword(url: string, { user, password }: AsteriskLogin): Promise<boolean> {
+  const getsIn = async (candidate: string): Promise<boolean> => {
+    const client = new pg.Client({
+      ...parseIntoClientConfig(url),
+      user,
+      password: candidate,
+      connectionTimeoutMillis: CONNECT_MS,
+    });
+    const connected = await client.connect().then(
+      () => true,
+      () => false,
+    );
+    await client.end().catch(() => {});
+    return connected;
+  };
+  return (await getsIn(password)) && !(await getsIn(`not ${password}`));
+}
+
+/** Lets Asterisk log in, unless its role already can. */
+export async function admitAsterisk(database: Queryable, { user, password }: AsteriskLogin): Promise<void> {
+  const role = await findRole(database, user);
+  if (role?.can_log_in && role.reads_mailboxes) return;
+  const name = pg.escapeIdentifier(user);
+  const statements = [
+    ...(role?.can_log_in ? [] : [`${role ? 'ALTER' : 'CREATE'} ROLE ${name} LOGIN PASSWORD '${verifierOf(password)}'`]),
+    `GRANT USAGE ON SCHEMA vmgate TO ${name}`,
+    `GRANT SELECT ON vmgate.asterisk_mailboxes TO ${name}`,
+    `GRANT EXECUTE ON FUNCTION vmgate._realtime_text TO ${name}`,
+  ];
+  await database.query(statements.join('; '));
+}
+
+/** A SCRAM verifier (RFC 5802) is sent in place of the password, as statements may be logged. */
+function verifierOf(password: string): string {
   const salt = randomBytes(16);
   const salted = pbkdf2Sync(password, salt, ITERATIONS, 32, 'sha256');
   const keyFor = (name: string): Buffer => createHmac('sha256', salted).update(name).digest();
   const keys = [createHash('sha256').update(keyFor('Client Key')).digest(), keyFor('Server Key')].map((key) =>
     key.toString('base64'),
   );
-  await database.query(
-    `ALTER ROLE vmgate_asterisk LOGIN PASSWORD 'SCRAM-SHA-256$${ITERATIONS}:${salt.toString('base64')}$${keys.join(':')}'`,
-  );
+  return `SCRAM-SHA-256$${ITERATIONS}:${salt.toString('base64')}$${keys.join(':')}`;
 }
 
-export async function mayAdmitAsterisk(database: Queryable): Promise<boolean> {
-  const allowed = `SELECT FROM pg_roles WHERE rolname = current_user AND (rolsuper OR rolcreaterole) AND to_regrole('vmgate_asterisk') IS NOT NULL`;
+export async function mayAdmitAsterisk(database: Queryable, { user }: AsteriskLogin): Promise<boolean> {
+  if ((await findRole(database, user))?.can_log_in) return true;
+  const allowed = 'SELECT FROM pg_roles WHERE rolname = current_user AND (rolsuper OR rolcreaterole)';
   return (await database.query(allowed)).length > 0;
 }

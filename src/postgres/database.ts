@@ -1,6 +1,8 @@
 import pg from 'pg';
+import type { Logger } from 'pino';
 import type { Origin } from '../auth/account.js';
 import { StoreUnavailable } from '../auth/stores.js';
+import { type Connection, Pool } from './pool.js';
 
 /** PostgreSQL understood the statement and refused its data. The message says why, in an administrator's terms. */
 export class DataRefused extends Error {
@@ -20,7 +22,6 @@ export interface Queryable {
 /** SQLSTATE classes: bad data, broken constraint, and RAISE in a function. */
 const REFUSALS = /^(22|23|P0)/;
 const UNDEFINED_OBJECT = /^(42P01|3F000|42883|42703)$/;
-const CONNECT_MS = 10_000;
 
 function translate(error: unknown): Error {
   if (!(error instanceof pg.DatabaseError)) {
@@ -39,12 +40,12 @@ function translate(error: unknown): Error {
 }
 
 async function run<Row>(
-  client: pg.Pool | pg.PoolClient,
+  { client, hasSession }: Connection,
   ...[sql, values = []]: Parameters<Queryable['query']>
 ): Promise<Row[]> {
+  const { name, text } = typeof sql === 'string' ? { name: undefined, text: sql } : sql;
   try {
-    const result = await client.query({ ...(typeof sql === 'string' ? { text: sql } : sql), values: [...values] });
-    return result.rows as Row[];
+    return (await client.query({ name: hasSession ? name : undefined, text, values: [...values] })).rows as Row[];
   } catch (error) {
     throw translate(error);
   }
@@ -52,52 +53,51 @@ async function run<Row>(
 
 /** A pool whose failures are `StoreUnavailable` or `DataRefused`. */
 export class Database implements Queryable {
-  private readonly pool: pg.Pool;
+  private readonly pool: Pool;
 
   /** With `deadlineMs`, no statement keeps a caller waiting for longer. */
-  constructor(url: string, deadlineMs?: number) {
-    this.pool = new pg.Pool({
-      connectionString: url,
-      application_name: 'vmgate',
-      connectionTimeoutMillis: deadlineMs ?? CONNECT_MS,
-      query_timeout: deadlineMs,
-      // Without this, a statement that we have given up on would keep its connection for as long as it waits on a lock.
-      lock_timeout: deadlineMs,
-      idleTimeoutMillis: 0,
-      keepAlive: true,
-      allowExitOnIdle: true,
-    });
-    // A lost connection fails the statement that is using it, if any. Unheard, its error would end the process.
-    this.pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  constructor(
+    url: string,
+    private readonly deadlineMs?: number,
+    log?: Logger,
+  ) {
+    this.pool = new Pool(url, deadlineMs, log);
   }
 
   query<Row>(...args: Parameters<Queryable['query']>): Promise<Row[]> {
-    return run(this.pool, ...args);
+    return this.connected((connection) => run(connection, ...args));
   }
 
   /** The audit events that triggers write within it carry `origin`. */
-  async transaction<T>(origin: Origin, work: (transaction: Queryable) => Promise<T>): Promise<T> {
-    const client = await this.pool.connect().catch((error: unknown) => Promise.reject(translate(error)));
-    try {
-      await run(client, 'BEGIN');
-      await run(client, 'SELECT vmgate._set_origin($1, $2, $3)', [
+  transaction<T>(origin: Origin, work: (transaction: Queryable) => Promise<T>): Promise<T> {
+    return this.connected(async (connection) => {
+      await run(connection, 'BEGIN');
+      await run(connection, `SELECT vmgate._set_origin($1, $2, $3), set_config('lock_timeout', $4, true)`, [
         origin.interface,
         origin.source,
         origin.administrator,
+        this.deadlineMs ?? 0,
       ]);
-      const result = await work({ query: (...args) => run(client, ...args) });
-      await run(client, 'COMMIT');
-      client.release();
+      const result = await work({ query: (...args) => run(connection, ...args) });
+      await run(connection, 'COMMIT');
       return result;
-    } catch (error) {
-      // Closing the connection rolls back, without waiting on a server that may be frozen.
-      client.release(true);
-      throw error;
-    }
+    });
   }
 
   close(): Promise<void> {
-    return this.pool.end();
+    return this.pool.close();
+  }
+
+  private async connected<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const connection = await this.pool.connect().catch((error: unknown) => Promise.reject(translate(error)));
+    try {
+      const result = await work(connection);
+      connection.release(false);
+      return result;
+    } catch (error) {
+      connection.release(true);
+      throw error;
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import pg from 'pg';
-import type { Queryable } from './database.js';
+import { only, type Queryable } from './database.js';
 
 const FOLDER = fileURLToPath(new URL('migrations', import.meta.url));
 
@@ -10,16 +10,28 @@ export interface Migrated {
   readonly warnings: string[];
 }
 
+/** A transaction begun within another, or committed twice: see `migrate`. */
+const NESTING = /^(25001|25P01)$/;
+/** The lock of node-pg-migrate, which earlier releases hold while they migrate. */
+const MIGRATION_LOCK = 7241865325823964;
+
 /** Brings the schema up to date in one transaction. Nodes that start together take turns. */
 export async function migrate(url: string): Promise<Migrated> {
   const { runner } = await import('node-pg-migrate');
   const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
   const warnings: string[] = [];
-  client.on('notice', ({ severity, message }) => severity === 'WARNING' && message && warnings.push(message));
+  client.on('notice', ({ severity, code = '', message }) => {
+    if (severity === 'WARNING' && message && !NESTING.test(code)) warnings.push(message);
+  });
   await client.connect().catch((error: NodeJS.ErrnoException) => {
     throw new Error(`cannot connect to PostgreSQL (DATABASE_URL): ${error.message || error.code}`);
   });
+  // The runner's own lock is a session's, which PgBouncer would leave with some other client.
+  // So this begins the transaction that the runner goes on to commit.
+  const takeTurn = (): Promise<unknown> => client.query(`BEGIN; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
   try {
+    await takeTurn();
+    warnings.push(...(await prepareSchema(client)));
     const ignore = (): void => {};
     const applied = await runner({
       dbClient: client,
@@ -27,17 +39,33 @@ export async function migrate(url: string): Promise<Migrated> {
       direction: 'up',
       migrationsSchema: 'vmgate',
       migrationsTable: '_migrations',
-      createMigrationsSchema: true,
       singleTransaction: true,
-      advisoryLockMode: 'wait',
+      noLock: true,
       logger: { info: ignore, warn: ignore, error: ignore },
     });
-    const roles = readFileSync(new URL('roles.sql', import.meta.url), 'utf8');
-    await client.query(`SELECT pg_advisory_xact_lock(hashtext('vmgate roles')); ${roles}`);
-    return { applied: applied.map(({ name }) => name), warnings };
+    await takeTurn();
+    await client.query(`${readFileSync(new URL('roles.sql', import.meta.url), 'utf8')}; COMMIT`);
+    // Services migrate at every start, and a site that has chosen to do without a role need not hear of it each time.
+    return { applied: applied.map(({ name }) => name), warnings: applied.length > 0 ? warnings : [] };
   } finally {
     await client.end();
   }
+}
+
+/** Resolves to warnings. Even "CREATE SCHEMA IF NOT EXISTS" needs a privilege that the schema's owner may lack. */
+async function prepareSchema(client: pg.Client): Promise<string[]> {
+  const { rows } = await client.query<{ encoding: string; has_schema: boolean; in_use: boolean }>(
+    `SELECT current_setting('server_encoding') AS encoding, to_regnamespace('vmgate') IS NOT NULL AS has_schema,
+       to_regclass('vmgate.users') IS NOT NULL AS in_use`,
+  );
+  const { encoding, has_schema: hasSchema, in_use: inUse } = only(rows);
+  if (!hasSchema) await client.query('CREATE SCHEMA vmgate');
+  if (encoding === 'UTF8') return [];
+  const advice = `a database made with "createdb --encoding UTF8 --template template0"`;
+  if (!inUse) throw new Error(`the database's encoding is ${encoding}, which cannot hold every name. Use ${advice}.`);
+  return [
+    `The database's encoding is ${encoding}, which cannot hold every name. Dump it, and restore it into ${advice}.`,
+  ];
 }
 
 export async function pendingMigrations(database: Queryable): Promise<string[]> {

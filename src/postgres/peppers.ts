@@ -19,7 +19,7 @@ export async function checkPepper(database: Queryable, keyring: Keyring): Promis
   if (used.length === 0 || used.some((id) => keyring.ids.includes(id))) return;
   throw new Error(
     'CREDENTIAL_PEPPER is not the pepper that the stored hashes were made with. Restore that pepper; ' +
-      'or, to move to this one, give the old one as CREDENTIAL_PEPPER_PREVIOUS.',
+      'or, to move to this one, give the old one as CREDENTIAL_PEPPER_PREVIOUS. If it is lost, run "vmgate pepper reset".',
   );
 }
 

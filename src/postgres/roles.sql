@@ -1,30 +1,47 @@
 -- Runs after every migration. Roles belong to the cluster and are not in a dump, so this is not a migration itself.
+--
+-- Each database has roles of its own, such as vmgate_helpdesk_DATABASE. The plain names go to the first database on the
+-- cluster, and stay wherever they have been granted.
 REVOKE ALL ON ALL FUNCTIONS IN SCHEMA vmgate FROM PUBLIC;
 
 DO $$
 DECLARE
+  here oid := (SELECT oid FROM pg_database WHERE datname = current_database());
+  -- A role's name has at most 63 bytes.
+  suffix text := CASE WHEN octet_length(current_database()) <= 47 THEN current_database() ELSE md5(current_database()) END;
+  plain text;
   wanted text;
+  granted_in oid[];
 BEGIN
-  FOREACH wanted IN ARRAY ARRAY['vmgate_asterisk', 'vmgate_helpdesk'] LOOP
-    CONTINUE WHEN to_regrole(wanted) IS NOT NULL;
+  FOR plain, wanted IN
+    SELECT name, name || ending FROM unnest(ARRAY['vmgate_asterisk', 'vmgate_helpdesk']) AS name, unnest(ARRAY['', '_' || suffix]) AS ending
+  LOOP
     BEGIN
-      EXECUTE format('CREATE ROLE %I', wanted);
+      IF NOT EXISTS (SELECT FROM pg_roles WHERE rolname = wanted) THEN EXECUTE format('CREATE ROLE %I', wanted); END IF;
     EXCEPTION
       WHEN duplicate_object OR unique_violation THEN NULL;
       WHEN insufficient_privilege THEN
-        RAISE WARNING 'This database user may not create roles. As a superuser run "CREATE ROLE %", then "vmgate migrate" again.', wanted;
+        IF wanted = plain THEN
+          RAISE WARNING 'This database user may not create roles. If you need %, run "CREATE ROLE %" as a superuser, then "vmgate migrate" again.', plain, plain;
+        END IF;
+        CONTINUE;
     END;
+
+    granted_in := ARRAY(
+      SELECT dbid FROM pg_shdepend JOIN pg_roles r ON r.oid = refobjid
+      WHERE rolname = wanted AND deptype = 'a' AND classid = 'pg_namespace'::regclass);
+    IF wanted = plain AND granted_in <> '{}' AND here <> ALL (granted_in) THEN
+      RAISE WARNING 'The role % serves another database on this cluster. For this one, use %.', plain, quote_ident(plain || '_' || suffix);
+      CONTINUE;
+    END IF;
+
+    EXECUTE format('GRANT USAGE ON SCHEMA vmgate TO %I', wanted);
+    IF plain = 'vmgate_asterisk' THEN
+      EXECUTE format('GRANT SELECT ON vmgate.asterisk_mailboxes TO %I', wanted);
+      EXECUTE format('GRANT EXECUTE ON FUNCTION vmgate._realtime_text TO %I', wanted);
+    ELSE
+      EXECUTE format('GRANT SELECT ON vmgate.users, vmgate.alternate_extensions, vmgate.account_status, vmgate.audit_events TO %I', wanted);
+      EXECUTE format('GRANT EXECUTE ON FUNCTION vmgate.reset_pin, vmgate.unlock, vmgate.user_id TO %I', wanted);
+    END IF;
   END LOOP;
-
-  IF to_regrole('vmgate_asterisk') IS NOT NULL THEN
-    GRANT USAGE ON SCHEMA vmgate TO vmgate_asterisk;
-    GRANT SELECT ON vmgate.asterisk_mailboxes TO vmgate_asterisk;
-    GRANT EXECUTE ON FUNCTION vmgate._realtime_text TO vmgate_asterisk;
-  END IF;
-
-  IF to_regrole('vmgate_helpdesk') IS NOT NULL THEN
-    GRANT USAGE ON SCHEMA vmgate TO vmgate_helpdesk;
-    GRANT SELECT ON vmgate.users, vmgate.alternate_extensions, vmgate.account_status, vmgate.audit_events TO vmgate_helpdesk;
-    GRANT EXECUTE ON FUNCTION vmgate.reset_pin, vmgate.unlock, vmgate.user_id TO vmgate_helpdesk;
-  END IF;
 END $$;

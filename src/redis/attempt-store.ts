@@ -22,8 +22,9 @@ export class RedisAttemptStore implements AttemptStore {
     redis.onReady(() => void this.undelivered.flush());
   }
 
+  /** A write, as a Redis that is full or read-only still answers PING. */
   async ping(): Promise<void> {
-    await this.redis.command((client) => client.ping());
+    await this.redis.command((client) => client.set('vmgate:ping', '', 'PX', 1));
   }
 
   async reserve(attempt: Attempt): Promise<Reservation> {

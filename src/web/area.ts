@@ -29,9 +29,10 @@ export function explainRefusal(
     locked: [403, locked],
     inactive: [403, 'This account is inactive. Contact your administrator.'],
     must_change: [403, 'Your PIN must be changed first. Call your voicemail number, or set a new PIN under Account.'],
+    directory_password_expired: [403, "Your password must be changed in your organisation's directory first."],
     session_limit: [403, 'You have reached your limit of sessions. End a call, or sign out elsewhere, and try again.'],
     throttled: [429, 'There have been too many failed attempts from your address. Try again later.'],
-    unavailable: [503, 'Sign-in is unavailable right now. This was not counted as a failed attempt.'],
+    unavailable: [503, 'Sign-in is unavailable right now. Try again in a few minutes.'],
   } satisfies Record<typeof outcome.reason, [number, string]>;
   return refusals[outcome.reason];
 }

@@ -14,6 +14,8 @@ import { button, hidden, notice } from './parts.js';
 export interface Site {
   readonly auth: AuthContext;
   readonly database: Database;
+  /** For imports, whose statements may take longer than a page's. */
+  readonly bulkDatabase: Database;
   readonly log: Logger;
   /** Where people reach the pages. */
   readonly url: URL;

@@ -34,7 +34,7 @@ async function speed(site) {
   const { held, text, gate, plain } = await compare(site, 30, 30);
   target(held, text);
   const before = process.cpuUsage();
-  for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', PIN);
+  for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', 'pin', PIN);
   const { user, system } = process.cpuUsage(before);
   const hashMs = (user + system) / 200_000;
   target(

@@ -72,7 +72,7 @@ describe.concurrent('Asterisk', () => {
     const keys = await stack.dial(keying);
     await keys.hear('enter-pin');
 
-    relay.silenceWebSockets();
+    relay.silence(({ isWebSocket }) => isWebSocket);
     const [arriving] = await Promise.all([stack.dial(keying), leaves.hangUp(), keys.press(`${PIN}#`)]);
     expect(await arriving.hearToEnd()).toEqual(OUTAGE);
     expect((await keys.hearToEnd()).slice(-3)).toEqual(OUTAGE);

@@ -42,9 +42,9 @@ test.each([
     stack.dialWithPin(choosing),
   ]);
   await Promise.all([
-    keying.answer('enter-pin', PIN),
-    guessing.answer('enter-pin', WRONG_PIN),
-    renewing.answer('menu', `4${NEW_PIN}#${NEW_PIN}`),
+    keying.hear('enter-pin'),
+    guessing.hear('enter-pin'),
+    renewing.answer('menu', `4${NEW_PIN}#`).then(() => renewing.hear('new-pin-again')),
     waiting.press('4'),
   ]);
 
@@ -52,11 +52,11 @@ test.each([
   try {
     // A caller who has signed in needs nothing more of Redis.
     const needing = [
-      [keying, '#'],
-      [guessing, '#'],
+      [keying, `${PIN}#`],
+      [guessing, `${WRONG_PIN}#`],
       ...(store === 'postgres'
         ? [
-            [renewing, '#'],
+            [renewing, `${NEW_PIN}#`],
             [waiting, '*1'],
           ]
         : []),

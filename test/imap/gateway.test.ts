@@ -72,6 +72,17 @@ async function gatewayWith(options, from?) {
 }
 
 describe('the rules', () => {
+  test('a wrong password sent by AUTHENTICATE and then by LOGIN, as Thunderbird does, is one guess', async () => {
+    const user = await stack.webUser();
+    const raw = await open();
+    for (const typo of ['Plum-tree-8', 'Plum-tree-7']) {
+      expect(await raw.say(`a AUTHENTICATE PLAIN ${plain('', user.alias, typo)}`)).toContain('AUTHENTICATIONFAILED');
+      expect(await raw.say(`b LOGIN ${user.alias} ${typo}`)).toContain('AUTHENTICATIONFAILED');
+    }
+    expect(await stack.failures(user.extension, 'password')).toBe(2);
+    expect(await raw.say(`c LOGIN ${user.alias} ${PASSWORD}`)).toMatch(/^c OK/m);
+  });
+
   test('six right logins at once, at a limit of 4, admit exactly 4 and lock nothing', async () => {
     const user = await stack.webUser();
     expect(tally(await times(6, () => login(user.alias)))).toEqual({ OK: 4, LIMIT: 2 });
@@ -163,7 +174,7 @@ describe('the protocol', () => {
   test('before login it answers CAPABILITY, NOOP, ID and LOGOUT, and nothing else', async () => {
     const raw = await open();
     expect(await raw.say('a capability')).toBe(
-      '* CAPABILITY IMAP4rev1 ID LITERAL- SASL-IR STARTTLS AUTH=PLAIN\r\na OK Done\r\n',
+      '* CAPABILITY IMAP4rev1 ID IDLE ENABLE LITERAL- SASL-IR STARTTLS AUTH=PLAIN\r\na OK Done\r\n',
     );
     expect(await raw.say('b ID ("name" {3+}\r\nabc)')).toMatch(/^\* ID \(.*\)\r\nb OK/);
     const replies = [];
@@ -323,7 +334,7 @@ describe('the protocol', () => {
     expect(await raw.say(`b STARTTLS\r\ninjected LOGIN ${user.alias} ${PASSWORD}`)).toBe('b OK Begin TLS now\r\n');
     await raw.startTls(cert);
     expect(await raw.say('c CAPABILITY')).toBe(
-      '* CAPABILITY IMAP4rev1 ID LITERAL- SASL-IR AUTH=PLAIN\r\nc OK Done\r\n',
+      '* CAPABILITY IMAP4rev1 ID IDLE ENABLE LITERAL- SASL-IR AUTH=PLAIN\r\nc OK Done\r\n',
     );
     expect([await raw.say('d STARTTLS'), await stack.events(user.extension)]).toEqual([
       expect.stringMatching(/^d BAD/),

@@ -10,10 +10,9 @@ afterAll(() => stores.stop());
 /** A caller who has keyed `digits`, and has yet to press #. */
 async function keyed(extension, digits) {
   const auth = await stores.node();
-  const [lookedUp, hashed] = [vi.spyOn(auth.accounts, 'lookUp'), vi.spyOn(auth.hasher, 'verify')];
+  const hashed = vi.spyOn(auth.hasher, 'verify');
   const [headStart, identity] = [new HeadStart(auth), { by: 'number', value: extension }];
-  const onDigit = headStart.expect(identity);
-  await lookedUp.mock.results[0].value;
+  const onDigit = headStart.expect(identity, await auth.accounts.lookUp(identity, 'pin'));
   for (let length = 1; length <= digits.length; length++) {
     onDigit(digits.slice(0, length));
     await hashed.mock.results.at(-1)?.value;

@@ -57,3 +57,8 @@ export async function findVoices() {
     ]),
   );
 }
+
+export async function findPgBouncer() {
+  const root = findOnPath('pgbouncer') ? '/' : await unpack({ name: 'pgbouncer', packages: ['pgbouncer'] }, fetching);
+  return unpacked(root, 'usr/sbin/pgbouncer');
+}

@@ -22,8 +22,8 @@ export async function relayTo(port) {
   return {
     port: server.address().port,
     /** Neither end is told. New connections still work. */
-    silenceWebSockets() {
-      for (const { near, far } of [...pairs].filter((pair) => pair.isWebSocket)) {
+    silence(which = () => true) {
+      for (const { near, far } of [...pairs].filter(which)) {
         for (const end of [near, far])
           end
             .unpipe()

@@ -19,7 +19,7 @@ export class Stack extends Stores {
 
   async start({ apps = ['vmgate'] } = {}) {
     await super.start();
-    await admitAsterisk(this.database, this.home.secret('postgres-asterisk'));
+    await admitAsterisk(this.database, { user: 'vmgate_asterisk', password: this.home.secret('postgres-asterisk') });
     this.asterisk = await this.prepareAsterisk(this.home, apps);
     Object.assign(this.env, this.asterisk.ari);
     await this.run(this.asterisk.service);

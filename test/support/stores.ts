@@ -25,6 +25,11 @@ export const NEW_PIN = '612394';
 export const PASSWORD = 'Plum-tree-9';
 export const NEW_PASSWORD = 'Oak & ash, "twice" é';
 export const PHONE = { interface: 'phone', source: null };
+export const NO_ASTERISK = {
+  ARI_URL: 'http://127.0.0.1:1',
+  ARI_USERNAME: 'vmgate',
+  ARI_PASSWORD: 'nobody listens there',
+};
 export const fetching = { progress: console.error };
 export const silent = pino({ level: 'silent' });
 
@@ -137,7 +142,7 @@ export class Stores {
         await this.sql(
           `SELECT vmgate._store_secret($1, 'pin', $2, false, false)`,
           user.id,
-          await this.auth.hasher.hash(user.id, PIN),
+          await this.auth.hasher.hash(user.id, 'pin', PIN),
         );
       }
     });

@@ -1,7 +1,8 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { directoryOf } from '../../src/cli/directory.js';
 import { certificate } from '../support/certificate.js';
 import { vmgate } from '../support/command.js';
+import { directoryFront } from '../support/directory-front.js';
 import { startSlapd } from '../support/slapd.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PASSWORD, NEW_PIN, PASSWORD } from '../support/stores.js';
@@ -13,23 +14,33 @@ const WEAK = 'zoë';
 let slapd;
 let url;
 let extension;
+let front;
+const files = certificate();
 beforeAll(async () => {
   const settings = await webSettings(await stack.start());
   url = settings.WEB_URL;
-  slapd = await startSlapd(stack, [
-    ['zoe', WEAK],
-    ['twin', WEAK],
-    ['twin', WEAK],
-    ['a(b)*', WEAK],
-  ]);
-  await stack.serve({ ...settings, ...slapd.settings });
+  slapd = await startSlapd(
+    stack,
+    [
+      ['zoe', WEAK],
+      ['twin', WEAK],
+      ['twin', WEAK],
+      ['a(b)*', WEAK],
+    ],
+    files,
+  );
+  front = await directoryFront(slapd, files);
+  await stack.serve({ ...settings, ...slapd.settings, LDAP_URL: front.url });
   ({ extension } = await stack.webUser());
   await stack.sql(`UPDATE vmgate.users SET alias = 'zoe', directory = true WHERE extension = $1`, extension);
   await stack.setFlags(extension, `must_change = true, changed_at = '2000-01-01'`, 'password');
 });
-afterAll(() => stack.stop());
+afterAll(() => stack.stop().finally(front.close));
+afterEach(() => front.onRefusal(null));
 
 const directory = (changes = {}) => directoryOf({ ...slapd.settings, LDAP_FILTER: '(uid={alias})', ...changes });
+const verdict = async (changes, alias = 'zoe', password = WEAK) =>
+  (await directory(changes).verify(alias, password, () => {})).is;
 const status = async (password) => (await new Client(url).signIn('zoe', password)).status;
 
 test('the directory’s password signs in, free of password rules, and sets a PIN; the local one does not', async () => {
@@ -56,14 +67,14 @@ test('filters are escaped, an empty password is refused, and two entries are non
     ['zoe', ''],
     ['twin', WEAK],
     ['nobody', WEAK],
-  ].map((pair) => directory().verify(...pair));
-  expect(await Promise.all(verdicts)).toEqual([true, false, false, false, false, false]);
+  ].map((pair) => verdict({}, ...pair));
+  expect(await Promise.all(verdicts)).toEqual(['right', 'wrong', 'wrong', 'wrong', 'wrong', 'wrong']);
 });
 
 test.each(['ldaps', 'StartTLS'])('%s needs a certificate that verifies', async (how) => {
   const LDAP_URL = how === 'ldaps' ? slapd.settings.LDAP_URL : slapd.startTlsUrl;
-  expect(await directory({ LDAP_URL }).verify('zoe', WEAK)).toBe(true);
-  await expect(directory({ LDAP_URL, LDAP_CA_FILE: certificate().cert }).verify('zoe', WEAK)).rejects.toThrow(
+  expect(await verdict({ LDAP_URL })).toBe('right');
+  await expect(verdict({ LDAP_URL, LDAP_CA_FILE: certificate().cert })).rejects.toThrow(
     /directory is unavailable.*certificate/,
   );
 });
@@ -71,20 +82,56 @@ test.each(['ldaps', 'StartTLS'])('%s needs a certificate that verifies', async (
 test('the certificate must be for the host that was asked for', async () => {
   const elsewhere = await startSlapd(stack, [['zoe', WEAK]], certificate('DNS:other.invalid'));
   for (const LDAP_URL of [elsewhere.settings.LDAP_URL, elsewhere.startTlsUrl]) {
-    await expect(directory({ ...elsewhere.settings, LDAP_URL }).verify('zoe', WEAK)).rejects.toThrow(
-      "does not match certificate's altnames",
-    );
+    await expect(verdict({ ...elsewhere.settings, LDAP_URL })).rejects.toThrow("does not match certificate's altnames");
   }
 });
 
 test('a wrong service password is an outage, which doctor names', async () => {
-  await expect(directory({ LDAP_BIND_PASSWORD: 'wrong' }).verify('zoe', WEAK)).rejects.toThrow(
-    'directory is unavailable',
-  );
+  await expect(verdict({ LDAP_BIND_PASSWORD: 'wrong' })).rejects.toThrow('directory is unavailable');
   expect((await vmgate(['doctor'], { ...stack.env, ...slapd.settings })).stdout).toContain('ok    LDAP');
   expect((await vmgate(['doctor'], { ...stack.env, ...slapd.settings, LDAP_BIND_PASSWORD: 'wrong' })).stdout).toMatch(
     /FAULT LDAP: .*LDAP_BIND_PASSWORD/,
   );
+});
+
+test.each([
+  ['532', "must be changed in your organisation's directory", 'directory_password_expired'],
+  ['773', "must be changed in your organisation's directory", 'directory_password_expired'],
+  ['533', 'inactive', 'directory_inactive'],
+  ['775', 'locked', 'directory_locked'],
+])('Active Directory’s refusal %s is explained, and charges nothing', async (code, words, reason) => {
+  front.onRefusal({
+    text: `80090308: LdapErr: DSID-0C09042A, comment: AcceptSecurityContext error, data ${code}, v3839`,
+  });
+  expect(await new Client(url).signIn('zoe', 'any')).toMatchObject({
+    status: 403,
+    text: expect.stringContaining(words),
+  });
+  expect(await stack.failures(extension, 'password')).toBe(0);
+  await expect.poll(async () => (await stack.events(extension)).at(-1)).toBe(`sign_in_refused:${reason}`);
+});
+
+test('a directory that is slow to refuse gives no more guesses than the rule allows', async () => {
+  front.onRefusal({ text: 'AcceptSecurityContext error, data 52e, v3839' });
+  expect(await status('a')).toBe(401);
+  front.onRefusal({ never: true });
+  expect([...(await Promise.all([status('b'), status('c')])), await status(WEAK)]).toEqual([503, 503, 403]);
+  await expect
+    .poll(() => stack.events(extension))
+    .toEqual(expect.arrayContaining(['sign_in_failed:interrupted', 'locked:failures']));
+  await stack.sql('SELECT vmgate.unlock($1)', extension);
+  expect(await status(WEAK)).toBe(200);
+});
+
+test('a filter that finds nobody, or several, is logged, and doctor names the users', async () => {
+  await stack.sql(`INSERT INTO vmgate.users (alias, directory) VALUES ('twin', true), ('gone', true)`);
+  for (const alias of ['twin', 'gone']) expect((await new Client(url).signIn(alias, WEAK)).status).toBe(401);
+  await expect.poll(stack.logs).toContain('"alias":"twin","matches":"several entries"');
+  await expect.poll(stack.logs).toContain('"alias":"gone","matches":"nobody"');
+  expect((await vmgate(['doctor'], { ...stack.env, ...slapd.settings })).stdout).toContain(
+    'FAULT LDAP: 2 of 3 directory users cannot sign in: gone matches nobody, twin matches several entries',
+  );
+  expect((await stack.command(['doctor'])).stdout).toContain('as LDAP_URL is not set');
 });
 
 test('a frozen or stopped directory is unavailable and charges nothing; wrong passwords still lock', async () => {

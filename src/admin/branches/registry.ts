@@ -40,7 +40,7 @@ export function openAccess(keyring: Keyring, { name, access, pepper_id: pepperId
 const sealAccess = (keyring: Keyring, name: string, access: Access): string[] => [
   name,
   closeBox(keyring.key(`branch ${name}`), JSON.stringify(access)),
-  keyring.currentId,
+  keyring.currentIds.pin,
 ];
 
 /** Adds a branch, or replaces its address and credentials. */
@@ -62,10 +62,10 @@ export async function saveBranch(
 
 /** Brings credentials from under the previous pepper under the current one. */
 export async function resealBranches(database: Queryable, keyring: Keyring): Promise<void> {
-  if (keyring.ids.length === 1) return;
+  if (!keyring.hasPrevious) return;
   for (const sealed of await database.query<SealedAccess>(
     'SELECT name, access, pepper_id FROM vmgate.branches WHERE pepper_id <> $1',
-    [keyring.currentId],
+    [keyring.currentIds.pin],
   )) {
     const access = openAccess(keyring, sealed);
     const update = 'UPDATE vmgate.branches SET access = $2, pepper_id = $3 WHERE name = $1 AND access = $4';

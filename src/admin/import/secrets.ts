@@ -1,12 +1,9 @@
-import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Hasher } from '../../auth/hasher.js';
+import { inventPin } from '../pins.js';
 import type { Plan, PlannedSecret } from './plan.js';
 import type { Remark } from './records.js';
-
-/** As in `vmgate._one_time_pin`. */
-const LEAST_ONE_TIME_LENGTH = 8;
 
 async function onAllCores(
   plans: readonly Plan[],
@@ -38,10 +35,10 @@ export function dropKnownSecrets(
     { kind, supplied, before, adopted }: PlannedSecret,
   ): Promise<boolean> => {
     if (!supplied) return false;
-    if (before.secret && (await hasher.verify(id, before.secret.hash, supplied))) return true;
+    if (before.secret && (await hasher.recognises(id, before.secret.hash, supplied))) return true;
     if (overwrite) return false;
     let outdated = Boolean(adopted && before.secret);
-    for (const hash of before.earlier) outdated ||= await hasher.verify(id, hash, supplied);
+    for (const hash of before.earlier) outdated ||= await hasher.recognises(id, hash, supplied);
     const message = `this ${SECRET_NAMES[kind]} has since been changed, and the newer one is kept; --overwrite would put it back`;
     if (outdated) warnings.push({ file, line, message });
     return outdated;
@@ -61,7 +58,7 @@ export async function hashSecrets(
   const oneTime = new Map<Plan, string>();
   const used = new Set<string>();
   const invent = (plan: Plan, length: number): string => {
-    const pin = Array.from({ length: Math.max(length, LEAST_ONE_TIME_LENGTH) }, () => randomInt(10)).join('');
+    const pin = inventPin(length);
     if (used.has(pin)) return invent(plan, length);
     used.add(pin);
     oneTime.set(plan, pin);
@@ -70,7 +67,11 @@ export async function hashSecrets(
   await onAllCores(plans, onProgress, async (plan) => {
     for (const secret of plan.secrets) {
       if (secret.supplied !== null)
-        secret.hash = await hasher.hash(plan.id, secret.supplied ?? invent(plan, secret.before.rule.minLength));
+        secret.hash = await hasher.hash(
+          plan.id,
+          secret.kind,
+          secret.supplied ?? invent(plan, secret.before.rule.minLength),
+        );
     }
   });
   return oneTime;

@@ -12,7 +12,7 @@ import { applyUndo, planUndo } from '../../pbx/adopt/undo.js';
 import type { Users } from '../../pbx/adopt/users.js';
 import type { Console } from '../../pbx/console.js';
 import { databaseValues } from '../../pbx/shipped-config.js';
-import { admitAsterisk, asteriskLogin, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
+import { admitAsterisk, chooseAsteriskLogin, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
 import type { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { installationProof } from '../../postgres/peppers.js';
@@ -141,13 +141,16 @@ function usersIn(
     deliver: pins.write,
     onProgress: progressPrinter(),
   });
-  const login = asteriskLogin(keyring);
+  const login = () => chooseAsteriskLogin(database, url, keyring);
   return {
     mailboxes: () => allMailboxes(database),
     previewImport: (...args) => importing.preview(...args),
     import: () => importing.import(),
-    realtimeLogin: async () => ((await mayAdmitAsterisk(database)) ? databaseValues(url, login) : null),
-    admitAsterisk: () => admitAsterisk(database, login.password),
+    realtimeLogin: async () => {
+      const chosen = await login();
+      return (await mayAdmitAsterisk(database, chosen)) ? databaseValues(url, chosen) : null;
+    },
+    admitAsterisk: async () => admitAsterisk(database, await login()),
     proof: (challenge) => installationProof(database, keyring, challenge),
   };
 }

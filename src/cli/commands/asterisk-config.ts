@@ -1,9 +1,15 @@
-import { chmodSync, chownSync, mkdirSync, statSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Keyring } from '../../auth/keyring.js';
 import { copyPrompts } from '../../pbx/adopt/disk.js';
+import { Ini } from '../../pbx/ini.js';
 import { databaseValues, dialplanValues, renderConfigs } from '../../pbx/shipped-config.js';
-import { admitAsterisk, asteriskLogin } from '../../postgres/asterisk-login.js';
+import {
+  ASTERISK_ROLE,
+  type AsteriskLogin,
+  admitAsterisk,
+  chooseAsteriskLogin,
+} from '../../postgres/asterisk-login.js';
 import { writePrivate } from '../../standalone/home.js';
 import { environment } from '../environment.js';
 import { readSettings } from '../settings.js';
@@ -26,7 +32,9 @@ Then run "vmgate doctor". On a PBX that already has mailboxes, "vmgate adopt" do
 
 export async function asteriskConfig(folder: string, options: Options): Promise<void> {
   const settings = readSettings(environment(), ['DATABASE_URL', 'CREDENTIAL_PEPPER', ...ARI]);
-  const login = asteriskLogin(new Keyring(settings.CREDENTIAL_PEPPER));
+  const keyring = new Keyring(settings.CREDENTIAL_PEPPER);
+  const inUse = loginIn(join(folder, 'vmgate-pgsql.conf'));
+  const login = await withDatabase((database) => chooseAsteriskLogin(database, settings.DATABASE_URL, keyring, inUse));
 
   mkdirSync(folder, { recursive: true });
   const values = {
@@ -48,11 +56,21 @@ export async function asteriskConfig(folder: string, options: Options): Promise<
     console.log(`Copied the prompts to ${join(options.sounds, 'vmgate')}`);
   }
 
-  await withDatabase((database) => admitAsterisk(database, login.password)).catch((error: Error) => {
+  await withDatabase((database) => admitAsterisk(database, login)).catch((error: Error) => {
     throw new Error(
-      `the role vmgate_asterisk could not be given its password (${error.message}). As a superuser in psql, run ` +
-        '"ALTER ROLE vmgate_asterisk LOGIN" and "\\password vmgate_asterisk", and give it the dbpass in vmgate-pgsql.conf.',
+      `the role ${login.user} could not be given its password (${error.message}). As a superuser in psql, create it if need be, ` +
+        `run "ALTER ROLE ${login.user} LOGIN" and "\\password ${login.user}", give it the dbpass in vmgate-pgsql.conf, and run this again.`,
     );
   });
+  if (login !== inUse && login.user !== ASTERISK_ROLE)
+    console.log(
+      `${ASTERISK_ROLE} may be in use with another password or database, so this Asterisk logs in as ${login.user}.`,
+    );
   console.log(NEXT_STEPS);
+}
+
+function loginIn(file: string): AsteriskLogin | undefined {
+  const ini = Ini.optional(file, (each) => readFileSync(each, 'utf8'));
+  const [user, password] = [ini.value('general', 'dbuser'), ini.value('general', 'dbpass')];
+  return user && password ? { user, password } : undefined;
 }

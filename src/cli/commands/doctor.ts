@@ -5,7 +5,7 @@ import { installationProof } from '../../postgres/peppers.js';
 import { directoryOf, LDAP } from '../directory.js';
 import { checkAsterisk } from '../doctor/asterisk.js';
 import { type Finding, fault } from '../doctor/finding.js';
-import { checkDatabase, checkDirectory, checkRedis } from '../doctor/stores.js';
+import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../doctor/stores.js';
 import { environment } from '../environment.js';
 import { type JsonOption, print, printable } from '../output.js';
 import { readSettings, type Settings, SettingsError } from '../settings.js';
@@ -39,11 +39,13 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const challenge = randomUUID();
   const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
+  findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
   await database?.close();
-  findings.push(...(stored?.findings ?? []));
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
-  if (ldap?.LDAP_URL) findings.push(await checkDirectory(() => directoryOf(ldap)));
+  const aliases = stored?.directoryAliases ?? [];
+  if (ldap && (ldap.LDAP_URL || aliases.length > 0))
+    findings.push(await checkDirectory(() => directoryOf(ldap), aliases));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

@@ -1,7 +1,7 @@
 import { describeUser, listUsers, type UserFilter } from '../../admin/reports.js';
 import { addUser, type NewUser, NoSuchUser, removeUser, resetPin, unlockUser, userIdOf } from '../../admin/users.js';
 import { type JsonOption, print, table } from '../output.js';
-import { COMMAND_LINE, withDatabase } from '../stores.js';
+import { COMMAND_LINE, withDatabase, withHasherIfAny } from '../stores.js';
 
 type AddOptions = Omit<NewUser, 'extension' | 'alternates'> & JsonOption & { alternate?: string[] };
 
@@ -12,7 +12,7 @@ export async function add(
   options: AddOptions,
 ): Promise<void> {
   const user = { firstName, lastName, ...options, extension, alternates: options.alternate };
-  const pin = await withDatabase((database) => addUser(database, COMMAND_LINE, user));
+  const pin = await withHasherIfAny((database, hasher) => addUser(database, hasher, COMMAND_LINE, user));
   print(options, { extension, pin }, () => `Added mailbox ${extension}. One-time PIN: ${pin}`);
 }
 
@@ -51,6 +51,6 @@ export async function unlock(who: string, options: JsonOption): Promise<void> {
 }
 
 export async function reset(extension: string, options: JsonOption): Promise<void> {
-  const pin = await withDatabase((database) => resetPin(database, COMMAND_LINE, extension));
+  const pin = await withHasherIfAny((database, hasher) => resetPin(database, hasher, COMMAND_LINE, extension));
   print(options, { extension, pin }, () => `One-time PIN of ${extension}: ${pin}`);
 }

@@ -17,6 +17,8 @@ import { Metrics } from './metrics.js';
 
 /** With the time to start a prompt, this keeps a caller's wait in an outage under three seconds. */
 const DATABASE_DEADLINE_MS = 2000;
+const PAGE_DEADLINE_MS = 15_000;
+const BULK_DEADLINE_MS = 600_000;
 const RETRY_MS = 500;
 const WARM_CONNECTIONS = 4;
 const NOBODY = '00000000-0000-0000-0000-000000000000';
@@ -24,24 +26,28 @@ const NOBODY = '00000000-0000-0000-0000-000000000000';
 /** What every way in shares: the stores, and sign-in over them. */
 export class Core {
   readonly metrics = new Metrics();
-  /** For whatever someone is waiting on. */
+  /** For sign-ins. Each of the three is a pool of its own, with its own deadline for a statement. */
   readonly database: Database;
-  /** For work that may rightly take long, in a pool of its own. */
-  readonly unhurried: Database;
+  /** For what a page reads and writes. */
+  readonly pageDatabase: Database;
+  /** For imports, cycles and scheduled tasks. */
+  readonly bulkDatabase: Database;
   readonly redis: RedisConnection;
   readonly sessions: RedisSessionStore;
   private readonly directory: Directory | null;
   private readonly revocations: Revocations;
   private readonly attempts: RedisAttemptStore;
   private readonly credentials: ReturnType<typeof credentialContext>;
+  private lastCause = '';
 
   constructor(
     readonly settings: Settings,
     readonly log: Logger,
   ) {
-    this.directory = directoryOf(settings);
-    this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS);
-    this.unhurried = new Database(settings.DATABASE_URL);
+    this.directory = directoryOf(settings, log);
+    this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS, log);
+    this.pageDatabase = new Database(settings.DATABASE_URL, PAGE_DEADLINE_MS, log);
+    this.bulkDatabase = new Database(settings.DATABASE_URL, BULK_DEADLINE_MS, log);
     this.credentials = credentialContext(this.database, settings, log);
     this.revocations = new Revocations(this.credentials.accounts);
     this.redis = new RedisConnection(redisServer(settings), log);
@@ -63,7 +69,7 @@ export class Core {
   }
 
   get centre(): Centre {
-    return { auth: this.credentials, database: this.unhurried, url: centreUrlOf(this.settings) };
+    return { auth: this.credentials, database: this.bulkDatabase, url: centreUrlOf(this.settings) };
   }
 
   /** Waits for PostgreSQL for as long as it takes, then throws if its schema or pepper is not this server's. */
@@ -94,6 +100,11 @@ export class Core {
 
   async failing(): Promise<string[]> {
     const probes = await Promise.allSettled([this.database.query('SELECT'), this.attempts.ping()]);
+    const cause = probes
+      .flatMap((probe) => (probe.status === 'rejected' ? [(probe.reason as Error).message] : []))
+      .join('; ');
+    if (cause && cause !== this.lastCause) this.log.warn({ cause }, 'not ready');
+    this.lastCause = cause;
     return ['postgres', 'redis'].filter((_, index) => probes[index]?.status === 'rejected');
   }
 
@@ -109,6 +120,6 @@ export class Core {
     this.revocations.close();
     await Promise.all([this.attempts.close(), this.credentials.audit.close()]);
     this.redis.close();
-    await Promise.all([this.database.close(), this.unhurried.close()]);
+    await Promise.all([this.database.close(), this.pageDatabase.close(), this.bulkDatabase.close()]);
   }
 }

@@ -49,11 +49,13 @@ export async function startHttp(core: Core, health: Health, role: Role): Promise
 
   addHealthRoutes(app, health);
   const { centre } = core;
-  const shared = { auth: core.auth(log), database: core.unhurried, log };
+  const shared = { auth: core.auth(log), database: core.bulkDatabase, log };
   if (settings.WEB_URL) {
     const runCycle: Site['provision'] = (origin, name) => provision(centre, origin, name);
     await app.register(pages, {
       ...shared,
+      database: core.pageDatabase,
+      bulkDatabase: core.bulkDatabase,
       url: settings.WEB_URL,
       spool: settings.VOICEMAIL_SPOOL,
       provision: runCycle,

@@ -14,14 +14,14 @@ export function startUpkeep(core: Core): () => Promise<void> {
   const stopping = new AbortController();
   const unschedule = [
     scheduleTask(
-      core.unhurried,
+      core.bulkDatabase,
       'provision-branches',
       settings.BRANCH_SCHEDULE,
       () => provisionAll(core, stopping.signal),
       log,
     ),
-    scheduleTask(core.unhurried, 'inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users'], log),
-    scheduleTask(core.unhurried, 'trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit'], log),
+    scheduleTask(core.bulkDatabase, 'inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users'], log),
+    scheduleTask(core.bulkDatabase, 'trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit'], log),
   ];
   const sealing = keepSealing(core, stopping.signal);
   return async () => {

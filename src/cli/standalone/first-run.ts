@@ -1,7 +1,7 @@
 import { addAdministrator } from '../../admin/passwords.js';
 import { addUser } from '../../admin/users.js';
 import type { CredentialContext } from '../../auth/context.js';
-import { admitAsterisk } from '../../postgres/asterisk-login.js';
+import { ASTERISK_ROLE, admitAsterisk } from '../../postgres/asterisk-login.js';
 import type { Database } from '../../postgres/database.js';
 import { migrate } from '../../postgres/migrate.js';
 import { COMMAND_LINE, withDatabase } from '../stores.js';
@@ -18,7 +18,7 @@ export interface FirstSecrets {
 export async function prepareDatabase(url: string, asteriskPassword: string, imap: boolean): Promise<void> {
   await migrate(url);
   await withDatabase(async (database) => {
-    await admitAsterisk(database, asteriskPassword);
+    await admitAsterisk(database, { user: ASTERISK_ROLE, password: asteriskPassword });
     await database.query('UPDATE vmgate.settings SET imap_copy_domain = $1', [imap ? 'imap.invalid' : null]);
   }, url);
 }
@@ -31,7 +31,7 @@ export async function addFirstUsers(
 ): Promise<FirstSecrets> {
   const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
   if (used.length > 0) return {};
-  const pin = branch ? undefined : await addUser(database, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  const pin = branch ? undefined : await addUser(database, auth.hasher, COMMAND_LINE, { extension: FIRST_MAILBOX });
   return {
     pin,
     password: await addAdministrator(auth, database, COMMAND_LINE, FIRST_ADMIN),

@@ -57,7 +57,7 @@ const start: Page = async (visit, admin, message) => {
 };
 
 const preview = action(start, async (visit, origin, admin) => {
-  const { auth, database } = visit.site;
+  const { auth, bulkDatabase: database } = visit.site;
   const upload = await visit.request.file();
   const token = upload?.fields.csrf;
   visit.checkForm(token && 'value' in token ? String(token.value) : '');
@@ -96,7 +96,7 @@ const preview = action(start, async (visit, origin, admin) => {
 });
 
 const apply = action(start, async (visit, origin, admin) => {
-  const { auth, database } = visit.site;
+  const { auth, bulkDatabase: database } = visit.site;
   const { parcel = '', permanent, skip } = visit.fields;
   const file = openBox(parcelKey(visit, origin), parcel);
   if (file === null) throw new Refused('the preview is no longer valid; upload the file again');

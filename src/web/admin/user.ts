@@ -147,7 +147,7 @@ export function addUserPage(area: Area): void {
     post(`/${kind}/reset`, async ({ site: { auth, database } }, origin, id) => {
       const { extension, credential } = await accountOf(auth.accounts, id, kind);
       const secret = await (kind === 'pin'
-        ? resetPin(database, origin, extension ?? '')
+        ? resetPin(database, auth.hasher, origin, extension ?? '')
         : resetPassword(auth, origin, id));
       return reveal(
         credential.cannotChange

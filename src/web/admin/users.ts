@@ -91,7 +91,7 @@ export function addUserList(area: Area): void {
         email: field('email'),
         template: field('template'),
       };
-      const pin = await addUser(database, origin, user);
+      const pin = await addUser(database, visit.site.auth.hasher, origin, user);
       return showUser(visit, admin, await userIdOf(database, extension), reveal('Added, with the one-time PIN', pin));
     }),
   );

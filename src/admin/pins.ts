@@ -1,0 +1,35 @@
+import { randomInt } from 'node:crypto';
+import type { Hasher } from '../auth/hasher.js';
+import { only, type Queryable } from '../postgres/database.js';
+
+/** As in `vmgate._one_time_pin`. */
+const LEAST_LENGTH = 8;
+
+export const inventPin = (minLength: number): string =>
+  Array.from({ length: Math.max(minLength, LEAST_LENGTH) }, () => randomInt(10)).join('');
+
+/**
+ * Gives a user a random PIN, and resolves to it. They must change it if `mustChange`, or by default if they already had to.
+ * Without a hasher SQL makes it, and its hash has no pepper until a server seals it.
+ */
+export async function issuePin(
+  transaction: Queryable,
+  hasher: Hasher | null,
+  userId: string,
+  mustChange?: boolean,
+): Promise<string> {
+  const credential = only(
+    await transaction.query<{ min_length: number; must_change: boolean }>(
+      `SELECT r.min_length, c.must_change FROM vmgate.credentials c
+       JOIN vmgate.authentication_rules r ON r.name = c.rule WHERE (c.user_id, c.kind) = ($1, 'pin')`,
+      [userId],
+    ),
+  );
+  const values = [userId, mustChange ?? credential.must_change];
+  if (!hasher)
+    return only(await transaction.query<{ pin: string }>('SELECT vmgate._one_time_pin($1, $2) AS pin', values)).pin;
+  const pin = inventPin(credential.min_length);
+  const hash = await hasher.hash(userId, 'pin', pin);
+  await transaction.query(`SELECT vmgate._store_secret($1, 'pin', $3, $2, false)`, [...values, hash]);
+  return pin;
+}

@@ -1,0 +1,52 @@
+import { findLoss, type Loss, type LostSecret, startAfresh } from '../../admin/lost-pepper.js';
+import { resetPassword } from '../../admin/passwords.js';
+import { environment } from '../environment.js';
+import { createLogger } from '../logger.js';
+import { OneTimePinsFile } from '../one-time-pins.js';
+import { Questions } from '../questions.js';
+import { readSettings } from '../settings.js';
+import { COMMAND_LINE, credentialContext, PEPPERS, withDatabase } from '../stores.js';
+
+const lost = ({ secrets }: Loss, what: LostSecret['what']): LostSecret[] =>
+  secrets.filter((secret) => secret.what === what);
+
+function describe(loss: Loss): string {
+  const counts = [
+    [loss.hashes, 'Hashes that will be deleted for good'],
+    [lost(loss, 'pin').length, 'Users who will get a one-time PIN'],
+    [lost(loss, 'central').length, 'Users who cannot sign in until the centre runs a cycle'],
+    [lost(loss, 'administrator').length, 'Administrators who will get a one-time password'],
+    [lost(loss, 'password').length, 'Other users who will have no password until "vmgate password reset"'],
+    [loss.branches.join(', '), 'Branches that will need "vmgate branch add" again'],
+  ];
+  return counts.flatMap(([count, label]) => (count ? [`${label}: ${count}`] : [])).join('\n');
+}
+
+async function isAgreed(): Promise<boolean> {
+  const questions = new Questions();
+  const answer = await questions.choose('If the old pepper can be found, none of this is needed. Go on? [yes/no]', [
+    'yes',
+    'no',
+  ]);
+  questions.close();
+  return answer === 'yes';
+}
+
+export function reset(options: { yes?: boolean; pins?: string }): Promise<void> {
+  const settings = readSettings(environment(), PEPPERS);
+  const file = new OneTimePinsFile(options.pins);
+  return withDatabase(async (database) => {
+    const auth = credentialContext(database, settings, createLogger('warn', 2));
+    const foreseen = await findLoss(database, auth.keyring);
+    if (foreseen.hashes === 0 && foreseen.branches.length === 0)
+      return console.log('Every stored hash opens with the configured pepper. Nothing was changed.');
+    console.log(describe(foreseen));
+    if (!options.yes && !(await isAgreed())) throw new Error('nothing was changed');
+
+    const loss = await startAfresh(auth, database, COMMAND_LINE, file.write);
+    if (file.path) console.log(`The one-time PINs are in ${file.path}. Hand them out, then delete it.`);
+    for (const { id, alias } of lost(loss, 'administrator'))
+      console.log(`One-time password of ${alias}: ${await resetPassword(auth, COMMAND_LINE, id)}`);
+    await auth.audit.close();
+  });
+}
