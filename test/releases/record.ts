@@ -1,0 +1,193 @@
+/**
+ * Makes the dumps and lists in test/fixtures/first-release, by running that release:
+ *
+ *   npx tsx test/releases/record.ts && npm run format
+ *
+ * It needs the pg_dump of the tests' PostgreSQL, on PATH or named by PG_DUMP. The fixtures stand for what sites already
+ * have, so a test that fails on them is never mended by changing them.
+ */
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { removeScratch, scratch } from '../support/command.js';
+import { until } from '../support/until.js';
+import { attempt, buildFirstRelease, COMMIT, execute, FIXTURES, Site } from './release.js';
+import * as surface from './surface.js';
+
+const PEPPERS = {
+  previous: 'the previous pepper, only for this fixture',
+  current: 'the current pepper, only for this fixture',
+  branch: 'the pepper of the branch, only for this fixture',
+};
+const BRANCH_PASSWORD = 'Fern-gully-5';
+const LIST_ROUTES = `require('node:diagnostics_channel').subscribe('fastify.initialization', ({ fastify }) =>
+  fastify.addHook('onRoute', ({ method, url }) =>
+    require('node:fs').appendFileSync(process.env.ROUTES_FILE, method + ' ' + url + '\\n')));`;
+
+const save = (name, value) => writeFileSync(join(FIXTURES, name), `${JSON.stringify(value, null, 2)}\n`);
+
+async function dump(site, name) {
+  const { stdout } = await execute(process.env.PG_DUMP ?? 'pg_dump', ['--no-owner', '--inserts', site.postgres.url]);
+  // Left out: what only psql understands, a setting that PostgreSQL 14 lacks, and pg_dump's own headings.
+  const sql = stdout.replace(/^(\\(un)?restrict .*|SET transaction_timeout.*|--( (Data for )?Name: .*)?)\n/gm, '');
+  const heading = `-- Written by commit ${COMMIT}, through test/releases/record.ts. Its secrets are in secrets.json.\n`;
+  writeFileSync(join(FIXTURES, name), `${heading}${sql.replace(/\n{2,}/g, '\n')}`);
+}
+
+async function recordSurface(release, site) {
+  await site.install(release);
+  const variables = surface.documentedVariablesOf(release);
+  const { files, dialplan } = await surface.asteriskConfigOf(site);
+  const hook = join(scratch(), 'list-routes.cjs');
+  writeFileSync(hook, LIST_ROUTES);
+  const routes = {};
+  let metrics;
+  for (const [kind, make] of Object.entries(surface.SERVERS)) {
+    const [args, settings] = await make();
+    const file = `${hook}.${kind}`;
+    const server = await site.serve(args, { ...settings, NODE_OPTIONS: `--require ${hook}`, ROUTES_FILE: file });
+    routes[kind] = readFileSync(file, 'utf8')
+      .match(/^(?!HEAD).+/gm)
+      .sort();
+    if (kind === 'plain') metrics = await surface.metricsAt(server.url);
+    await server.stop();
+  }
+  const migrations = join(release.root, 'src/postgres/migrations');
+  const digest = (name) =>
+    createHash('sha256')
+      .update(readFileSync(join(migrations, name)))
+      .digest('hex');
+  save('migrations.json', Object.fromEntries(readdirSync(migrations).map((name) => [name, digest(name)])));
+  save('surface.json', {
+    commands: await surface.commandsOf(release),
+    variables: {
+      all: variables,
+      checked: await surface.checkedVariablesOf(release, variables),
+      required: await surface.requiredVariablesOf(release),
+    },
+    compose: surface.composeOf(release),
+    sql: await surface.sqlNamesOf(site),
+    routes,
+    metrics,
+    prompts: surface.promptsOf(release),
+    asterisk: { files, entryPoints: [/entry point is Goto\((.*?)\)/.exec(dialplan)[1]] },
+  });
+}
+
+async function recordData(release, centre, branch) {
+  centre.env.CREDENTIAL_PEPPER = PEPPERS.previous;
+  branch.env.CREDENTIAL_PEPPER = PEPPERS.branch;
+  await Promise.all([centre.install(release), branch.install(release)]);
+  const signIns = [];
+  const history = [];
+  const expectOf = (kind, who, secret, outcome) => signIns.push({ kind, who, secret, outcome });
+  const add = (extension, name, ...flags) =>
+    centre.must(['user', 'add', extension, name, 'Sample', '--alias', name.toLowerCase(), '--json', ...flags]);
+  const set = (kind, who, secret) => centre.must([kind, 'set', who, '--permanent'], secret);
+  /** Sets each secret in turn, so that all but the last are history. */
+  const give = async (kind, who, secrets, outcome = 'admitted') => {
+    for (const secret of secrets) await set(kind, who, secret);
+    expectOf(kind, who, secrets.at(-1), outcome);
+    for (const secret of secrets.slice(0, -1)) history.push({ kind, who, secret });
+  };
+
+  // Nothing here may run out as the dump grows old.
+  await centre.sql(`
+    UPDATE vmgate.authentication_rules SET expires_after = CASE kind WHEN 'pin' THEN interval '99 years 6 months' END;
+    INSERT INTO vmgate.authentication_rules (name, failed_attempts, admin_must_unlock, expires_after, history, reset_after)
+      VALUES ('strict', 2, true, NULL, 7, '1 day 2 hours');
+    INSERT INTO vmgate.user_templates (name, needs_enrollment, mailbox_context, pin_rule, pin_must_change)
+      VALUES ('lobby', false, 'front-desk', 'strict', false);
+    UPDATE vmgate.user_templates SET needs_enrollment = false WHERE name = 'default';
+    UPDATE vmgate.settings SET max_telephony_sessions = 4, max_imap_sessions = 6, audit_retention_days = 0,
+      source_failure_accounts = 50, imap_copy_domain = 'mail.example.com', web_idle_timeout = '45 minutes',
+      exempt_sources = '{127.0.0.0/8,192.0.2.7,2001:db8::1,+12025550100,anonymous,pbx.example.com}'`);
+
+  // These hashes are wrapped, once the server has run with the next pepper.
+  await add('2001', 'Wren', '--email', 'wren@example.com', '--alternate', '+12025550143', '--alternate', '2101');
+  await give('pin', '2001', ['739154', '612394']);
+  await give('password', 'wren', ['Plum-tree-9', 'Oak & ash, "twice" é']);
+  expectOf('pin', '2101', '612394', 'admitted');
+  Object.assign(centre.env, { CREDENTIAL_PEPPER: PEPPERS.current, CREDENTIAL_PEPPER_PREVIOUS: PEPPERS.previous });
+  await branch.must(['admin', 'add', 'hq', '--permanent'], BRANCH_PASSWORD);
+  const [centreServer, branchServer] = await Promise.all([centre.serve(), branch.serve(['--branch'])]);
+  await until(
+    () =>
+      centre.value(`SELECT bool_and(hash ~ '[$](wrapped|argon2)[$]') AND count(DISTINCT pepper_id) = 1
+      AND bool_or(hash ~ 'wrapped') FROM vmgate._secrets`),
+    'the rotation',
+  );
+
+  await centre.must(['admin', 'add', 'ops', '--permanent'], 'Birch-lane-4');
+  expectOf('password', 'ops', 'Birch-lane-4', 'admitted');
+  await add('0123', 'Zoe');
+  await give('pin', '0123', ['583920', '058193']);
+  await give('password', 'zoe', ['Cedar-hill-7', 'Maple-road-3']);
+  await centre.sql(`UPDATE vmgate.users SET first_name = 'Zoë', last_name = 'O''Sample; Jr', pager = 'pager@example.com',
+    mailbox_options = 'attach=yes|hidefromdir=yes' WHERE alias = 'zoe'`);
+
+  const file = join(scratch(), 'users.csv');
+  const locked = ['2003', '2004', '2005'];
+  const rows = [...locked, '2006'].map((extension) => `${extension},Imported,Sample,739154`);
+  writeFileSync(file, ['Extension,FirstName,LastName,PIN', ...rows].join('\n'));
+  await centre.must(['import', file, '--permanent']);
+  await centre.setFlags('2003', `rule = 'strict'`);
+  for (const wrong of ['882619', '882620']) await attempt(centreServer.url, 'pin', '2003', wrong);
+  await until(() => centre.value(`SELECT pin_locked FROM vmgate.account_status WHERE extension = '2003'`), 'the lock');
+  await centre.setFlags('2004', 'locked = true');
+  await give('password', '2004', ['Cedar-hill-7'], 'locked');
+  await centre.setFlags('2004', 'locked = true', 'password');
+  await centre.setFlags('2005', `locked_until = '2100-01-01Z'`);
+  for (const extension of locked) expectOf('pin', extension, '739154', 'locked');
+  await centre.sql(`UPDATE vmgate.users SET active = false WHERE extension = '2006'`);
+  expectOf('pin', '2006', '739154', 'inactive');
+  await add('2007', 'Gone');
+  await centre.must(['user', 'remove', '2007']);
+  await centre.sql(
+    `INSERT INTO vmgate.users (alias, first_name, last_name, directory) VALUES ('dir', 'Dir', 'Sample', true)`,
+  );
+
+  await centre.must(['branch', 'add', 'north', '--url', branchServer.url, '--username', 'hq'], BRANCH_PASSWORD);
+  const members = ['2001', '0123', '2003'];
+  await centre.must(['branch', 'assign', 'north', ...members]);
+  await centre.must(['branch', 'provision', 'north']);
+  const atBranch = signIns.filter(({ kind, who }) => kind === 'pin' && members.includes(who));
+  for (const [url, list] of [
+    [centreServer.url, signIns],
+    [branchServer.url, atBranch],
+  ]) {
+    for (const { kind, who, secret, outcome } of list)
+      assert.equal(await attempt(url, kind, who, secret), outcome, who);
+  }
+  await Promise.all([centreServer.stop(), branchServer.stop()]);
+
+  // With no server running, PINs made in SQL stay unsealed, and hashes under the previous pepper stay there.
+  expectOf('pin', '2008', JSON.parse(await add('2008', 'Lobby', '--template', 'lobby')).pin, 'admitted');
+  await add('2009', 'Newcomer');
+  expectOf('pin', '2009', await centre.value(`SELECT vmgate.reset_pin('2009')`), 'must_change');
+  const { password } = JSON.parse(await centre.must(['password', 'reset', 'newcomer', '--json']));
+  expectOf('password', 'newcomer', password, 'must_change');
+  Object.assign(centre.env, { CREDENTIAL_PEPPER: PEPPERS.previous, CREDENTIAL_PEPPER_PREVIOUS: PEPPERS.current });
+  await add('2010', 'Late');
+  await give('pin', '2010', ['947261', '361859']);
+  await give('password', 'late', ['Aspen-court-2', 'Willow-bank-8']);
+
+  await Promise.all([dump(centre, 'centre.sql'), dump(branch, 'branch.sql')]);
+  save('secrets.json', {
+    peppers: PEPPERS,
+    signIns,
+    history,
+    branch: { url: branchServer.url, password: BRANCH_PASSWORD, signIns: atBranch },
+  });
+}
+
+const [centre, branch] = [new Site(), new Site()];
+try {
+  const [release] = await Promise.all([buildFirstRelease(), centre.start(), branch.start()]);
+  await recordSurface(release, centre);
+  await recordData(release, centre, branch);
+} finally {
+  await Promise.all([centre.stop(), branch.stop()]);
+  removeScratch();
+}

@@ -1,0 +1,121 @@
+/** Runs the first release and today's build alike: as commands and servers, never through their modules. */
+import { execFile } from 'node:child_process';
+import { readFileSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { withoutAsterisk } from '../support/branch.js';
+import { launch, MAIN, ROOT, scratch, vmgate } from '../support/command.js';
+import { Stores } from '../support/stores.js';
+import { until } from '../support/until.js';
+import { Client, webSettings } from '../support/web.js';
+
+export const COMMIT = '66fb62a';
+export const FIXTURES = join(ROOT, 'test/fixtures/first-release');
+export const TODAY = { root: ROOT, main: MAIN };
+
+export const execute = promisify(execFile);
+export const fixture = (name) => readFileSync(join(FIXTURES, name), 'utf8');
+
+/** Builds the first release in a scratch folder, with this checkout's packages. */
+export async function buildFirstRelease() {
+  const root = scratch();
+  const archive = join(root, 'release.tar');
+  await execute('git', ['archive', '--output', archive, COMMIT], { cwd: ROOT }).catch((error) => {
+    throw new Error(
+      `This needs the first release, commit ${COMMIT}, from git's history. ` +
+        `Use a full clone, or run "git fetch --unshallow". (${(error.stderr || error.message).trim()})`,
+    );
+  });
+  await execute('tar', ['-xf', archive], { cwd: root });
+  symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
+  await execute(process.execPath, ['tools/build.mjs'], { cwd: root });
+  return { root, main: join(root, 'dist/cli/vmgate.cjs') };
+}
+
+const pageSettings = () => webSettings({ asterisk: { spool: scratch() } });
+export const sparePort = async () => (await pageSettings()).HTTP_PORT;
+
+/** Half a year off, so that no scheduled task runs in the middle of a test. */
+const NOT_SOON = `0 0 1 ${((new Date().getMonth() + 6) % 12) + 1} *`;
+
+/** A pair of stores, and the release that runs on them. */
+export class Site extends Stores {
+  release = TODAY;
+
+  /** Leaves the stores as if no release had touched them. */
+  async erase() {
+    await this.sql('DROP SCHEMA IF EXISTS vmgate CASCADE');
+    for (const { name } of await this.sql(
+      `SELECT oid::regrole::text AS name FROM pg_roles WHERE rolname ~ '^vmgate_'`,
+    )) {
+      await this.sql(`DROP OWNED BY ${name}; DROP ROLE ${name}`);
+    }
+    await this.keys.flushall();
+  }
+
+  async install(release) {
+    await this.erase();
+    this.release = release;
+    await this.must(['migrate']);
+  }
+
+  /** Loads one of the first release's dumps. Roles belong to the cluster, and are not in a dump. */
+  async restore(name) {
+    await this.erase();
+    const client = await this.pool.connect();
+    try {
+      await client.query(`CREATE ROLE vmgate_asterisk; CREATE ROLE vmgate_helpdesk; ${fixture(name)}`);
+    } finally {
+      // A dump changes the settings of its connection.
+      client.release(true);
+    }
+  }
+
+  command = (args, options?) => vmgate(args, this.env, { main: this.release.main, ...options });
+
+  /** Runs a command that has to succeed. Resolves to what it printed. */
+  async must(args, input = '') {
+    const { code, stdout, stderr } = await this.command(args, { input });
+    if (code !== 0) throw new Error(`"vmgate ${args.join(' ')}" ended with ${code}: ${stderr}`);
+    return stdout;
+  }
+
+  /** Runs `vmgate serve` with its pages until it answers. Later commands take it for the centre's address. */
+  async serve(args = [], settings = {}) {
+    const pages = await pageSettings();
+    const env = {
+      ...this.env,
+      ...(await withoutAsterisk()),
+      ...pages,
+      BRANCH_SCHEDULE: NOT_SOON,
+      INACTIVE_USERS_SCHEDULE: NOT_SOON,
+      TRIM_AUDIT_SCHEDULE: NOT_SOON,
+      ...settings,
+    };
+    const node = launch(['serve', ...args], env, { main: this.release.main });
+    const stop = async (signal = 'SIGTERM') => node.child.kill(signal) && (await node.exited);
+    this.cleanups.push(() => stop('SIGKILL'));
+    const url = (this.env.WEB_URL = pages.WEB_URL);
+    await until(async () => {
+      if (node.child.exitCode !== null) throw new Error(`the server ended: ${node.stdout}${node.stderr}`);
+      const health = await fetch(`${url}/readyz`).then(
+        (response) => response.json(),
+        () => null,
+      );
+      return health?.failing.every((part) => part === 'asterisk');
+    }, 'the server to reach its stores');
+    return { url, stop };
+  }
+}
+
+const REFUSALS = { locked: /is locked/, inactive: /is inactive/, wrong: /do not match/, must_change: /be changed/ };
+
+/** One sign-in on the pages, as a word. The session is ended again, as it may count against a limit. */
+export async function attempt(url, kind, who, secret) {
+  const client = new Client(url);
+  const { status, text } = await (kind === 'pin' ? client.signInVisual(who, secret) : client.signIn(who, secret));
+  const refusal = Object.keys(REFUSALS).find((word) => REFUSALS[word].test(text));
+  if (status !== 200 || !text.includes('Sign out')) return refusal ?? `status ${status}`;
+  await client.post(kind === 'pin' ? '/visual/sign-out' : '/account/sign-out');
+  return text.includes('Choose a new password') ? 'must_change' : 'admitted';
+}
