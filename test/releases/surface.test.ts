@@ -1,0 +1,94 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { ROOT } from '../support/command.js';
+import { fixture, Site, TODAY } from './release.js';
+import * as surface from './surface.js';
+
+const first = JSON.parse(fixture('surface.json'));
+const site = new Site();
+beforeAll(() => site.start());
+afterAll(() => site.stop());
+
+const missing = (wanted, present = []) => wanted.filter((each) => !present.includes(each));
+/** What a caller relies on: not the name of a value, but whether it is required and may be repeated. */
+const shape = (usage) => usage.replace(/([<[])[\w-]+/g, '$1');
+
+test('every command takes the arguments and flags that it took', async () => {
+  const today = await surface.commandsOf(TODAY);
+  expect(missing(Object.keys(first.commands), Object.keys(today))).toEqual([]);
+  for (const [name, then] of Object.entries(first.commands)) {
+    const now = today[name];
+    expect(missing(then.flags.map(shape), now.flags.map(shape)), name).toEqual([]);
+    expect(missing(then.choices, now.choices), name).toEqual([]);
+    const accepted = now.arguments.map((argument, index) => {
+      const optional = shape(then.arguments[index] ?? '').replace(/<(.*)>/, '[$1]');
+      return shape(argument) === optional ? shape(then.arguments[index]) : shape(argument);
+    });
+    expect(accepted.slice(0, then.arguments.length), name).toEqual(then.arguments.map(shape));
+    const added = now.arguments.slice(then.arguments.length);
+    expect(
+      added.filter((argument) => argument.startsWith('<')),
+      name,
+    ).toEqual([]);
+  }
+});
+
+test('every environment variable is still read, and no other has become necessary', async () => {
+  const { all, checked, required } = first.variables;
+  expect(missing(all, surface.documentedVariablesOf(TODAY))).toEqual([]);
+  expect(missing(checked, await surface.checkedVariablesOf(TODAY, all))).toEqual([]);
+  expect(missing(await surface.requiredVariablesOf(TODAY), required)).toEqual([]);
+
+  // The rest take any text, so the command cannot be made to name them.
+  const code = readdirSync(join(ROOT, 'dist'), { recursive: true })
+    .filter((path) => path.endsWith('.js'))
+    .map((path) => readFileSync(join(ROOT, 'dist', path), 'utf8'))
+    .join('\n');
+  const unchecked = missing(all, [...checked, ...first.compose.variables]);
+  expect(missing(unchecked, code.match(/\b[A-Z][A-Z_]+\b/g))).toEqual([]);
+});
+
+test('docker-compose.yml keeps its services, volumes and variables, and an old .env is enough for it', () => {
+  const today = surface.composeOf(TODAY);
+  for (const kind of ['services', 'volumes', 'variables'])
+    expect(missing(first.compose[kind], today[kind]), kind).toEqual([]);
+  expect(missing(today.required, first.compose.required)).toEqual([]);
+});
+
+test('every prompt keeps its name', () => {
+  expect(missing(first.prompts, surface.promptsOf(TODAY))).toEqual([]);
+});
+
+test.each([
+  ['an upgraded', () => site.restore('centre.sql')],
+  ['a new', () => site.erase()],
+])("%s database has every public SQL name, and the roles' privileges", async (_, prepare) => {
+  await prepare();
+  await site.must(['migrate']);
+  const today = await surface.sqlNamesOf(site);
+  for (const [kind, names] of Object.entries(first.sql)) expect(missing(names, today[kind]), kind).toEqual([]);
+});
+
+test('asterisk-config writes the same files, with the same entry point', async () => {
+  const { files, places } = await surface.asteriskConfigOf(site);
+  expect(missing(first.asterisk.files, files)).toEqual([]);
+  expect(missing(first.asterisk.entryPoints, places)).toEqual([]);
+});
+
+test.each(Object.keys(first.routes))('a %s server answers on every route that it had', async (kind) => {
+  const { url, stop } = await site.serve(...(await surface.SERVERS[kind]()));
+  // Without a session most routes refuse, which is answer enough.
+  const exists = async (route) => {
+    const [method, path] = route.replace(/:\w+/g, '00000000-0000-4000-8000-000000000000').split(' ');
+    const response = await fetch(url + path, { method, redirect: 'manual' });
+    await response.arrayBuffer();
+    return ![404, 405, 410, 500].includes(response.status);
+  };
+  const madeUp = ['GET /admin/no-such-page', 'POST /admin/no-such-page', 'POST /branch/v1/no-such-step'];
+  const absent = [];
+  for (const route of [...first.routes[kind], ...madeUp]) if (!(await exists(route))) absent.push(route);
+  expect(absent).toEqual(madeUp);
+  if (kind === 'plain') expect(missing(first.metrics, await surface.metricsAt(url))).toEqual([]);
+  await stop();
+});
