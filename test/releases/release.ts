@@ -104,6 +104,8 @@ export class Site extends Stores {
       );
       return health?.failing.every((part) => part === 'asterisk');
     }, 'the server to reach its stores');
+    // Telephony starts last, after HTTP already answers.
+    await until(() => node.stdout.includes('not connected to Asterisk'), 'the server to finish starting');
     return { url, stop };
   }
 }
