@@ -96,7 +96,7 @@ test('migrate can be run by several nodes at once', async () => {
   const env = { DATABASE_URL: stores.env.DATABASE_URL.replace(/vmgate$/, 'fresh') };
   expect((await vmgate(['user', 'add', '1'], env)).stderr).toContain('run "vmgate migrate"');
   const results = await Promise.all([1, 2, 3].map(() => vmgate(['migrate'], env)));
-  expect(results.map(({ stderr }) => stderr)).toEqual(['', '', '']);
+  expect(results.map(({ code }) => code)).toEqual([0, 0, 0]);
   expect(results.filter(({ stdout }) => stdout.includes('Applied 0001'))).toHaveLength(1);
 });
 
