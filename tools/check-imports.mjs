@@ -17,6 +17,7 @@ const MAY_IMPORT = {
   imap: ['auth', 'policy', 'admin'],
   branch: ['auth', 'policy', 'admin'],
   standalone: ['pbx'],
+  speech: ['call', 'standalone'],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
 

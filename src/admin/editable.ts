@@ -16,7 +16,17 @@ const TABLES = {
   settings: { key: [] },
   users: {
     key: ['id'],
-    columns: ['extension', 'alias', 'first_name', 'last_name', 'email', 'needs_enrollment', 'is_admin', 'directory'],
+    columns: [
+      'extension',
+      'alias',
+      'first_name',
+      'last_name',
+      'email',
+      'needs_enrollment',
+      'voice_recognition',
+      'is_admin',
+      'directory',
+    ],
   },
   credentials: {
     key: ['user_id', 'kind'],

@@ -21,6 +21,7 @@ const COLUMNS = {
   TemplateAlias: 'template',
   MailboxContext: 'mailbox_context',
   Active: `CASE WHEN active THEN 'yes' ELSE 'no' END`,
+  VoiceRecognition: `CASE WHEN voice_recognition THEN 'yes' ELSE 'no' END`,
 };
 
 /** Every user, as CSV that `import` reads back. It holds no secret. */

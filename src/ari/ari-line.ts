@@ -11,6 +11,7 @@ import {
 } from '../call/line.js';
 import type { Place } from '../call/load-shedder.js';
 import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
+import type { Tap } from '../call/speech.js';
 import { speechOf, type Voice } from '../call/voice.js';
 import { Channel } from './channel.js';
 import {
@@ -28,6 +29,7 @@ import { Player } from './player.js';
 import { Recorder, type RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import type { SoundIndex } from './sound-index.js';
+import type { Taps } from './taps.js';
 import { AriError } from './transport.js';
 
 /** After this long in vmgate's hands Asterisk takes the call back, so a dead node holds no channel for ever. */
@@ -53,6 +55,7 @@ export interface Exchange {
   readonly rest: Rest;
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
+  readonly taps: Taps;
   readonly runDialplan: RunDialplan;
   /** A line has a new id. */
   move(line: AriLine, oldId: string): void;
@@ -95,6 +98,10 @@ export class AriLine implements Line {
 
   get id(): string {
     return this.channel.id;
+  }
+
+  get language(): string {
+    return this.voice.language;
   }
 
   /** The dialplan gives a node only moments to claim a call, then tries the next node. */
@@ -140,6 +147,13 @@ export class AriLine implements Line {
 
   useLanguageOf(mailbox: Mailbox): void {
     this.languageFrom = mailbox;
+  }
+
+  tap(onAudio: (audio: Buffer) => void): Promise<Tap | null> {
+    return this.exchange.taps.open(this.id, onAudio).catch((error: Error) => {
+      if (!this.signal.aborted) this.channel.log.warn({ cause: error.message }, 'cannot listen to the caller');
+      return null;
+    });
   }
 
   record(maxSeconds: number): ReturnType<Line['record']> {

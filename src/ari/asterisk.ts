@@ -56,7 +56,7 @@ export class Asterisk {
   /** Resolves, with the cause, when the connection is lost. */
   private async stayConnected(): Promise<string> {
     this.client ??= await loadRest(this.transport);
-    this.switchboard ??= new Switchboard(this.client.rest, this.options);
+    this.switchboard ??= new Switchboard(this.server, this.client.rest, this.options);
     const { switchboard } = this;
     const onEvent = (event: AriEvent): void =>
       event.type === 'ApplicationReplaced' ? this.socket?.close(REPLACED) : switchboard.handle(event);

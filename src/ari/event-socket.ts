@@ -11,17 +11,19 @@ export interface EventSocket {
   close(cause: string): void;
 }
 
+export const openWebSocket = (server: AriServer, path: string, protocol?: string): WebSocket =>
+  new WebSocket(server.url.href.replace(/^http/, 'ws').replace(/\/$/, '') + path, protocol, {
+    headers: { authorization: authorization(server) },
+    handshakeTimeout: HANDSHAKE_MS,
+  });
+
 /** Registers the application and delivers its events. A socket that stops answering pings is closed. */
 export function openEventSocket(
   server: AriServer,
   app: string,
   onEvent: (event: AriEvent) => void,
 ): Promise<EventSocket> {
-  const url = `${server.url.href.replace(/^http/, 'ws').replace(/\/$/, '')}/ari/events?app=${encodeURIComponent(app)}`;
-  const socket = new WebSocket(url, {
-    headers: { authorization: authorization(server) },
-    handshakeTimeout: HANDSHAKE_MS,
-  });
+  const socket = openWebSocket(server, `/ari/events?app=${encodeURIComponent(app)}`);
 
   let firstCause: string | undefined;
   const close = (cause: string): void => {

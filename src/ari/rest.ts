@@ -48,6 +48,15 @@ export interface Rest {
     readonly setChannelVar: OnChannel<{ variable: string; value: string }>;
     readonly continueInDialplan: OnChannel<{ context?: string; extension?: string; priority?: number; label?: string }>;
     readonly hangup: OnChannel;
+    readonly snoopChannelWithId: OnChannel<{ snoopId: string; app: string; spy: 'in' }>;
+    readonly externalMedia: OnChannel<Record<string, string>>;
+  };
+  /** Missing if Asterisk has not loaded the module for it. */
+  readonly bridges?: {
+    readonly list: () => Promise<{ id: string; channels: string[] }[]>;
+    readonly createWithId: Operation<{ bridgeId: string; type: string }>;
+    readonly addChannel: Operation<{ bridgeId: string; channel: string }>;
+    readonly destroy: Operation<{ bridgeId: string }>;
   };
   /** Missing if Asterisk has not loaded the module for it. */
   readonly sounds?: { readonly list: () => Promise<{ id: string; formats: { language: string }[] }[]> };
@@ -108,6 +117,7 @@ function withShortcuts(rest: Rest, transport: Transport): Rest {
     asterisk: rest.asterisk,
     recordings: rest.recordings,
     sounds: rest.sounds,
+    bridges: rest.bridges,
     applications: {
       ...rest.applications,
       subscribe: ({ applicationName, ...query }) => send('POST', `applications/${applicationName}/subscription`, query),

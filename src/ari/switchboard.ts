@@ -14,6 +14,8 @@ import { FullSign } from './full-sign.js';
 import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { SoundIndex } from './sound-index.js';
+import { Taps } from './taps.js';
+import type { AriServer } from './transport.js';
 import { Waits } from './waits.js';
 
 /** The first argument of a Local channel that vmgate starts in order to run some dialplan. */
@@ -50,6 +52,7 @@ export class Switchboard implements Exchange {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
+  readonly taps: Taps;
   private readonly lines: Map<string, AriLine> = new Map();
   private readonly fullSign: FullSign;
   private readonly conversations = new Set<Promise<void>>();
@@ -58,12 +61,14 @@ export class Switchboard implements Exchange {
   private giveUpTimer: NodeJS.Timeout | undefined;
 
   constructor(
+    server: AriServer,
     readonly rest: Rest,
     private readonly options: SwitchboardOptions,
   ) {
     this.app = options.app;
     this.replaced = options.replaced;
     this.sounds = new SoundIndex(rest);
+    this.taps = new Taps(server, rest, options.app);
     this.fullSign = new FullSign(rest, options.app, options.isFull);
   }
 
@@ -76,7 +81,8 @@ export class Switchboard implements Exchange {
     if (event.type === 'StasisEnd') this.departures.arrive(id, true);
     if (event.type === 'StasisStart' && event.channel) {
       const [first = '', ...others] = event.args ?? [];
-      if (first === LOCAL) this.finishLocal(id);
+      if (this.taps.owns(id)) this.taps.arrive(id);
+      else if (first === LOCAL) this.finishLocal(id);
       else if (first === CHECK) void this.answerCheck(id, others[0] ?? '');
       else if (event.replace_channel) void this.takeTransfer(event.channel, event.replace_channel);
       else this.offer(event, event.channel, first, others);
@@ -109,6 +115,7 @@ export class Switchboard implements Exchange {
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
+    await this.taps.removeLeftovers();
     const stranded = await this.findStranded();
     const channels = held.length > 0 ? await this.rest.channels.list() : [];
     clearTimeout(this.giveUpTimer);
@@ -147,7 +154,10 @@ export class Switchboard implements Exchange {
     const unclaimed = async (): Promise<ChannelInfo[]> =>
       (await this.rest.channels.list()).filter(
         ({ id, dialplan }) =>
-          dialplan.app_name === 'Stasis' && dialplan.app_data?.split(',')[0] === this.app && !this.lines.has(id),
+          dialplan.app_name === 'Stasis' &&
+          dialplan.app_data?.split(',')[0] === this.app &&
+          !this.lines.has(id) &&
+          !this.taps.owns(id),
       );
     const suspects = (await unclaimed()).map(({ id }) => id);
     if (suspects.length === 0) return [];

@@ -26,6 +26,8 @@ export interface Account extends Owner, Activity {
   readonly extension: string | null;
   readonly mailboxContext: string;
   readonly isAdmin: boolean;
+  /** They may say their PIN. */
+  readonly voiceRecognition: boolean;
   /** Rises when the user is deactivated, renumbered or locked by an administrator, or their role changes. */
   readonly sessionEpoch: number;
   /** The next recording that enrollment asks for; null once enrolled. */

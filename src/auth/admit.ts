@@ -4,24 +4,24 @@ import { idleLimit } from './browser-session.js';
 import type { AuthContext } from './context.js';
 import { generationOf } from './session.js';
 import type { Admission, Refusal } from './sign-in.js';
+import type { Proof } from './stores.js';
 
 export interface Applicant {
   readonly attemptId: string;
   readonly account: Account;
   readonly origin: Origin;
-  /** The dialplan has vouched for them, and no credential was checked. */
-  readonly vouched: boolean;
+  readonly proof: Proof;
 }
 
 /** Starts the session of someone who has shown who they are. Its refusals are revealed to nobody else. */
 export async function admit(
   auth: AuthContext,
-  { attemptId, account, origin, vouched }: Applicant,
+  { attemptId, account, origin, proof }: Applicant,
   settings: Settings,
 ): Promise<Admission | Refusal> {
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
   const { interface: way, source } = origin;
-  const standing: Standing = vouched ? { is: 'good' } : standingOf(account.credential, auth.now());
+  const standing: Standing = proof === 'vouched' ? { is: 'good' } : standingOf(account.credential, auth.now());
   // Such a credential signs in only to be changed, which not every way in can do, and a branch cannot.
   const canChange = (way === 'phone' || way === 'web') && !account.credential.managedBy;
   if (isChangeForced(standing) && !canChange) return 'must_change';
@@ -40,7 +40,7 @@ export async function admit(
   const lease = await auth.sessions.acquire(session, { limit: settings.maxSessions[kind], generation, idleMs });
   if (!lease) return 'session_limit';
   try {
-    await auth.accounts.recordSignIn(attemptId, account, origin, vouched);
+    await auth.accounts.recordSignIn(attemptId, account, origin, proof);
   } catch (error) {
     void lease.release();
     throw error;

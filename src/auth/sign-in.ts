@@ -16,6 +16,7 @@ export interface SignInRequest {
   readonly kind: CredentialKind;
   readonly secret: string;
   readonly origin: Origin;
+  readonly isSpoken?: boolean;
   readonly headStart?: HeadStart;
 }
 
@@ -44,7 +45,7 @@ export async function signIn(auth: AuthContext, request: SignInRequest): Promise
 }
 
 async function decide(auth: AuthContext, request: SignInRequest): Promise<SignInOutcome> {
-  const { kind, origin } = request;
+  const { kind, origin, isSpoken } = request;
   const attemptId = randomUUID();
   let account: Account | null = null;
   const audit = (event: AuditEvent['event'], reason: string | null): void =>
@@ -74,13 +75,18 @@ async function decide(auth: AuthContext, request: SignInRequest): Promise<SignIn
       return { is: 'wrong', nowLocked: false };
     }
     if (judgement.is === 'right' && account) {
-      const admission = await admit(auth, { attemptId, account, origin, vouched: false }, found.settings);
+      const admission = await admit(
+        auth,
+        { attemptId, account, origin, proof: isSpoken ? 'spoken' : 'typed' },
+        found.settings,
+      );
       return typeof admission === 'string' ? refuse(admission) : admission;
     }
 
     const lock = judgement.is === 'right' ? null : judgement.lock;
     if (judgement.is === 'interrupted') audit('sign_in_failed', 'interrupted');
-    else if (judgement.is !== 'locked') audit('sign_in_failed', account ? null : 'unknown_user');
+    else if (judgement.is !== 'locked')
+      audit('sign_in_failed', account ? (isSpoken ? 'spoken' : null) : 'unknown_user');
     // On refusals too: the node that raised the lock may have died before it could write it.
     if (account && lock && lock.until > account.credential.lockedUntil) auth.audit.recordLock(account, lock, origin);
     if (judgement.is === 'interrupted') return unavailable(judgement.error);

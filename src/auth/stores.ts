@@ -20,6 +20,9 @@ export interface SecretChange {
   readonly origin: Origin;
 }
 
+/** `vouched`: the dialplan has vouched for the caller, and no credential was checked. */
+export type Proof = 'typed' | 'spoken' | 'vouched';
+
 export interface AccountStore {
   settings(): Promise<Settings>;
   lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
@@ -32,7 +35,7 @@ export interface AccountStore {
   /** Commits the change with its audit event. Resolves to the new secret's id, or null if another change came first. */
   replaceSecret(change: SecretChange): Promise<number | null>;
   /** Commits the time of the sign-in with its audit event. */
-  recordSignIn(attemptId: string, account: Account, origin: Origin, vouched: boolean): Promise<void>;
+  recordSignIn(attemptId: string, account: Account, origin: Origin, proof: Proof): Promise<void>;
   advanceEnrollment(account: Account, next: EnrollmentStep | null, origin: Origin): Promise<void>;
 }
 

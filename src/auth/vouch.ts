@@ -18,7 +18,7 @@ export async function admitVouched(
   const attemptId = randomUUID();
   const outcome = account.credential.lockedByAdministrator
     ? 'locked'
-    : await admit(auth, { attemptId, account, origin, vouched: true }, settings);
+    : await admit(auth, { attemptId, account, origin, proof: 'vouched' }, settings);
   if (typeof outcome === 'string')
     auth.audit.record({ key: attemptId, event: 'sign_in_refused', reason: outcome, kind: null, account, origin });
   return outcome;

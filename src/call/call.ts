@@ -1,18 +1,21 @@
+import { once } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { EntryPoint } from './entry-point.js';
 import { KeyQueue } from './key-queue.js';
 import type { Exit, Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
+import type { Heard, Recognition } from './speech.js';
 
 const FIRST_KEY_MS = 5000;
 /** A pause ends an entry as `#` would: the short one if there are digits enough, and otherwise the long one. */
 const SHORT_PAUSE_MS = 3000;
 const LONG_PAUSE_MS = 6000;
 /** How often a question is put before the caller is taken to have no answer. */
-const ASKINGS = 3;
+export const ASKINGS = 3;
 /** Well past the longest PIN, so that one too long is still heard out and refused by name. */
 const MAX_DIGITS = 128;
 
 export type Entry =
-  | { readonly is: 'digits'; readonly digits: string; readonly endedBy: '#' | '*' | 'pause' }
+  | { readonly is: 'digits'; readonly digits: string; readonly endedBy: '#' | '*' | 'pause' | 'speech' }
   | { readonly is: 'star' }
   | { readonly is: 'pound' }
   /** Silence, or nothing usable, every time the question was put. */
@@ -55,6 +58,10 @@ export class Call {
     return this.line.entryPoint;
   }
 
+  get language(): string {
+    return this.line.language;
+  }
+
   /** A key cuts it short, and is kept for the next question. */
   say(...sounds: Sound[]): Promise<void> {
     return this.keys.untilKey((interruption) => this.line.play(sounds, interruption));
@@ -84,6 +91,38 @@ export class Call {
       if (digits === '' && key === '*' && options.star) return { is: 'star' };
     }
     return { is: 'unanswered' };
+  }
+
+  /** Puts a question once, and listens. Speech cuts it short. A key always wins, and is kept for `ask`. */
+  async listen(
+    question: readonly Sound[],
+    recognition: Recognition,
+  ): Promise<Heard | { readonly is: 'key' | 'silence' }> {
+    const { began, result } = recognition;
+    const tap = this.keys.isEmpty ? await this.line.tap((audio) => recognition.hear(audio)) : null;
+    const done = new AbortController();
+    let heard: Heard | { readonly is: 'key' | 'silence' } = { is: 'unavailable' };
+    try {
+      if (tap)
+        await this.keys.untilKey(async (keyed) => {
+          await this.line.play(question, AbortSignal.any([keyed, began]));
+          if (keyed.aborted) return;
+          const { signal } = done;
+          heard = await Promise.race([
+            result,
+            once(keyed, 'abort', { signal }).then(() => ({ is: 'key' }) as const),
+            tap.lost.then(() => ({ is: 'unavailable' }) as const),
+            delay(FIRST_KEY_MS, null, { signal }).then(async () =>
+              began.aborted ? result : ({ is: 'silence' } as const),
+            ),
+          ]);
+        });
+    } finally {
+      done.abort();
+      tap?.close();
+    }
+    this.line.signal.throwIfAborted();
+    return this.keys.isEmpty ? heard : { is: 'key' };
   }
 
   /** Drops an entry that the caller has already begun, up to its `#` or a pause. True if a key ended it. */

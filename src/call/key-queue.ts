@@ -10,6 +10,10 @@ export class KeyQueue {
     signal.addEventListener('abort', () => this.wake?.(), { once: true });
   }
 
+  get isEmpty(): boolean {
+    return this.keys.length === 0;
+  }
+
   push(key: string): void {
     // A to D mean nothing here, and speech sometimes trips a detector into sending them.
     if (!/^[\d*#]$/.test(key) || this.keys.length >= CAPACITY) return;

@@ -1,5 +1,6 @@
 import type { EntryPoint } from './entry-point.js';
 import type { Prompt } from './prompts.js';
+import type { Tap } from './speech.js';
 
 /** The caller hung up, or the call can no longer be controlled. Every verb throws it from then on. */
 export class CallEnded extends Error {}
@@ -33,6 +34,7 @@ export interface Line {
   /** Empty when withheld. */
   readonly callerId: string;
   readonly entryPoint: EntryPoint;
+  readonly language: string;
   /** Aborts, with `CallEnded`, when the call is over. */
   readonly signal: AbortSignal;
   onKey(listener: (key: string) => void): void;
@@ -40,6 +42,8 @@ export interface Line {
   play(sounds: readonly Sound[], interruption?: AbortSignal): Promise<void>;
   /** From now on, speaks the language that is set for this mailbox, if one is. */
   useLanguageOf(mailbox: Mailbox): void;
+  /** Passes on what the caller says, as `Recognition.hear` takes it. Null if the switch cannot. */
+  tap(onAudio: (audio: Buffer) => void): Promise<Tap | null>;
   /** Beeps, then records until `#`, silence or the limit. */
   record(maxSeconds: number): Promise<Recording | 'nothing-said' | 'failed'>;
   /** Puts a recording where the mailbox plays it. False if that failed. */

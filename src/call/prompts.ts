@@ -14,6 +14,8 @@ export interface Wording {
   readonly same?: readonly string[];
   /** A recording of Asterisk's that is vaguer, but better than the wrong language. */
   readonly standIn?: string;
+  /** It is said only to callers whose language is English. */
+  readonly englishOnly?: boolean;
   /** By language, or by language and plural form, as in `ru-few`. */
   readonly translations?: Readonly<Record<string, string>>;
 }

@@ -18,6 +18,7 @@ function addServerCommands(program: Command): void {
   )
     .option('--branch', 'take users from a centre')
     .option('--imap', 'also run Dovecot, and serve messages over IMAP')
+    .option('--speech', 'listen for spoken PINs; in a new home, mailbox 1001 may use them')
     .action(lazy(() => import('./commands/standalone.js'), 'standalone'));
   command(program, 'migrate', 'create or upgrade the database schema', 'vmgate migrate').action(
     lazy(() => import('./commands/migrate.js'), 'migrateDatabase'),
@@ -40,7 +41,14 @@ function addServerCommands(program: Command): void {
     .argument('[number]', 'what to dial', word, '8500')
     .option('--from <number>', 'the caller ID', word, '1001')
     .option('--wait <seconds>', 'how long to stay on the line after piped keys run out', wholeNumber, 10)
+    .option('--say <file>', 'a WAV file to play when vmgate first asks you to say your PIN')
     .action(lazy(() => import('./commands/call.js'), 'call'));
+  command(
+    program.command('speech').description('prepare for spoken PINs'),
+    'fetch',
+    'download the speech recogniser now, and print its folder',
+    'vmgate speech fetch',
+  ).action(lazy(() => import('./commands/speech.js'), 'fetchFiles'));
 }
 
 function addPbxCommands(program: Command): void {

@@ -53,6 +53,14 @@ const serverUrl = (scheme: 'http' | 'imap'): z.ZodType<URL, string> =>
     )
     .transform((value) => new URL(value));
 
+/** A bare address gets the usual path. */
+const speechEngine = text()
+  .refine(
+    (value) => value === 'embedded' || isPrivateUrl(value.replace(/^(\w+:\/\/[^/]+)\/[^?#]*$/, '$1'), 'http'),
+    'must be embedded, or a URL such as https://HOST/v1/audio/transcriptions, with no login; http:// is only for loopback',
+  )
+  .transform((value) => value.replace(/^(\w+:\/\/[^/]+)(\/v1)?\/?$/, '$1/v1/audio/transcriptions'));
+
 const proxies = text()
   .transform(list)
   .refine(
@@ -92,6 +100,11 @@ const SETTINGS = z.object({
   CREDENTIAL_PEPPER: pepper,
   CREDENTIAL_PEPPER_PREVIOUS: pepper.optional(),
   PROMPT_SOUNDS: promptSounds,
+  SPEECH_ENGINE: speechEngine.optional(),
+  SPEECH_MODEL: text().default('whisper-1'),
+  SPEECH_API_KEY: text()
+    .regex(/^[!-~]+$/, 'must have no spaces or accents')
+    .optional(),
   INACTIVE_USERS_SCHEDULE: cron.default('15 3 * * *'),
   TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
   HTTP_HOST: text().default('127.0.0.1'),

@@ -6,6 +6,7 @@ import { stillSignedIn } from '../auth/still-signed-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import type { Call } from '../call/call.js';
 import { CallEnded, type Mailbox, type Sound } from '../call/line.js';
+import type { SpeechRecogniser } from '../call/speech.js';
 import { isChangeForced } from '../policy/standing.js';
 import { changePinByChoice, changePinByForce } from './change-pin.js';
 import { type Dialogue, Farewell, StarExit } from './dialogue.js';
@@ -18,9 +19,14 @@ const MENU_WAIT_MS = 1500;
 const MAX_MENU_VISITS = 5;
 
 /** One call, from its arrival until it leaves vmgate's hands. When it resolves, nothing of the call is held. */
-export async function answer(call: Call, auth: AuthContext, log: Logger): Promise<void> {
+export async function answer(
+  call: Call,
+  auth: AuthContext,
+  speech: SpeechRecogniser | null,
+  log: Logger,
+): Promise<void> {
   try {
-    const dialogue = { call, auth, log, ...(await identifyCaller(auth, call.callerId)) };
+    const dialogue = { call, auth, speech, log, ...(await identifyCaller(auth, call.callerId)) };
     const { entryPoint } = call;
     const admission = await (entryPoint.is === 'login'
       ? signInAtLogin(dialogue)

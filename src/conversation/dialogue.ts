@@ -3,11 +3,14 @@ import type { Identity, Origin } from '../auth/account.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Call } from '../call/call.js';
 import type { Sound } from '../call/line.js';
+import type { SpeechRecogniser } from '../call/speech.js';
 
 /** What every flow works with. */
 export interface Dialogue {
   readonly call: Call;
   readonly auth: AuthContext;
+  /** Null when spoken PINs are off. */
+  readonly speech: SpeechRecogniser | null;
   readonly origin: Origin;
   /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. */
   recognise(): Promise<Identity | null>;

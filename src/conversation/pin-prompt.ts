@@ -4,6 +4,7 @@ import { type Admission, type Refusal, signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
 import type { Sound } from '../call/line.js';
 import { type Dialogue, Farewell } from './dialogue.js';
+import { SpokenPin } from './spoken-pin.js';
 
 const TRIES = 3;
 /** Many imported PINs are this long, and shorter than the rule allows. */
@@ -36,16 +37,20 @@ export type Pin = Extract<Entry, { is: 'digits' }>;
 /** Asks for the PINs of one call, and checks them. */
 export class PinPrompt {
   private readonly headStart: HeadStart;
+  private readonly spoken: SpokenPin;
   private tries = 0;
   /** The length of a wrong PIN that ended in a pause, and so may have more to come; otherwise 0. */
   private unfinished = 0;
 
   constructor(private readonly dialogue: Dialogue) {
     this.headStart = new HeadStart(dialogue.auth);
+    this.spoken = new SpokenPin(dialogue);
   }
 
   /** What can only be the rest of the PIN before is dropped, so that one slow entry is one guess. */
   async ask({ identity, lookup }: Wanted, question: readonly Sound[], options: AskOptions): Promise<Entry> {
+    const spoken = await this.spoken.ask(lookup, question.slice(1));
+    if (spoken) return spoken;
     const enough = lookup.rule.minLength;
     const onDigit = this.headStart.expect(identity, lookup);
     for (;;) {
@@ -65,6 +70,7 @@ export class PinPrompt {
       identity,
       kind: 'pin',
       secret: pin.digits,
+      isSpoken: pin.endedBy === 'speech',
       origin,
       headStart: this.headStart,
     });

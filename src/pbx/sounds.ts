@@ -31,7 +31,9 @@ export async function checkSounds(probe: Probe, replaced: PromptSounds): Promise
       installed: isEnglish(language) ? null : installedIn(all, language),
       prefersStock: false,
     };
-    const spoken = prompts.filter((prompt) => isEnglish(language) || prompt !== 'day');
+    const spoken = prompts.filter(
+      (prompt) => isEnglish(language) || (prompt !== 'day' && !PROMPTS[prompt].englishOnly),
+    );
     const media = [
       ...[false, true].flatMap(
         (prefersStock) =>

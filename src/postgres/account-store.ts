@@ -1,6 +1,6 @@
 import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings } from '../auth/account.js';
 import { generation } from '../auth/session.js';
-import type { AccountStore, SecretChange } from '../auth/stores.js';
+import type { AccountStore, Proof, SecretChange } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only } from './database.js';
 import { ACCOUNT, RULE, SETTINGS } from './projections.js';
@@ -82,16 +82,16 @@ export class PostgresAccountStore implements AccountStore {
     });
   }
 
-  async recordSignIn(attemptId: string, account: Account, origin: Origin, vouched: boolean): Promise<void> {
+  async recordSignIn(attemptId: string, account: Account, origin: Origin, proof: Proof): Promise<void> {
     // A row that a long import holds is skipped, not waited for.
     // If this times out, the refusal that follows takes the same key, whichever of the two arrives first.
     const text = `
       WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now()
         WHERE id = (SELECT id FROM vmgate.users WHERE id = $2 FOR NO KEY UPDATE SKIP LOCKED))
       INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event, reason)
-      VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok', CASE WHEN $8 THEN 'vouched' END) ON CONFLICT (key) DO NOTHING`;
+      VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok', nullif($8, 'typed')) ON CONFLICT (key) DO NOTHING`;
     const { id, extension, alias, credential } = account;
-    const values = [attemptId, id, extension, alias, credential.kind, origin.interface, origin.source, vouched];
+    const values = [attemptId, id, extension, alias, credential.kind, origin.interface, origin.source, proof];
     await this.database.query({ name: 'sign-in', text }, values);
   }
 

@@ -36,7 +36,7 @@ export const ACCOUNT = `json_build_object(
   'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'sessionEpoch', u.session_epoch,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
-  'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,
+  'voiceRecognition', u.voice_recognition, 'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,
   'credential', json_build_object(
     'kind', c.kind, 'rule', ${RULE},
     'secret', (SELECT json_build_object('id', id, 'hash', hash) FROM vmgate._secrets

@@ -22,11 +22,13 @@ export interface Fetching {
 
 const KEYRING = '/usr/share/keyrings/debian-archive-keyring.gpg';
 
+export const cacheFolder = (): string => resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'vmgate');
+
 export const hasApt = (): boolean => Boolean(findOnPath('apt-get') && findOnPath('dpkg-deb'));
 
 /** Resolves to the folder that holds the bundle's files, laid out as they would be under `/`. */
 export async function unpack(bundle: Bundle, fetching: Fetching): Promise<string> {
-  const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'vmgate');
+  const cache = cacheFolder();
   // Packages of the machine's own release lean on its libraries, so they do not outlive an upgrade.
   const root = join(cache, bundle.suites ? bundle.name : `${bundle.name}-${await releaseName()}`);
   if (existsSync(root)) return root;

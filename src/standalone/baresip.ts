@@ -7,7 +7,7 @@ import { samplesOf } from './audio.js';
 import { freePort, LOOPBACK } from './ports.js';
 import type { BaresipInstall } from './programs.js';
 import { Service } from './service.js';
-import { fileAudio, writeProfile } from './softphone.js';
+import { audioSource, fileAudio, writeProfile } from './softphone.js';
 
 const WAV_HEADER_BYTES = 44;
 const POLL_MS = 40;
@@ -56,6 +56,10 @@ export class BaresipCall extends EventEmitter<BaresipEvents> {
 
   press(key: string): void {
     this.send('sndcode', key);
+  }
+
+  say(speech: Int16Array): void {
+    this.send('ausrc', audioSource(join(this.folder, 'said.wav'), speech));
   }
 
   /** baresip hangs up as it stops. */

@@ -29,15 +29,20 @@ export function writeProfile(
   return { ...baresip.program, command: [...baresip.program.command, '-f', folder] };
 }
 
+/** Writes `speech`, followed by silence, to `file`. Returns baresip's name for it. */
+export function audioSource(file: string, speech: Int16Array): string {
+  const voice = new Int16Array(MAX_CALL_SECONDS * 8000);
+  voice.set(speech.subarray(0, voice.length));
+  writeFileSync(file, wavOf(voice));
+  return `aufile,${file}`;
+}
+
 /** Profile lines for a call without a sound card: it says `speech`, then nothing, and what it hears is saved in `folder`. */
 export function fileAudio(folder: string, speech: Int16Array = new Int16Array()): string[] {
-  const voice = new Int16Array(MAX_CALL_SECONDS * 8000);
-  voice.set(speech);
-  writeFileSync(join(folder, 'voice.wav'), wavOf(voice));
   const modules = ['aufile', 'aubridge', 'sndfile'].map((name) => `module ${name}.so`);
   return [
     ...modules,
-    `audio_source aufile,${join(folder, 'voice.wav')}`,
+    `audio_source ${audioSource(join(folder, 'voice.wav'), speech)}`,
     'audio_player aubridge,nowhere',
     `snd_path ${folder}`,
   ];

@@ -11,7 +11,7 @@ const isAudible = (ulaw) => ulaw.some((byte) => LOUD_BYTES[byte]);
 const QUIET_MS = 300;
 
 /** Resolves to the next prompt that the call plays, and to when its first sound arrived. */
-function nextPrompt(call) {
+export function nextPrompt(call, deadlineMs = 10_000) {
   return new Promise((resolve) => {
     const ear = new Ear();
     let at;
@@ -25,12 +25,12 @@ function nextPrompt(call) {
       if (at !== undefined) ear.feed(Int16Array.from(ulaw, decodeUlaw));
       if (ear.heard.length > 0) finish();
     };
-    const deadline = setTimeout(finish, 10_000);
+    const deadline = setTimeout(finish, deadlineMs);
     call.on('audio', listen).on('ended', finish);
   });
 }
 
-async function hearOut(call) {
+export async function hearOut(call) {
   let heardAt = performance.now();
   const listen = (ulaw) => {
     if (isAudible(ulaw)) heardAt = performance.now();

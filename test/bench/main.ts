@@ -7,8 +7,9 @@ import { consolePages } from './console.js';
 import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
+import { speech } from './speech.js';
 
-const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages };
+const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, speech };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 

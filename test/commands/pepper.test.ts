@@ -68,7 +68,7 @@ test('after the pepper is lost, "pepper reset" keeps the users and gives them a 
   const { code, stdout } = await run(['pepper', 'reset', '--pins', file], { input: 'yes\n' });
   expect([code, stdout]).toEqual([0, expect.stringContaining('"vmgate branch add" again: north')]);
   const auth = await stores.node(fresh);
-  const [, pin] = new RegExp(`"${user.alias}","\\D*(\\d+)`).exec(readFileSync(file, 'utf8'));
+  const [, pin] = new RegExp(`${user.alias}\\D+(\\d+)`).exec(readFileSync(file, 'utf8'));
   expect(await stores.attempt(user.extension, PIN, { auth })).toBe('wrong');
   expect((await stores.signIn(user.extension, pin, { auth })).standing).toEqual({ is: 'must_change' });
   expect(await withPassword(auth, user.alias, PASSWORD)).toBe('wrong');

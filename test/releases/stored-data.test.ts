@@ -101,8 +101,9 @@ test('secrets sign in, locks hold and history is refused, before and after the s
   await expectSignIns(first.url, signIns);
 
   const { pepper_id: current } = stored.get(centre).branches[0];
-  const unsealed = () => centre.value('SELECT count(*)::int FROM vmgate._secrets WHERE pepper_id <> $1', current);
-  await expect.poll(unsealed).toBe(0);
+  // PINs move to the current pepper, and passwords to the one that is derived from it.
+  const sealed = `SELECT array_agg(DISTINCT kind || ' ' || (pepper_id = $1)) || count(DISTINCT pepper_id)::text FROM vmgate._secrets`;
+  await expect.poll(() => centre.value(sealed, current)).toEqual(['password false', 'pin true', '2']);
   await first.stop();
   const unhashed = stored.get(centre)._secrets.map(({ hash, pepper_id, ...rest }) => rest);
   const { audit_events, settings, credentials } = stored.get(centre);

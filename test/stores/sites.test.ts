@@ -57,7 +57,7 @@ async function works(DATABASE_URL) {
     return (await browser.post('/admin/users/new', { extension: String(3000 + index) })).text;
   });
   expect(pages.filter((text) => text.includes('one-time PIN'))).toHaveLength(12);
-  expect(node.stdout).not.toContain('unavailable');
+  expect(node.stdout).not.toContain('a store is unavailable');
 }
 
 describe('PostgreSQL', () => {

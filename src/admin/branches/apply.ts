@@ -20,7 +20,7 @@ const UPSERT_RULES = `
   ON CONFLICT (name) DO UPDATE SET (kind, ${RULE_COLUMNS}) = ('pin', ${RULE_COLUMNS.map((name) => `excluded.${name}`)})`;
 
 const ALTERNATES = 'to_jsonb(ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension))';
-const USER_COLUMNS = 'alias, first_name, last_name, email, pager, mailbox_options, active';
+const USER_COLUMNS = 'alias, first_name, last_name, email, pager, mailbox_options, active, voice_recognition';
 const FLAGS = 'rule, must_change, cannot_change, does_not_expire, locked';
 
 /** They work on `incoming`: each user as sent, with what was sent of them the time before. */
@@ -49,7 +49,7 @@ const WRITE_USERS = [
    FROM incoming i WHERE u.id = i.id AND i.before IS NOT NULL`,
   `INSERT INTO vmgate.users (id, extension, mailbox_context, needs_enrollment, ${USER_COLUMNS})
    SELECT r.id, extension, mailbox_context, false, ${USER_COLUMNS} FROM incoming i, jsonb_to_record(i.sent) AS r (id uuid, extension text, alias text,
-     mailbox_context text, first_name text, last_name text, email text, pager text, mailbox_options text, active boolean) WHERE i.before IS NULL`,
+     mailbox_context text, first_name text, last_name text, email text, pager text, mailbox_options text, active boolean, voice_recognition boolean) WHERE i.before IS NULL`,
   // A lock raised here stands until the centre unlocks the user or changes their PIN.
   `UPDATE vmgate.credentials c SET (${FLAGS}) = (r.rule, r.must_change, r.cannot_change, r.does_not_expire, r.locked),
      changed_at = ${timestamp('r.changed_at')},

@@ -7,7 +7,7 @@ const USERS = `
   SELECT u.id, c.rule, s.hash, jsonb_build_object(
     'id', u.id, 'extension', u.extension, 'alias', u.alias, 'first_name', u.first_name, 'last_name', u.last_name,
     'email', u.email, 'pager', u.pager, 'mailbox_context', u.mailbox_context, 'mailbox_options', u.mailbox_options,
-    'active', u.active AND NOT EXISTS (SELECT FROM vmgate._idle_users i WHERE i.id = u.id),
+    'voice_recognition', u.voice_recognition, 'active', u.active AND NOT EXISTS (SELECT FROM vmgate._idle_users i WHERE i.id = u.id),
     'alternates', ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension ORDER BY number),
     'rule', c.rule, 'must_change', c.must_change, 'cannot_change', c.cannot_change, 'does_not_expire', c.does_not_expire,
     'locked', c.locked, 'locked_until', ${instant('c.locked_until')}, 'lock_epoch', c.lock_epoch,

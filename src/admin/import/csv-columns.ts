@@ -17,6 +17,7 @@ const COLUMNS = {
   AlternateExtensions: ['alternateextension'],
   MailboxContext: ['voicemailcontext', 'vmcontext', 'context'],
   Active: [],
+  VoiceRecognition: [],
   PIN: [
     ...['newpin', 'voicemailvmpwd', 'vmpwd', 'vmpin', 'vmsecret', 'vmpassword', 'voicemailpin', 'voicemailpassword'],
     ...['voicemailaccesspin', 'voicemailsecret', 'mailboxpin', 'mailboxpassword'],

@@ -103,7 +103,8 @@ function recordOf(file: string, row: Row, { layout, meanings: columns }: Columns
     email: clearable('EmailAddress'),
     template: lasting('TemplateAlias'),
     context: lasting('MailboxContext'),
-    active: yesOrNo(lasting('Active')),
+    active: yesOrNo('Active', lasting('Active')),
+    voiceRecognition: yesOrNo('VoiceRecognition', lasting('VoiceRecognition')),
     alternates: alternates === undefined ? undefined : numbersIn(alternates ?? ''),
     pin: intact('PIN', lasting('PIN')),
     pinInUse: layout === 'phones' || undefined,
@@ -155,8 +156,8 @@ function intact(column: Column, value: string | undefined): string | undefined {
   );
 }
 
-function yesOrNo(value: string | undefined): boolean | undefined {
+function yesOrNo(column: Column, value: string | undefined): boolean | undefined {
   if (value === undefined) return undefined;
-  if (!/^(1|0|y|n|yes|no|true|false)$/i.test(value)) throw new BadRow('Active must be yes or no');
+  if (!/^(1|0|y|n|yes|no|true|false)$/i.test(value)) throw new BadRow(`${column} must be yes or no`);
   return /^[1yt]/i.test(value);
 }

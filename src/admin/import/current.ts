@@ -14,6 +14,7 @@ export interface UserColumns {
   readonly pager: string | null;
   readonly mailbox_options: string;
   readonly active: boolean;
+  readonly voice_recognition: boolean;
 }
 
 export interface CurrentCredential {

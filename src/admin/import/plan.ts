@@ -95,6 +95,7 @@ function planRow(
     pager,
     mailbox_options: options,
     active,
+    voice_recognition: record.voiceRecognition,
   };
   const differing = Object.entries(wanted).filter(
     ([name, value]) =>

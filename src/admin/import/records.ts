@@ -15,6 +15,7 @@ export interface UserRecord extends Place {
   readonly context?: string;
   readonly options?: string;
   readonly active?: boolean;
+  readonly voiceRecognition?: boolean;
   readonly alternates?: readonly string[];
   readonly pin?: string;
   readonly password?: string | null;

@@ -6,15 +6,15 @@ import type { Remark } from './records.js';
 const BATCH = 250;
 
 const INSERT_USERS = `
-  INSERT INTO vmgate.users (id, extension, alias, first_name, last_name, email, pager, mailbox_options, active, template, mailbox_context, needs_enrollment)
+  INSERT INTO vmgate.users (id, extension, alias, first_name, last_name, email, pager, mailbox_options, active, template, mailbox_context, needs_enrollment, voice_recognition)
   SELECT id, extension, alias, coalesce(first_name, ''), coalesce(last_name, ''), email, pager, coalesce(mailbox_options, ''),
-    coalesce(active, true), template, mailbox_context, needs_enrollment
+    coalesce(active, true), template, mailbox_context, needs_enrollment, voice_recognition
   FROM jsonb_to_recordset($1) AS r (id uuid, extension text, alias text, first_name text, last_name text, email text, pager text,
-    mailbox_options text, active boolean, template text, mailbox_context text, needs_enrollment boolean)`;
+    mailbox_options text, active boolean, template text, mailbox_context text, needs_enrollment boolean, voice_recognition boolean)`;
 
 const UPDATE_USERS = `
-  UPDATE vmgate.users u SET (alias, first_name, last_name, email, pager, mailbox_options) =
-    (SELECT alias, first_name, last_name, email, pager, mailbox_options FROM jsonb_populate_record(u, r))
+  UPDATE vmgate.users u SET (alias, first_name, last_name, email, pager, mailbox_options, voice_recognition) =
+    (SELECT alias, first_name, last_name, email, pager, mailbox_options, voice_recognition FROM jsonb_populate_record(u, r))
   FROM jsonb_array_elements($1) AS r WHERE u.id = (r ->> 'id')::uuid`;
 
 // Apart from the rest, as merely naming this column restarts an idle user's count.

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isPrompt, PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../call/prompts.js';
+import { samplesOfWav } from '../../standalone/audio.js';
 import { BaresipCall } from '../../standalone/baresip.js';
 import { isFree, LOOPBACK } from '../../standalone/ports.js';
 import { type AsteriskInstall, findAsterisk, findBaresip } from '../../standalone/programs.js';
@@ -15,13 +17,19 @@ const PAUSE_MS = 1000;
 const ANSWER_MS = 10_000;
 const [CTRL_C, CTRL_D] = ['\x03', '\x04'];
 
-export async function call(number: string, options: { from: string; wait: number }): Promise<void> {
+export async function call(number: string, options: { from: string; wait: number; say?: string }): Promise<void> {
+  let speech = options.say === undefined ? null : readSpeech(options.say);
   const stop = stopSignal();
   const { SIP_PORT } = readSettings(environment(), ['SIP_PORT']);
   if (await isFree(SIP_PORT, 'udp'))
     throw new Error(`nothing takes calls on port ${SIP_PORT}. Run "vmgate standalone" first, or set SIP_PORT.`);
   const fetching = { progress: console.error, signal: stop };
-  const transcript = new Transcript(await findAsterisk(fetching));
+  const transcript: Transcript = new Transcript(await findAsterisk(fetching), (sound) => {
+    if (!speech || sound !== soundOf('say-pin', {})) return;
+    phone.say(speech);
+    transcript.line('> (speaks)');
+    speech = null;
+  });
   const phone = new BaresipCall().on('audio', transcript.hear);
   const [answered, ended] = [once(phone, 'answered'), once(phone, 'ended')];
   const over = new AbortController();
@@ -47,6 +55,16 @@ export async function call(number: string, options: { from: string; wait: number
     if (process.stdin.isTTY) process.stdin.setRawMode(false);
     process.stdin.destroy();
     await phone.close();
+  }
+}
+
+function readSpeech(file: string): Int16Array {
+  try {
+    return samplesOfWav(readFileSync(file));
+  } catch (error) {
+    // Its name is left out: people name such a file after the PIN.
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw new Error(`the file after --say cannot be played: ${code ?? message}`);
   }
 }
 
@@ -77,13 +95,16 @@ class Transcript {
   readonly hear: (audio: Int16Array) => void;
   private keying = false;
 
-  constructor(asterisk: AsteriskInstall) {
+  constructor(asterisk: AsteriskInstall, onSound: (sound: string) => void) {
     const words = stockTranscripts(asterisk);
     for (const prompt of Object.keys(PROMPTS).filter(isPrompt)) words.set(soundOf(prompt, {}), PROMPTS[prompt].text);
     const recogniser = new Recogniser();
     recogniser.learnFolder(asterisk.sounds);
     recogniser.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
-    this.hear = recogniser.listen((sound) => this.line(`< ${words.get(sound) ?? `(${sound})`}`));
+    this.hear = recogniser.listen((sound) => {
+      this.line(`< ${words.get(sound) ?? `(${sound})`}`);
+      onSound(sound);
+    });
   }
 
   key(key: string): void {

@@ -24,15 +24,15 @@ const ON_LOOPBACK: Environment = {
 };
 const NO_IMAP: Environment = { IMAP_PORT: undefined, IMAPS_PORT: undefined };
 
-export async function standalone({
-  imap = false,
-  branch = false,
-}: {
-  imap?: boolean;
-  branch?: boolean;
-}): Promise<void> {
+interface Options {
+  readonly imap?: boolean;
+  readonly branch?: boolean;
+  readonly speech?: boolean;
+}
+
+export async function standalone({ imap = false, branch = false, speech = false }: Options): Promise<void> {
   const stop = stopSignal();
-  const own = ownEnvironment();
+  const own: Environment = { ...(speech && { SPEECH_ENGINE: 'embedded' }), ...ownEnvironment() };
   const { ARI_APP, PROMPT_SOUNDS, LOG_LEVEL } = readSettings(own, ['ARI_APP', 'PROMPT_SOUNDS', 'LOG_LEVEL']);
   const fetching: Fetching = { progress: (message) => console.error(message), signal: stop };
   const home = await Home.open(homeOf(own));
@@ -40,6 +40,8 @@ export async function standalone({
   let server: Server | undefined;
   try {
     const ports = await choosePorts(own, imap);
+    if (own.SPEECH_ENGINE)
+      await (await import('../../speech/files.js')).fetchSpeechFiles(own.SPEECH_ENGINE === 'embedded', fetching);
     const started = await services.start({
       sipPort: Number(ports.SIP_PORT),
       imap,
@@ -63,12 +65,11 @@ export async function standalone({
     });
     await untilReady(server, stop);
 
-    printWelcome(
-      home,
-      settings,
-      softphone,
-      await withCredentials((auth, database) => addFirstUsers(auth, database, branch), variables),
+    const secrets = await withCredentials(
+      (auth, database) => addFirstUsers(auth, database, { branch, speech }),
+      variables,
     );
+    printWelcome(home, settings, softphone, secrets);
     home.publish(settings);
     await aborted(stop);
   } catch (error) {

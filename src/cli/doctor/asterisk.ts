@@ -1,5 +1,6 @@
 import type { UserMailbox } from '../../admin/users.js';
 import { inspect, type Probe } from '../../ari/inspection.js';
+import { TAP_MODULES } from '../../ari/taps.js';
 import { AriError, type AriServer } from '../../ari/transport.js';
 import type { PromptSounds } from '../../call/prompts.js';
 import { findBypasses } from '../../pbx/bypasses.js';
@@ -7,6 +8,7 @@ import { whyNoVoicemail } from '../../pbx/console.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../../pbx/modules.js';
 import { isVmgates } from '../../pbx/realtime.js';
 import { checkSounds } from '../../pbx/sounds.js';
+import { SPEECH_CHECK } from '../server/speech.js';
 import { type Finding, fault, good } from './finding.js';
 import { type LocalPbx, lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
@@ -40,6 +42,8 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
       if (!probe) return;
       if (findings.at(-1)?.ok) findings.push(await checkServer(probe, expected));
+      if (findings.at(-1)?.ok)
+        findings.push(...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running));
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced)), await checkRecording(probe));
@@ -109,6 +113,27 @@ async function checkServer(probe: Probe, { app, check }: Expected): Promise<Find
     `${app} has another database or pepper`,
     'Give it and this command the same DATABASE_URL and CREDENTIAL_PEPPER.',
   );
+}
+
+function checkSpeech(answer: string | null, running: readonly string[]): Finding[] {
+  if (answer === 'off') return [];
+  const missing = TAP_MODULES.filter((name) => !running.includes(name));
+  if (missing.length > 0)
+    return [
+      fault(
+        'speech',
+        `callers are asked for keys, as Asterisk is not running ${missing.join(', ')}`,
+        'Load them in modules.conf, then restart Asterisk and vmgate. chan_websocket needs Asterisk 20.16, 21.11, 22.6 or later.',
+      ),
+    ];
+  if (answer === 'ready') return [good('speech', 'the recogniser is ready')];
+  return [
+    fault(
+      'speech',
+      answer || 'the server did not say',
+      'Callers are asked for keys meanwhile. Check SPEECH_ENGINE, and the load on this machine.',
+    ),
+  ];
 }
 
 async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding[]> {

@@ -4,8 +4,10 @@ import { Asterisk } from '../../ari/asterisk.js';
 import type { Refusal } from '../../ari/switchboard.js';
 import { LoadShedder, type Place } from '../../call/load-shedder.js';
 import { answer } from '../../conversation/answer.js';
+import type { SpeechEngine } from '../../speech/engine.js';
 import { ariServers } from '../stores.js';
 import type { Core } from './core.js';
+import { SPEECH_CHECK } from './speech.js';
 
 const POLL_MS = 100;
 /** The calls a second that a slow core can take, with Asterisk beside it. The measured delay corrects this. */
@@ -16,7 +18,7 @@ export class Telephony {
   private readonly asterisks: Asterisk[];
   private draining = false;
 
-  constructor(core: Core) {
+  constructor(core: Core, speech: SpeechEngine | null) {
     const { settings, metrics } = core;
     const rates = { ceiling: settings.MAX_CALLS_PER_SECOND, initial: CALLS_PER_CORE * availableParallelism() };
     const shedder = new LoadShedder(rates);
@@ -32,10 +34,11 @@ export class Telephony {
           replaced: settings.PROMPT_SOUNDS,
           log: core.log.child({ asterisk: server.url.host }),
           consider,
-          identify: (challenge) => core.identify(challenge),
+          identify: async (challenge) =>
+            challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off',
           isFull: () => shedder.isFull(),
           measure: (ms) => shedder.measure(ms),
-          converse: (call, log) => answer(call, core.auth(log), log),
+          converse: (call, log) => answer(call, core.auth(log), speech, log),
         }),
     );
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);

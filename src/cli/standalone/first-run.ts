@@ -27,11 +27,12 @@ export async function prepareDatabase(url: string, asteriskPassword: string, ima
 export async function addFirstUsers(
   auth: CredentialContext,
   database: Database,
-  branch: boolean,
+  { branch, speech }: { branch: boolean; speech: boolean },
 ): Promise<FirstSecrets> {
   const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
   if (used.length > 0) return {};
   const pin = branch ? undefined : await addUser(database, auth.hasher, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  if (speech) await database.query('UPDATE vmgate.users SET voice_recognition = true');
   return {
     pin,
     password: await addAdministrator(auth, database, COMMAND_LINE, FIRST_ADMIN),

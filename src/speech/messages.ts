@@ -1,0 +1,22 @@
+/** What the server and a recognising process send each other. */
+import type { Folders } from './files.js';
+import type { Service } from './service.js';
+
+export interface Setup {
+  readonly folders: Folders;
+  /** Null for the embedded recogniser. */
+  readonly service: Service | null;
+}
+
+export type Request =
+  | ({ readonly is: 'set up' } & Setup)
+  | { readonly is: 'start'; readonly id: number; readonly enough: number }
+  | { readonly is: 'audio'; readonly id: number; readonly audio: Uint8Array }
+  | { readonly is: 'stop'; readonly id: number };
+
+export type Report =
+  /** Sent all the time, once it is ready. */
+  | { readonly is: 'alive' }
+  | { readonly is: 'failed'; readonly cause: string }
+  | { readonly is: 'speech'; readonly id: number }
+  | { readonly is: 'heard'; readonly id: number; readonly digits: string | null };

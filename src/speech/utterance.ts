@@ -1,0 +1,99 @@
+import { setImmediate as yieldTurn } from 'node:timers/promises';
+import { samplesOf } from '../standalone/audio.js';
+import { type Detector, FRAME } from './detector.js';
+
+/** Resolves to the digits that the audio says; null if it is not clearly digits and nothing else. */
+export type Transcribe = (audio: Int16Array) => Promise<string | null>;
+
+const frames = (ms: number): number => Math.round((ms * 8) / FRAME);
+
+const SPEECH_STARTS = 0.5;
+const SPEECH_GOES_ON = 0.35;
+/** Anything briefer is a click or a cough. */
+const LEAST_SPEECH = frames(100);
+/** This much is kept before the first word, and of each pause. */
+const MARGIN = frames(320);
+/** A pause ends the utterance: the short one if there are digits enough, and otherwise the long one. */
+const SHORT_PAUSE = frames(950);
+const LONG_PAUSE = frames(2500);
+const LONGEST = frames(15_000);
+const FEWEST_DIGITS = 4;
+
+export interface UtteranceOptions {
+  readonly detect: Detector;
+  readonly transcribe: Transcribe;
+  readonly enough: number;
+  onSpeech(): void;
+  /** Is called once at most. */
+  onEnd(digits: string | null): void;
+}
+
+/** Finds where one caller's speech begins and ends. It is transcribed during each pause, so the answer is ready when a pause proves to be the last. */
+export class Utterance {
+  private waiting = Buffer.alloc(0);
+  private kept: Int16Array[] = [];
+  private voiced = 0;
+  private quiet = 0;
+  /** Undefined until all that has been said is transcribed. */
+  private digits: string | null | undefined;
+  private isWorking = false;
+  private isOver = false;
+
+  constructor(private readonly options: UtteranceOptions) {}
+
+  async hear(audio: Uint8Array): Promise<void> {
+    this.waiting = Buffer.concat([this.waiting, audio]);
+    if (this.isWorking) return;
+    this.isWorking = true;
+    // Audio that queued behind other work may show that a pause is over, and not worth transcribing.
+    await yieldTurn();
+    while (!this.isOver && this.waiting.length >= 2 * FRAME) {
+      const frame = samplesOf(this.waiting.subarray(0, 2 * FRAME));
+      this.waiting = this.waiting.subarray(2 * FRAME);
+      this.take(frame, await this.options.detect(frame));
+      if (this.hasBegun) await this.review();
+    }
+    this.isWorking = false;
+  }
+
+  stop(): void {
+    this.isOver = true;
+  }
+
+  private get hasBegun(): boolean {
+    return this.voiced >= LEAST_SPEECH;
+  }
+
+  private take(frame: Int16Array, probability: number): void {
+    const hadBegun = this.hasBegun;
+    if (probability >= (this.voiced > 0 && this.quiet === 0 ? SPEECH_GOES_ON : SPEECH_STARTS)) {
+      [this.quiet, this.digits] = [0, undefined];
+      this.voiced++;
+    } else {
+      this.quiet++;
+      if (!hadBegun && this.quiet > MARGIN) this.voiced = 0;
+    }
+    this.kept.push(frame);
+    if (this.voiced === 0) this.kept = this.kept.slice(-MARGIN);
+    // The middle of a long pause is cut out.
+    else if (this.quiet > 2 * MARGIN) this.kept.splice(-MARGIN - 1, 1);
+    if (this.hasBegun && !hadBegun) this.options.onSpeech();
+  }
+
+  private async review(): Promise<void> {
+    if (this.kept.length > LONGEST) return this.end(null);
+    const isCaughtUp = this.waiting.length < 2 * FRAME;
+    if (this.digits === undefined && this.quiet >= (isCaughtUp ? MARGIN : SHORT_PAUSE)) {
+      const audio = new Int16Array(this.kept.length * FRAME);
+      for (const [index, frame] of this.kept.entries()) audio.set(frame, index * FRAME);
+      this.digits = await this.options.transcribe(audio);
+    }
+    const digits = this.digits && this.digits.length >= FEWEST_DIGITS ? this.digits : null;
+    if (this.quiet >= (digits && digits.length >= this.options.enough ? SHORT_PAUSE : LONG_PAUSE)) this.end(digits);
+  }
+
+  private end(digits: string | null): void {
+    if (!this.isOver) this.options.onEnd(digits);
+    this.isOver = true;
+  }
+}
