@@ -25,6 +25,7 @@ const TABLES = {
       'needs_enrollment',
       'voice_recognition',
       'is_admin',
+      'is_helpdesk',
       'directory',
     ],
   },

@@ -83,6 +83,20 @@ export async function unlockUser(database: Database, origin: Origin, id: string)
   await database.transaction(origin, (transaction) => transaction.query('SELECT vmgate._unlock($1)', [id]));
 }
 
+/** Lifts only what a help desk may, and is refused if that is nothing. Resolves to the name of what stays locked, if anything. */
+export function unlockForHelpDesk(
+  database: Database,
+  origin: Origin,
+  id: string,
+  kinds: readonly CredentialKind[] = ['pin', 'password'],
+): Promise<string | null> {
+  const select = 'SELECT vmgate._unlock_for_help_desk($1, $2) AS kept';
+  return database.transaction(
+    origin,
+    async (transaction) => only(await transaction.query<{ kept: string | null }>(select, [id, kinds])).kept,
+  );
+}
+
 /** Resolves to the new one-time PIN. */
 export function resetPin(
   database: Database,

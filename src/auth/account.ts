@@ -26,6 +26,7 @@ export interface Account extends Owner, Activity {
   readonly extension: string | null;
   readonly mailboxContext: string;
   readonly isAdmin: boolean;
+  readonly isHelpdesk: boolean;
   /** They may say their PIN. */
   readonly voiceRecognition: boolean;
   /** Rises when the user is deactivated, renumbered or locked by an administrator, or their role changes. */
@@ -58,11 +59,13 @@ export interface Settings {
   readonly webLifetimeMs: number;
   readonly sourceLimit: SourceLimit;
   readonly exemptSources: readonly string[];
+  /** Null for the server's own. */
+  readonly timeZone: string | null;
 }
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'branch' | 'cli' | 'task';
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'branch' | 'vmrest' | 'cli' | 'task';
   /** A calling number or network address; null when withheld. */
   readonly source: string | null;
   /** The alias of whoever is acting in the console. */

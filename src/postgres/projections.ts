@@ -24,7 +24,7 @@ export const SETTINGS = `json_build_object(
   'maxSessions', json_build_object('telephony', s.max_telephony_sessions, 'imap', s.max_imap_sessions, 'web', 0),
   'defaultTemplate', s.default_template, 'webIdleMs', ${ms('s.web_idle_timeout')},
   'visualIdleMs', ${ms('s.visual_idle_timeout')}, 'webLifetimeMs', ${ms('s.web_session_lifetime')},
-  'inactivityDays', s.inactivity_days, 'countryCode', s.country_code, 'exemptSources', s.exempt_sources,
+  'inactivityDays', s.inactivity_days, 'countryCode', s.country_code, 'exemptSources', s.exempt_sources, 'timeZone', s.time_zone,
   'sourceLimit', json_build_object('accounts', s.source_failure_accounts,
     'windowMs', ${ms('s.source_failure_window')}, 'blockMs', ${ms('s.source_block_duration')}))`;
 
@@ -33,7 +33,7 @@ const IN_DIRECTORY = `(u.directory AND c.kind = 'password')`;
 /** From `u`, `c` and `r`: a user, one of their credentials and its rule. */
 export const ACCOUNT = `json_build_object(
   'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context,
-  'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'sessionEpoch', u.session_epoch,
+  'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'isHelpdesk', u.is_helpdesk, 'sessionEpoch', u.session_epoch,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
   'voiceRecognition', u.voice_recognition, 'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,

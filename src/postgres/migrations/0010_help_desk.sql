@@ -30,34 +30,39 @@ DROP TRIGGER guard_central_pin ON vmgate._secrets;
 CREATE TRIGGER guard_central_pin BEFORE INSERT ON vmgate._secrets FOR EACH ROW WHEN (NEW.kind = 'pin')
 EXECUTE FUNCTION vmgate._guard_central_pin();
 
-CREATE OR REPLACE FUNCTION vmgate.unlock(extension text) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- Lifts the locks that failures raised, and clears their counts. Returns what stays locked, if anything does.
+CREATE FUNCTION vmgate._unlock_for_help_desk(subject uuid, kinds text[]) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-  subject uuid := vmgate.user_id(extension);
   liftable text[];
   lifts_a_lock boolean;
   kept text;
 BEGIN
-  IF vmgate._caller_may('UPDATE', 'vmgate.credentials') THEN
-    PERFORM vmgate._unlock(subject);
-    RETURN;
-  END IF;
-
   SELECT array_agg(kind) FILTER (WHERE may), bool_or(may AND is_locked),
     string_agg(replace(kind, 'pin', 'PIN'), ' and ' ORDER BY kind DESC) FILTER (WHERE is_locked AND NOT may)
   INTO liftable, lifts_a_lock, kept
   FROM (
     SELECT c.kind, NOT c.locked AND NOT (c.kind = 'password' AND u.is_admin) AS may, c.locked OR (c.locked_until > now()) IS TRUE AS is_locked
-    FROM vmgate.credentials c JOIN vmgate.users u ON u.id = c.user_id WHERE u.id = subject FOR UPDATE OF c) AS credential;
+    FROM vmgate.credentials c JOIN vmgate.users u ON u.id = c.user_id WHERE u.id = subject AND c.kind = ANY (kinds) FOR UPDATE OF c) AS credential;
 
-  IF kept IS NOT NULL AND NOT lifts_a_lock THEN
-    RAISE insufficient_privilege USING MESSAGE = format('only an administrator can unlock this %s', kept);
-  ELSIF kept IS NOT NULL THEN
-    RAISE WARNING 'the % is still locked, and only an administrator can unlock it', kept;
-  ELSIF NOT lifts_a_lock THEN
-    PERFORM vmgate._audit(subject, NULL, 'unlocked', 'not_locked');
+  IF NOT lifts_a_lock AND (kept IS NOT NULL OR liftable IS NULL) THEN
+    RAISE EXCEPTION 'only an administrator can unlock this %', coalesce(kept, 'password');
   END IF;
+  IF NOT lifts_a_lock THEN PERFORM vmgate._audit(subject, NULL, 'unlocked', 'not_locked'); END IF;
   UPDATE vmgate.credentials SET locked_until = NULL, lock_epoch = vmgate._next_epoch(lock_epoch) WHERE user_id = subject AND kind = ANY (liftable);
+  RETURN kept;
+END $$;
+
+CREATE OR REPLACE FUNCTION vmgate.unlock(extension text) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  kept text;
+BEGIN
+  IF vmgate._caller_may('UPDATE', 'vmgate.credentials') THEN
+    PERFORM vmgate._unlock(vmgate.user_id(extension));
+  ELSE
+    kept := vmgate._unlock_for_help_desk(vmgate.user_id(extension), '{pin,password}');
+    IF kept IS NOT NULL THEN RAISE WARNING 'the % is still locked, and only an administrator can unlock it', kept; END IF;
+  END IF;
 END $$;
 COMMENT ON FUNCTION vmgate.unlock IS
   'Lifts every lock on the user''s PIN and password, and clears their failure counts. A help desk cannot lift an administrator''s lock, or unlock an administrator''s password.';
