@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   web: ['auth', 'policy', 'admin'],
   imap: ['auth', 'policy', 'admin'],
   branch: ['auth', 'policy', 'admin'],
+  vmrest: ['auth', 'policy', 'admin'],
   standalone: ['pbx'],
   speech: ['call', 'standalone'],
 };

@@ -13,12 +13,18 @@ export interface Applicant {
   readonly proof: Proof;
 }
 
+const SCRIPT_AUDIT_PERIOD_MS = 15 * 60_000;
+
+/** A script signs in with every request. Its sign-ins from one address in one period share a key, and so one event. */
+function auditKey(auth: AuthContext, { attemptId, account, origin }: Applicant): string {
+  if (origin.interface !== 'vmrest') return attemptId;
+  const period = Math.floor(auth.now() / SCRIPT_AUDIT_PERIOD_MS);
+  return auth.keyring.sign('script sign-in', [account.id, generationOf(account), origin.source, period].join(' '));
+}
+
 /** Starts the session of someone who has shown who they are. Its refusals are revealed to nobody else. */
-export async function admit(
-  auth: AuthContext,
-  { attemptId, account, origin, proof }: Applicant,
-  settings: Settings,
-): Promise<Admission | Refusal> {
+export async function admit(auth: AuthContext, applicant: Applicant, settings: Settings): Promise<Admission | Refusal> {
+  const { attemptId, account, origin, proof } = applicant;
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
   const { interface: way, source } = origin;
   const standing: Standing = proof === 'vouched' ? { is: 'good' } : standingOf(account.credential, auth.now());
@@ -40,7 +46,7 @@ export async function admit(
   const lease = await auth.sessions.acquire(session, { limit: settings.maxSessions[kind], generation, idleMs });
   if (!lease) return 'session_limit';
   try {
-    await auth.accounts.recordSignIn(attemptId, account, origin, proof);
+    await auth.accounts.recordSignIn(auditKey(auth, applicant), account, origin, proof);
   } catch (error) {
     void lease.release();
     throw error;

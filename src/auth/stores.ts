@@ -77,6 +77,13 @@ export type Verdict = 'right' | 'wrong' | 'uncounted';
 export type Reservation =
   { readonly is: 'reserved' } | { readonly is: 'wait' } | { readonly is: 'locked'; readonly lock: Lock };
 
+export interface Failures {
+  /** Those that count towards a lock now. */
+  readonly count: number;
+  /** Epoch milliseconds. Null if there has been none since the last success or unlock. */
+  readonly lastAt: number | null;
+}
+
 /**
  * An attempt is reserved before it is compared and settled afterwards; one never settled becomes a failure.
  * A store keeps trying to deliver a verdict after it has thrown, so that an outage charges nobody.
@@ -88,6 +95,7 @@ export interface AttemptStore {
   settle(attempt: Attempt, verdict: Verdict): Promise<Lock | null>;
   reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
   settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+  failures(account: Account, now: number): Promise<Failures>;
 }
 
 /** Why a directory bars an account. It says so either of the right password or of any, so none counts as a failure. */

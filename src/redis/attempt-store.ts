@@ -1,6 +1,6 @@
-import type { SourceLimit } from '../auth/account.js';
+import type { Account, SourceLimit } from '../auth/account.js';
 import { Outbox } from '../auth/outbox.js';
-import type { Attempt, AttemptStore, Lock, Reservation, Verdict } from '../auth/stores.js';
+import type { Attempt, AttemptStore, Failures, Lock, Reservation, Verdict } from '../auth/stores.js';
 import { DAY_MS, FOREVER } from '../policy/rule.js';
 import type { RedisConnection } from './connection.js';
 
@@ -44,6 +44,18 @@ export class RedisAttemptStore implements AttemptStore {
 
   async settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void> {
     await this.deliver(() => this.runSource(attempt, source, limit, verdict));
+  }
+
+  /** Changes nothing, so it allows for what `attempts.lua` would forget at the next attempt. */
+  async failures({ id, credential }: Account, now: number): Promise<Failures> {
+    const key = `vmgate:attempts:${id}:${credential.kind}`;
+    const state = await this.redis.command((client) =>
+      client.hmget(key, 'epoch', 'failures', 'last_failure', 'locked_until'),
+    );
+    const [epoch = 0, count = 0, lastAt = 0, lockedUntil = 0] = state.map(Number);
+    if (credential.lockEpoch > epoch || lastAt === 0) return { count: 0, lastAt: null };
+    const countsUntil = lockedUntil || lastAt + credential.rule.resetAfterMs;
+    return { count: now < countsUntil ? count : 0, lastAt };
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { type FastifyInstance, fastify } from 'fastify';
 import { branchRoutes } from '../../branch/branch.js';
 import { centreRoutes, provision } from '../../branch/centre.js';
+import { vmrest } from '../../vmrest/vmrest.js';
 import { addHealthRoutes, addMetricsRoute, type Health } from '../../web/operations.js';
 import { pages } from '../../web/pages.js';
 import type { Site } from '../../web/visit.js';
@@ -60,6 +61,7 @@ export async function startHttp(core: Core, health: Health, role: Role): Promise
       spool: settings.VOICEMAIL_SPOOL,
       provision: runCycle,
     });
+    await app.register(vmrest, { ...shared, database: core.pageDatabase, url: settings.WEB_URL });
   }
   if (role.branch) await app.register(branchRoutes, shared);
   else if (centre.url) await app.register(centreRoutes, shared);

@@ -1,0 +1,153 @@
+import { addPatchedUser, patchUser, type UserPatch } from '../admin/patch-user.js';
+import { countUsers, searchUsers, type UserKey, type UserRecord, userRecord } from '../admin/user-search.js';
+import { removeUser } from '../admin/users.js';
+import type { Exchange, Handler, Resources, Service } from './exchange.js';
+import { Failure, notFound } from './failure.js';
+import type { Fields } from './fields.js';
+import type { Item } from './item.js';
+import { MAX_ROWS, readSelection } from './selection.js';
+import { templateNamed } from './templates.js';
+
+const KEYS: Readonly<Record<string, UserKey>> = {
+  Alias: 'alias',
+  DtmfAccessId: 'extension',
+  FirstName: 'firstName',
+  LastName: 'lastName',
+  DisplayName: 'displayName',
+  EmailAddress: 'email',
+  SmtpAddress: 'email',
+  CreationTime: 'createdAt',
+  ObjectId: 'id',
+};
+
+/** A script that sends one of these would believe that it had set a secret, a restriction or a protection. */
+const NOT_HONOURED = [
+  'Credentials',
+  'Pin',
+  'Password',
+  'Locked',
+  'CosObjectId',
+  'SkipPasswordForKnownDevice',
+  'LdapCcmUserId',
+  'LdapCcmPkid',
+  'IsTemplate',
+  'ReadOnly',
+  'Undeletable',
+];
+
+const LDAP_TYPES = { local: 0, directory: 3 } as const;
+
+export const userPath = (id: string): string => `/vmrest/users/${id}`;
+
+/** The user in the path. */
+export async function userIn(exchange: Exchange): Promise<UserRecord> {
+  const id = exchange.id('user');
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id)) throw notFound('user');
+  return userRecord(exchange.service.database, id);
+}
+
+async function timeZoneOf({ auth }: Service): Promise<string> {
+  return (await auth.accounts.settings()).timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+}
+
+function itemOf(user: UserRecord, timeZone: string): Item {
+  const path = userPath(user.id);
+  return {
+    URI: path,
+    ObjectId: user.id,
+    Alias: user.alias,
+    DtmfAccessId: user.extension ?? '',
+    FirstName: user.firstName,
+    LastName: user.lastName,
+    DisplayName: user.displayName,
+    EmailAddress: user.email,
+    SmtpAddress: user.email,
+    IsVmEnrolled: user.needsEnrollment,
+    Inactive: !user.active,
+    CreationTime: user.createdAt,
+    LdapType: user.directory ? LDAP_TYPES.directory : LDAP_TYPES.local,
+    TimeZone: timeZone,
+    UserVoicePinURI: `${path}/credential/pin`,
+    UserWebPasswordURI: `${path}/credential/password`,
+    AlternateExtensionsURI: `${path}/alternateextensions`,
+  };
+}
+
+function inDirectory({ auth }: Service, fields: Fields): boolean | undefined {
+  const type = fields.whole('LdapType');
+  if (type === undefined) return undefined;
+  if (type === LDAP_TYPES.local) return false;
+  if (type !== LDAP_TYPES.directory) throw new Failure(400, 'LdapType must be 0 or 3');
+  if (!auth.directory) throw new Failure(400, 'LDAP is not set up, so a directory user could not sign in');
+  return true;
+}
+
+function patchOf(service: Service, fields: Fields): UserPatch {
+  fields.refuse(NOT_HONOURED);
+  const filled = (name: string): string | undefined =>
+    fields.text(name) === undefined ? undefined : fields.required(name);
+  const inactive = fields.boolean('Inactive');
+  return {
+    active: inactive === undefined ? undefined : !inactive,
+    columns: {
+      alias: filled('Alias'),
+      extension: filled('DtmfAccessId'),
+      first_name: fields.text('FirstName'),
+      last_name: fields.text('LastName'),
+      email: fields.text('EmailAddress'),
+      needs_enrollment: fields.boolean('IsVmEnrolled'),
+      directory: inDirectory(service, fields),
+    },
+  };
+}
+
+const list: Handler = async (exchange) => {
+  const { service } = exchange;
+  const { condition, order, offset, limit } = readSelection(exchange.parameters, KEYS);
+  const [total, timeZone] = await Promise.all([countUsers(service.database, condition), timeZoneOf(service)]);
+  const rows = Math.min(limit, total - offset);
+  // A list that was cut short would pass for the whole.
+  if (rows > MAX_ROWS)
+    throw new Failure(400, `${total} users match; ask for at most ${MAX_ROWS}, with rowsPerPage and pageNumber`);
+  const users =
+    rows > 0
+      ? await searchUsers(service.database, condition, order ?? { key: 'alias', descending: false }, {
+          offset,
+          limit: rows,
+        })
+      : [];
+  return exchange.page('User', { total, items: users.map((user) => itemOf(user, timeZone)) });
+};
+
+const add: Handler = async (exchange) => {
+  const { service, caller } = exchange;
+  const fields = exchange.body('User');
+  const user = {
+    alias: fields.required('Alias'),
+    extension: fields.required('DtmfAccessId'),
+    firstName: fields.text('FirstName')?.trim(),
+    lastName: fields.text('LastName')?.trim(),
+    email: fields.text('EmailAddress')?.trim(),
+    template: await templateNamed(service.database, exchange.parameters.text('templateAlias')),
+  };
+  const id = await addPatchedUser(service.database, service.auth.hasher, caller.origin, user, patchOf(service, fields));
+  return exchange.created(userPath(id));
+};
+
+export const USERS: Resources = {
+  '/users': { GET: list, POST: add },
+  '/users/:user': {
+    GET: async (exchange) => exchange.item('User', itemOf(await userIn(exchange), await timeZoneOf(exchange.service))),
+    async PUT(exchange) {
+      const { service, caller } = exchange;
+      const user = await userIn(exchange);
+      const fields = exchange.body('User').changedFrom(itemOf(user, await timeZoneOf(service)));
+      await patchUser(service.database, caller.origin, user.id, patchOf(service, fields));
+      return exchange.done();
+    },
+    async DELETE(exchange) {
+      await removeUser(exchange.service.database, exchange.caller.origin, (await userIn(exchange)).id);
+      return exchange.done();
+    },
+  },
+};
