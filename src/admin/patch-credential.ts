@@ -81,6 +81,8 @@ export async function patchCredentialForHelpDesk(
   const { cannotChange } = (await accountOf(auth.accounts, userId, kind)).credential;
   if (secret && !secret.mustChange && !cannotChange)
     throw new NeedsAdministrator('only an administrator can set a PIN that the user may keep');
+  if (mustChange && cannotChange)
+    throw new NeedsAdministrator('only an administrator can let this user change the PIN');
 
   await allOrNothing(database, origin, async (joined) => {
     if (patch.clearFailures)

@@ -59,11 +59,12 @@ export interface UserOrder {
 function where(condition: UserCondition | null): [sql: string, values: string[]] {
   if (!condition) return ['true', []];
   const { key, isPrefix, value } = condition;
-  // A user may have several addresses, with bars between them.
-  if (key === 'email')
-    return [`strpos('|' || lower(email) || '|', lower($1)) > 0`, [`|${value}${isPrefix ? '' : '|'}`]];
   const text = key === 'id' ? 'id::text' : key === 'createdAt' ? `lower(${CREATED_AT})` : KEYS[key];
-  return [isPrefix ? `starts_with(${text}, lower($1))` : `${text} = lower($1)`, [value]];
+  const whole = isPrefix ? `starts_with(${text}, lower($1))` : `${text} = lower($1)`;
+  if (key !== 'email') return [whole, [value]];
+  // The few users who have several addresses, with bars between them, have an index of their own.
+  const among = `strpos(email, '|') > 0 AND strpos('|' || lower(email) || '|', lower($2)) > 0`;
+  return [`(${whole} OR ${among})`, [value, `|${value}${isPrefix ? '' : '|'}`]];
 }
 
 export async function countUsers(database: Queryable, condition: UserCondition | null): Promise<number> {

@@ -106,6 +106,7 @@ describe('a help-desk user', () => {
   test('sets a lasting PIN for a user who cannot change it', async () => {
     const user = await stores.webUser();
     await stores.setFlags(user.extension, 'cannot_change = true');
+    expect(await statusOf(helpDesk.put(pinOf(user), { Credentials: NEW_PIN, CredMustChange: true }))).toBe(403);
     await helpDesk.put(pinOf(user), { Credentials: NEW_PIN });
     expect(await stores.signIn(user.extension, NEW_PIN)).toMatchObject({ standing: { is: 'good' } });
   });

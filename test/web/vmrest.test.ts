@@ -32,7 +32,7 @@ async function someone() {
 
 async function lockPin({ extension }) {
   for (let count = 0; count < 3; count++) await stores.attempt(extension, WRONG_PIN);
-  await expect.poll(() => stores.events(extension)).toContain('locked:failures');
+  await expect.poll(async () => (await stores.account(extension)).credential.lockedUntil).toBeGreaterThan(0);
 }
 
 describe('users', () => {

@@ -6,3 +6,6 @@ CREATE INDEX users_by_display_name ON vmgate.users (lower(coalesce(nullif(btrim(
   INCLUDE (first_name, last_name, alias);
 CREATE INDEX users_by_email ON vmgate.users (lower(email), id) INCLUDE (email);
 CREATE INDEX users_by_creation ON vmgate.users (created_at, id);
+
+-- Those whom users_by_email cannot find by one address.
+CREATE INDEX users_with_several_emails ON vmgate.users (id) WHERE strpos(email, '|') > 0;
