@@ -8,8 +8,9 @@ import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
 import { speech } from './speech.js';
+import { vmrest } from './vmrest.js';
 
-const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, speech };
+const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 
