@@ -18,6 +18,7 @@ const MAY_IMPORT = {
   branch: ['auth', 'policy', 'admin'],
   standalone: ['pbx'],
   speech: ['call', 'standalone'],
+  mail: ['auth', 'admin'],
 };
 const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
 

@@ -126,20 +126,21 @@ export function recentSignIns(database: Queryable, userId: string): Promise<Audi
 }
 
 export interface DailyCount {
-  /** As YYYY-MM-DD, in the database's time zone. */
+  /** As YYYY-MM-DD, in the site's time zone. */
   readonly day: string;
   readonly ok: number;
   readonly failed: number;
 }
 
 /** Oldest first, ending today. */
-export function dailySignIns(database: Queryable, days: number): Promise<DailyCount[]> {
+export function dailySignIns(database: Queryable, days: number, timeZone: string | null): Promise<DailyCount[]> {
+  const first = '((now() AT TIME ZONE $2)::date - ($1::int - 1))';
   const select = `
-    SELECT day::date, coalesce(ok, 0) AS ok, coalesce(failed, 0) AS failed
-    FROM generate_series(current_date - ($1::int - 1), current_date, '1 day') AS day LEFT JOIN (
-      SELECT at::date AS day, count(*) FILTER (WHERE event = 'sign_in_ok') AS ok,
+    SELECT day, coalesce(ok, 0) AS ok, coalesce(failed, 0) AS failed
+    FROM (SELECT ${first} + generate_series(0, $1 - 1) AS day) AS days LEFT JOIN (
+      SELECT (at AT TIME ZONE $2)::date AS day, count(*) FILTER (WHERE event = 'sign_in_ok') AS ok,
         sum(coalesce((detail ->> 'repeats')::int, 1)) FILTER (WHERE event <> 'sign_in_ok') AS failed
-      FROM vmgate.audit_events WHERE at >= current_date - ($1::int - 1) AND event ~ '^sign_in_' GROUP BY 1
+      FROM vmgate.audit_events WHERE at >= ${first}::timestamp AT TIME ZONE $2 AND event ~ '^sign_in_' GROUP BY 1
     ) AS counts USING (day) ORDER BY day`;
-  return asJson(database, select, [days]);
+  return asJson(database, select, [days, timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone ?? 'UTC']);
 }

@@ -3,6 +3,7 @@ import type { Hasher } from '../auth/hasher.js';
 import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
+import { inviteUser } from './links.js';
 import { issuePin } from './pins.js';
 
 export interface NewUser {
@@ -13,6 +14,8 @@ export interface NewUser {
   readonly email?: string;
   readonly template?: string;
   readonly alternates?: readonly string[];
+  /** Mail them a link by which to choose their PIN. */
+  readonly invite?: boolean;
 }
 
 export class NoSuchUser extends Error {
@@ -36,6 +39,7 @@ export function addUser(database: Database, hasher: Hasher | null, origin: Origi
     const pin = await issuePin(transaction, hasher, id);
     for (const number of alternates)
       await transaction.query('SELECT vmgate.add_alternate_extension($1, $2)', [extension, number]);
+    if (user.invite) await inviteUser(transaction, id);
     return pin;
   });
 }
@@ -78,6 +82,9 @@ export async function setActive(database: Database, origin: Origin, id: string, 
     transaction.query('UPDATE vmgate.users SET active = $2 WHERE id = $1', [id, active]),
   );
 }
+
+export const sendInvitation = (database: Database, origin: Origin, id: string): Promise<void> =>
+  database.transaction(origin, (transaction) => inviteUser(transaction, id));
 
 export async function unlockUser(database: Database, origin: Origin, id: string): Promise<void> {
   await database.transaction(origin, (transaction) => transaction.query('SELECT vmgate._unlock($1)', [id]));

@@ -11,6 +11,19 @@ import { Waits } from './waits.js';
 export const TAP_MODULES = ['chan_websocket.so', 'res_ari_bridges.so', 'bridge_simple.so'];
 const ARRIVAL_MS = 2000;
 
+/** The most frames, of 20 ms each, that are taken for a late packet and not for silence. */
+const LONGEST_GAP = 5;
+
+/** Whenever a packet is late, a snoop channel puts in a frame of zeros, even in the middle of a word. This takes them out. */
+function withoutGaps(onAudio: (audio: Buffer) => void): (audio: Buffer) => void {
+  let zeros = 0;
+  return (audio) => {
+    zeros = audio.some(Boolean) ? 0 : zeros + 1;
+    if (zeros === LONGEST_GAP + 1) onAudio(Buffer.alloc(zeros * audio.length));
+    else if (zeros === 0 || zeros > LONGEST_GAP) onAudio(audio);
+  };
+}
+
 /**
  * Copies what callers say to this process, with no file. A snoop channel on the caller is bridged to a WebSocket
  * channel, which this process connects to.
@@ -42,6 +55,7 @@ export class Taps {
     if (!bridges) throw new Error('Asterisk has not loaded res_ari_bridges');
     const bridgeId = this.prefix + randomUUID();
     const [snoopId, mediaId] = [`${bridgeId}~snoop`, `${bridgeId}~media`];
+    const pass = withoutGaps(onAudio);
     let socket: WebSocket | undefined;
     const close = (): void => {
       socket?.terminate();
@@ -69,7 +83,7 @@ export class Taps {
           variable: 'MEDIA_WEBSOCKET_CONNECTION_ID',
         });
         socket = openWebSocket(this.server, `/media/${value}`, 'media');
-        socket.on('message', (data, isBinary) => isBinary && onAudio(data as Buffer));
+        socket.on('message', (data, isBinary) => isBinary && pass(data as Buffer));
         lost = once(socket, 'close').catch(() => {});
         await once(
           socket.on('error', () => {}),

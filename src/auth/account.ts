@@ -65,7 +65,7 @@ export interface Settings {
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'branch' | 'vmrest' | 'cli' | 'task';
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'link' | 'branch' | 'vmrest' | 'cli' | 'task';
   /** A calling number or network address; null when withheld. */
   readonly source: string | null;
   /** The alias of whoever is acting in the console. */
@@ -79,3 +79,6 @@ export interface Lookup {
   readonly rule: Rule;
   readonly settings: Settings;
 }
+
+/** Empty for a user who has neither name. */
+export const fullName = (firstName: string, lastName: string): string => `${firstName} ${lastName}`.trim();

@@ -47,7 +47,12 @@ export interface Lock {
 export interface AuditEvent {
   /** A later event with the same key replaces an earlier one, so that an attempt has one row. */
   readonly key: string;
-  readonly event: 'sign_in_failed' | 'sign_in_refused' | 'session_ended' | `${CredentialKind}_rejected`;
+  readonly event:
+    | 'sign_in_failed'
+    | 'sign_in_refused'
+    | 'session_ended'
+    | 'source_unblocked'
+    | `${CredentialKind}_rejected`;
   readonly reason: string | null;
   readonly kind: CredentialKind | null;
   readonly account: Account | null;
@@ -71,6 +76,14 @@ export interface Attempt {
   readonly recorded: Lock;
 }
 
+export type SourceAttempt = Pick<Attempt, 'id' | 'target'>;
+
+export interface BlockedSource {
+  readonly source: string;
+  /** Epoch milliseconds. */
+  readonly until: number;
+}
+
 export type Verdict = 'right' | 'wrong' | 'uncounted';
 
 /** `wait`: the attempts now being compared could use up all that are left, so their verdicts decide. */
@@ -86,8 +99,11 @@ export interface AttemptStore {
   reserve(attempt: Attempt): Promise<Reservation>;
   /** Resolves to the lock, if the credential is now locked. */
   settle(attempt: Attempt, verdict: Verdict): Promise<Lock | null>;
-  reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
-  settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+  reserveSource(attempt: SourceAttempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
+  settleSource(attempt: SourceAttempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+  blockedSources(most: number): Promise<BlockedSource[]>;
+  /** Also forgets its failures. False if it had none. */
+  unblockSource(source: string): Promise<boolean>;
 }
 
 /** Why a directory bars an account. It says so either of the right password or of any, so none counts as a failure. */

@@ -106,6 +106,7 @@ function addUserCommands(program: Command): void {
     .option('--email <address>', 'where Asterisk mails new messages')
     .option('--template <name>', 'template to start from')
     .option('--alternate <number>', 'another number of theirs; may be repeated', collect)
+    .option('--invite', 'mail them a link to choose their PIN, in place of printing a one-time PIN')
     .action(lazy(load, 'add'));
   reporting(user, 'list', 'list users, with the state of their credentials', 'vmgate user list --locked')
     .option('--inactive', 'only those who are inactive')
@@ -203,6 +204,7 @@ function addBulkCommands(program: Command): void {
     .option('--permanent', 'do not make users change the PINs and passwords that a CSV file supplies')
     .option('--overwrite', 'put back a supplied PIN or password that has since been changed')
     .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
+    .option('--invite', 'mail a link in place of each one-time PIN, to those who have an address')
     .option('--spool <folder>', "Asterisk's spool, for PINs kept in secret.conf (default: as in asterisk.conf)")
     .action(lazy(load, 'importFile'));
   command(program, 'export', 'print every user as CSV, without secrets', 'vmgate export > users.csv').action(
@@ -229,7 +231,7 @@ function addUpkeepCommands(program: Command): void {
     'run a scheduled task now',
     'vmgate task run inactive-users',
   )
-    .addArgument(new Argument('<task>', 'which').choices(['inactive-users', 'trim-audit']))
+    .addArgument(new Argument('<task>', 'which').choices(['inactive-users', 'reminders', 'trim-audit']))
     .action(lazy(() => import('./commands/task.js'), 'run'));
 }
 

@@ -105,6 +105,22 @@ const SETTINGS = z.object({
   SPEECH_API_KEY: text()
     .regex(/^[!-~]+$/, 'must have no spaces or accents')
     .optional(),
+  SMTP_URL: text()
+    .regex(
+      /^smtps?:\/\/(?:[^%/?#]|%[0-9a-f]{2})+\/?$/i,
+      'must be like smtp://USER:PASSWORD@HOST:587 or smtps://HOST, with any symbol in the login %-encoded',
+    )
+    .refine(URL.canParse, 'is not a valid URL')
+    .transform((value) => new URL(value))
+    .optional(),
+  MAIL_FROM: text()
+    .regex(
+      /^([^<>\r\n]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@]+@[^\s<>@]+)$/,
+      'must be like voicemail@example.com or Voicemail <voicemail@example.com>',
+    )
+    .optional(),
+  MAIL_TEMPLATES: text().optional(),
+  REMINDERS_SCHEDULE: cron.default('0 7 * * *'),
   INACTIVE_USERS_SCHEDULE: cron.default('15 3 * * *'),
   TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
   HTTP_HOST: text().default('127.0.0.1'),

@@ -71,7 +71,7 @@ export class PostgresAccountStore implements AccountStore {
         'SELECT id FROM vmgate._secrets WHERE user_id = $1 AND kind = $2 AND is_current',
         key,
       );
-      if (held.length === 0 || (byOwner && Number(current?.id) !== secret?.id)) return null;
+      if (held.length === 0 || (byOwner && Number(current?.id ?? 0) !== (secret?.id ?? 0))) return null;
       const stored = await transaction.query<{ id: string }>('SELECT vmgate._store_secret($1, $2, $3, $4, $5) AS id', [
         ...key,
         hash,

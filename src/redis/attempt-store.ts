@@ -1,6 +1,14 @@
 import type { SourceLimit } from '../auth/account.js';
 import { Outbox } from '../auth/outbox.js';
-import type { Attempt, AttemptStore, Lock, Reservation, Verdict } from '../auth/stores.js';
+import type {
+  Attempt,
+  AttemptStore,
+  BlockedSource,
+  Lock,
+  Reservation,
+  SourceAttempt,
+  Verdict,
+} from '../auth/stores.js';
 import { DAY_MS, FOREVER } from '../policy/rule.js';
 import type { RedisConnection } from './connection.js';
 
@@ -8,6 +16,8 @@ import type { RedisConnection } from './connection.js';
 const RESERVATION_MS = 10_000;
 const KEEP_UNKNOWN_MS = 30 * DAY_MS;
 const MAX_UNDELIVERED = 10_000;
+
+const SOURCE = 'vmgate:source:';
 
 type Action = 'reserve' | Verdict;
 type Reply = [result: 'reserved' | 'wait' | 'locked' | 'open', until: number, epoch: number];
@@ -38,12 +48,29 @@ export class RedisAttemptStore implements AttemptStore {
     return result === 'locked' ? { until, epoch } : null;
   }
 
-  reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'> {
+  reserveSource(attempt: SourceAttempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'> {
     return this.runSource(attempt, source, limit, 'reserve');
   }
 
-  async settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void> {
+  async settleSource(attempt: SourceAttempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void> {
     await this.deliver(() => this.runSource(attempt, source, limit, verdict));
+  }
+
+  blockedSources(most: number): Promise<BlockedSource[]> {
+    return this.redis.command(async (client) => {
+      const found = new Map<string, number>();
+      for await (const keys of client.scanStream({ match: `${SOURCE}*`, count: 1000 }) as AsyncIterable<string[]>) {
+        const untils = await Promise.all(keys.map((key) => client.zscore(key, 'blocked')));
+        for (const [index, key] of keys.entries())
+          if (Number(untils[index]) > Date.now()) found.set(key.slice(SOURCE.length), Number(untils[index]));
+        if (found.size >= most) break;
+      }
+      return [...found].slice(0, most).map(([source, until]) => ({ source, until }));
+    });
+  }
+
+  async unblockSource(source: string): Promise<boolean> {
+    return (await this.redis.command((client) => client.del(SOURCE + source))) > 0;
   }
 
   close(): Promise<void> {
@@ -71,8 +98,8 @@ export class RedisAttemptStore implements AttemptStore {
     return this.redis.script('attempts', `vmgate:attempts:${target}`, action, id, JSON.stringify(parameters));
   }
 
-  private runSource<T>({ id, target }: Attempt, source: string, limit: SourceLimit, action: Action): Promise<T> {
+  private runSource<T>({ id, target }: SourceAttempt, source: string, limit: SourceLimit, action: Action): Promise<T> {
     const parameters = { ...limit, target, reservationMs: this.reservationMs };
-    return this.redis.script('source', `vmgate:source:${source}`, action, id, JSON.stringify(parameters));
+    return this.redis.script('source', SOURCE + source, action, id, JSON.stringify(parameters));
   }
 }

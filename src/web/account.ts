@@ -8,7 +8,7 @@ import { type CredentialKind, FOREVER } from '../policy/rule.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
-import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table, time } from './parts.js';
+import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table } from './parts.js';
 import type { Site, Visit } from './visit.js';
 
 export function addAccountPages(app: FastifyInstance, site: Site): void {
@@ -30,8 +30,15 @@ export function addAccountPages(app: FastifyInstance, site: Site): void {
 export const toPasswordChange = (user: Admission): Handler | null =>
   isChangeForced(user.standing) ? async (visit) => visit.redirect('/account/password') : null;
 
-function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
+export function newSecretInputs(kind: CredentialKind, help: string): Html[] {
   const fresh = { type: 'password', autocomplete: 'new-password', required: true, digits: kind === 'pin' } as const;
+  return [
+    input(`New ${SECRET_NAMES[kind]}`, 'secret', { ...fresh, help }),
+    input(`Repeat the new ${SECRET_NAMES[kind]}`, 'again', fresh),
+  ];
+}
+
+function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
   return visit.form(
     `/account/${kind}`,
     input(kind === 'pin' ? 'Your password' : 'Current password', 'password', {
@@ -39,8 +46,7 @@ function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
       autocomplete: 'current-password',
       required: true,
     }),
-    input(`New ${SECRET_NAMES[kind]}`, 'secret', { ...fresh, help }),
-    input(`Repeat the new ${SECRET_NAMES[kind]}`, 'again', fresh),
+    newSecretInputs(kind, help),
     button(`Change ${SECRET_NAMES[kind]}`),
   );
 }
@@ -83,26 +89,30 @@ async function pinCard(visit: Visit, user: Admission): Promise<Html> {
   );
 }
 
-async function overview(visit: Visit, user: Admission, message?: Content): Promise<FastifyReply> {
-  const { account, standing } = user;
-  const events = await recentSignIns(visit.site.database, account.id);
+export async function signInTable(visit: Visit, userId: string): Promise<Html> {
+  const events = await recentSignIns(visit.site.database, userId);
   const rows = events.map((each) => [
-    time(each.at),
+    visit.time(each.at),
     html`<span>${badge(each.event)} ${each.reason && labelOf(each.reason)}</span>`,
     labelOf(each.interface),
     each.source ?? 'Withheld',
   ]);
+  return table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.');
+}
+
+async function overview(visit: Visit, user: Admission, message?: Content): Promise<FastifyReply> {
+  const { account, standing } = user;
   const navigation = {
     ...(account.extension && { '/visual': 'Messages' }),
     '/account': 'Account',
-    ...(account.isAdmin && { '/admin': 'Administration' }),
+    ...((account.isAdmin || account.isHelpdesk) && { '/admin': 'Administration' }),
   };
   return visit.show(
     { title: 'Your account', navigation, user: visit.signOut(user, '/account') },
     message,
     standing.is === 'expiring' && expiryNotice('password', standing.days),
     html`<div class="columns">${card('Password', passwordForm(visit, user))}${account.extension && (await pinCard(visit, user))}</div>`,
-    card('Recent sign-ins', table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.')),
+    card('Recent sign-ins', await signInTable(visit, account.id)),
   );
 }
 

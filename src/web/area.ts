@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
+import { offersSelfService } from '../admin/links.js';
 import type { BrowserInterface } from '../auth/browser-session.js';
 import { type Admission, type SignInOutcome, signIn } from '../auth/sign-in.js';
 import type { Content } from './html.js';
@@ -18,6 +19,9 @@ export interface AreaOptions {
 
 const DOORS = { '/visual': 'Messages', '/account': 'Account', '/admin': 'Administration' };
 
+/** A number as people type it, without its punctuation. */
+export const digitsOf = (typed: string): string => typed.replace(/[\s()+.-]/g, '');
+
 /** The status and words for a sign-in that did not succeed. */
 export function explainRefusal(
   outcome: Exclude<SignInOutcome, Admission>,
@@ -35,6 +39,24 @@ export function explainRefusal(
     unavailable: [503, 'Sign-in is unavailable right now. Try again in a few minutes.'],
   } satisfies Record<typeof outcome.reason, [number, string]>;
   return refusals[outcome.reason];
+}
+
+/** A route that needs no session. A POST still needs its form's token. */
+export function addOpenRoute(
+  app: FastifyInstance,
+  site: Site,
+  way: BrowserInterface,
+  route: RouteShorthandOptions & { readonly method: 'GET' | 'POST'; readonly url: string },
+  handle: (visit: Visit) => Promise<FastifyReply>,
+): void {
+  app.route({
+    ...route,
+    handler: async (request, reply) => {
+      const visit = new Visit(site, way, request, reply);
+      if (route.method === 'POST') visit.checkForm();
+      return handle(visit);
+    },
+  });
 }
 
 /** Pages behind one sign-in. No handler runs without a session, and none for a POST without its form's token. */
@@ -69,7 +91,7 @@ export class Area {
     });
   }
 
-  private signInPage(visit: Visit, message?: Content): FastifyReply {
+  private async signInPage(visit: Visit, message?: Content): Promise<FastifyReply> {
     const { path, way, title } = this.options;
     const first = { required: true, autofocus: true, autocomplete: 'username' };
     const second = { required: true, type: 'password', autocomplete: 'current-password' } as const;
@@ -81,9 +103,12 @@ export class Area {
             input('PIN', 'pin', { ...second, digits: true }),
           ]
         : [input('Alias', 'alias', first), input('Password', 'password', second)];
-    const recovery =
-      way === 'visual' &&
-      html`<p class="quiet">Forgotten your PIN? Set a new one in <a href="/account">your account</a>.</p>`;
+    // The form is still worth showing while the database is down.
+    const mailsLinks = path !== '/admin' && (await offersSelfService(this.site.database).catch(() => false));
+    const recovery = mailsLinks
+      ? html`<p class="quiet">Forgotten your PIN? <a href="/reset">Get a link by e-mail</a> to choose a new one.</p>`
+      : way === 'visual' &&
+        html`<p class="quiet">Forgotten your PIN? Ask your administrator. If you have a password, you can set a new PIN in <a href="/account">your account</a>.</p>`;
     return visit.show(
       { title, narrow: true, navigation: DOORS },
       message,
@@ -98,20 +123,12 @@ export class Area {
     handle: (visit: Visit) => Promise<FastifyReply>,
     options: RouteShorthandOptions = {},
   ): void {
-    this.app.route({
-      ...options,
-      method,
-      url: this.options.path + path,
-      handler: async (request, reply) => {
-        const visit = new Visit(this.site, this.options.way, request, reply);
-        if (method === 'POST') visit.checkForm();
-        return handle(visit);
-      },
-    });
+    addOpenRoute(this.app, this.site, this.options.way, { ...options, method, url: this.options.path + path }, handle);
   }
 
   private async admit(visit: Visit, handler: Handler): Promise<FastifyReply> {
     const user = await visit.session();
+    if (user) visit.timeZone = (await this.site.auth.accounts.settings()).timeZone;
     if (user) return (this.options.divert(visit, user) ?? handler)(visit, user);
     if (visit.path === this.options.path) return this.signInPage(visit);
     visit.reply.code(401);
@@ -123,7 +140,7 @@ export class Area {
     const byPin = this.options.way === 'visual';
     const request = byPin
       ? ({
-          identity: { by: 'number', value: extension.replace(/[\s()+.-]/g, '') },
+          identity: { by: 'number', value: digitsOf(extension) },
           kind: 'pin',
           secret: pin.trim(),
         } as const)

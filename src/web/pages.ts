@@ -10,6 +10,7 @@ import { addConsole } from './admin/console.js';
 import { html } from './html.js';
 import { layout } from './layout.js';
 import { sentence } from './parts.js';
+import { addResetPages } from './reset.js';
 import { notFound, type Site, Stop } from './visit.js';
 import { addVisualPages } from './visual.js';
 
@@ -24,7 +25,7 @@ const HEADERS = {
 };
 const ASSETS = { 'style.css': 'text/css', 'icon.svg': 'image/svg+xml' };
 
-/** `/account`, `/visual` and `/admin`, as a Fastify plugin. They use no script at all. */
+/** `/account`, `/visual`, `/reset` and `/admin`, as a Fastify plugin. They use no script at all. */
 export async function pages(app: FastifyInstance, site: Site): Promise<void> {
   await app.register(cookie);
   await app.register(formbody);
@@ -44,6 +45,7 @@ export async function pages(app: FastifyInstance, site: Site): Promise<void> {
   app.get('/', (_request, reply) => reply.redirect('/visual'));
   addAccountPages(app, site);
   addVisualPages(app, site);
+  addResetPages(app, site);
   await addConsole(app, site);
 }
 

@@ -85,23 +85,6 @@ export function table(headings: readonly string[], rows: readonly (readonly Cont
   return html`<table><thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead><tbody>${body}</tbody></table>`;
 }
 
-const TIME = new Intl.DateTimeFormat('en-GB', {
-  day: 'numeric',
-  month: 'short',
-  year: 'numeric',
-  hour: '2-digit',
-  minute: '2-digit',
-  timeZoneName: 'short',
-});
-
-/** In the server's time zone, which it names. */
-export function time(when: string | number | null, otherwise = 'Never'): Content {
-  const date = new Date(when ?? Number.NaN);
-  return Number.isNaN(date.getTime())
-    ? otherwise
-    : html`<time datetime="${date.toISOString()}">${TIME.format(date)}</time>`;
-}
-
 const TONES: readonly (readonly [RegExp, string])[] = [
   [/^(ok|sign_in_ok|unlocked|enrolled|up_to_date)$/, 'good'],
   [/locked|failed|refused|rejected|inactive|expired/, 'bad'],

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import type { Database } from '../admin/database.js';
-import type { Origin } from '../auth/account.js';
+import { formatTime } from '../admin/time.js';
+import { fullName, type Origin } from '../auth/account.js';
 import { sourceOfAddress } from '../auth/address.js';
 import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/browser-session.js';
 import type { AuthContext } from '../auth/context.js';
@@ -53,6 +54,8 @@ const DONE = {
   ended: 'The session is being ended.',
   pin: 'The PIN has been changed.',
   password: 'The password has been changed.',
+  invited: 'The invitation is on its way.',
+  unblocked: 'It may try again.',
   provisioned: 'The branch has applied the cycle.',
   out: 'You are signed out.',
 } as const;
@@ -70,6 +73,8 @@ export class Visit {
   readonly params: Fields;
   readonly query: Fields;
   readonly fields: Fields;
+  /** `settings.time_zone`, once a signed-in page has read it. */
+  timeZone: string | null = null;
   /** The session's token or, before sign-in, a random value. Forms are bound to it either way. */
   private cookie: string;
 
@@ -118,6 +123,13 @@ export class Visit {
     this.setCookie(randomBytes(16).toString('hex'));
   }
 
+  time(when: string | number | null, otherwise = 'Never'): Content {
+    const date = new Date(when ?? Number.NaN);
+    return Number.isNaN(date.getTime())
+      ? otherwise
+      : html`<time datetime="${date.toISOString()}">${formatTime(date, this.timeZone)}</time>`;
+  }
+
   form(action: string, ...content: Content[]): Html {
     return html`<form method="post" action="${action}">${this.csrfField()}${content}</form>`;
   }
@@ -129,7 +141,7 @@ export class Visit {
 
   /** Names the user, beside a button that signs them out. */
   signOut({ account }: Admission, area: string): Html {
-    const name = `${account.firstName} ${account.lastName}`.trim() || account.alias;
+    const name = fullName(account.firstName, account.lastName) || account.alias;
     return html`<span>${name}</span>${this.form(`${area}/sign-out`, button('Sign out', 'plain'))}`;
   }
 

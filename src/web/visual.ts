@@ -4,7 +4,7 @@ import type { Admission } from '../auth/sign-in.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, type Handler } from './area.js';
 import { type Content, html } from './html.js';
-import { badge, expiryNotice, table, time } from './parts.js';
+import { badge, expiryNotice, table } from './parts.js';
 import { type Message, readMessages } from './spool.js';
 import { notFound, type Site, Stop, type Visit } from './visit.js';
 
@@ -36,12 +36,12 @@ async function messagesOf({ site }: Visit, { account }: Admission): Promise<Mess
   });
 }
 
-function row({ id, caller, at, seconds, folder, audio }: Message): Content[] {
+function row(visit: Visit, { id, caller, at, seconds, folder, audio }: Message): Content[] {
   const from = caller || 'Unknown caller';
   const url = `/visual/messages/${id}`;
   return [
     html`<strong><bdi>${from}</bdi></strong>`,
-    time(at, 'Unknown'),
+    visit.time(at, 'Unknown'),
     seconds !== null && `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`,
     badge(FOLDER_NAMES[folder] ?? folder),
     audio.playable
@@ -53,7 +53,7 @@ function row({ id, caller, at, seconds, folder, audio }: Message): Content[] {
 
 async function list(visit: Visit, user: Admission): Promise<FastifyReply> {
   const { account, standing } = user;
-  const rows = (await messagesOf(visit, user)).map(row);
+  const rows = (await messagesOf(visit, user)).map((message) => row(visit, message));
   return visit.show(
     {
       title: `Messages for ${account.extension}`,

@@ -53,6 +53,15 @@ async function fill(page, values) {
   for (const [label, value] of Object.entries(values)) await page.getByLabel(label, { exact: true }).fill(value);
 }
 
+test('the navigation is on one line at laptop width', async () => {
+  const page = await openConsole();
+  await look(page, 'console-overview');
+  const middles = await page
+    .locator('header > *, nav a')
+    .evaluateAll((all) => all.map((each) => each.getBoundingClientRect()).map(({ top, bottom }) => (top + bottom) / 2));
+  expect(Math.max(...middles) - Math.min(...middles)).toBeLessThan(5);
+});
+
 /** Checks that a page fits a phone, and that every control has a label. */
 async function look(page, name) {
   for (const width of [360, 1200]) {

@@ -119,7 +119,7 @@ describe('passwords', () => {
     const { password } = JSON.parse((await stack.command(['admin', 'add', 'ops', '--json'])).stdout);
     expect((await new Client(url).signIn('ops', password, '/admin')).path).toBe('/account/password');
     await stack.command(['admin', 'add', 'night-shift', '--permanent'], { input: `${PASSWORD}\n` });
-    expect((await new Client(url).signIn('night-shift', PASSWORD, '/admin')).path).toBe('/admin/users');
+    expect((await new Client(url).signIn('night-shift', PASSWORD, '/admin')).path).toBe('/admin/overview');
     await stack.command(['password', 'set', 'ops', '--permanent'], { input: NEW_PASSWORD });
     expect((await new Client(url).signIn('ops', NEW_PASSWORD)).text).not.toContain('Phone PIN');
     expect(await stack.leaked(password, PASSWORD, 'night-shift')).toEqual(['night-shift']);

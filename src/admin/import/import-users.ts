@@ -1,6 +1,7 @@
 import type { Origin } from '../../auth/account.js';
 import type { Hasher } from '../../auth/hasher.js';
-import type { Database } from '../../postgres/database.js';
+import type { Database, Queryable } from '../../postgres/database.js';
+import { inviteUsers, requireMail } from '../links.js';
 import { loadCurrent } from './current.js';
 import { changesOf, type Plan, planImport } from './plan.js';
 import type { Reading, Remark } from './records.js';
@@ -21,6 +22,8 @@ export interface ImportOptions {
   readonly permanent?: boolean;
   /** Put back a supplied secret that has since been changed. */
   readonly overwrite?: boolean;
+  /** Users who can be mailed a link get that, and their one-time PIN is given to nobody. */
+  readonly invite?: boolean;
   readonly origin: Origin;
   /** Runs before the commit, so that no PIN takes effect without having been handed over. */
   deliver(pins: readonly OneTimePin[]): void;
@@ -38,6 +41,7 @@ export interface ImportReport {
     fields: string[];
   }[];
   readonly unchanged: number;
+  readonly invited: number;
   readonly errors: readonly Remark[];
   readonly warnings: readonly Remark[];
   /** Why there was nothing to do, where that is a fault of the file's. */
@@ -57,27 +61,35 @@ export async function importUsers(
   const { errors, warnings } = reading;
   const progress = (stage: string, total: number) => (done: number) => options.onProgress?.(stage, done, total);
   const stopped = (): boolean => errors.length > 0 && !options.skipBadRows;
+  if (options.invite) await requireMail(database);
+  let invited = new Set<string>();
   let plans = planImport(reading, await loadCurrent(database, reading.records), options.permanent ?? false);
 
-  const write = (stage: string, beforeCommit: () => boolean): Promise<boolean> =>
+  const write = (stage: string, beforeCommit: (transaction: Queryable) => Promise<boolean>): Promise<boolean> =>
     database
       .transaction(options.origin, async (transaction) => {
         plans = await writePlans(transaction, plans, errors, progress(stage, plans.length));
-        if (!beforeCommit()) throw new Undo();
+        if (!(await beforeCommit(transaction))) throw new Undo();
         return true;
       })
       .catch((error: unknown) => (error instanceof Undo ? false : Promise.reject(error)));
 
-  await write('Checking', () => false);
+  await write('Checking', async () => false);
   let applied = false;
   if (options.dryRun || !stopped()) {
     await dropKnownSecrets(hasher, plans, options.overwrite ?? false, warnings, progress('Comparing', plans.length));
   }
   if (!options.dryRun && !stopped()) {
     const pins = await hashSecrets(hasher, plans, progress('Hashing', plans.length));
-    applied = await write('Writing', () => {
+    applied = await write('Writing', async (transaction) => {
       if (stopped()) return false;
-      const made = plans.filter((plan) => pins.has(plan));
+      const needing = plans.filter((plan) => pins.has(plan));
+      if (options.invite)
+        invited = await inviteUsers(
+          transaction,
+          needing.map(({ id }) => id),
+        );
+      const made = needing.filter(({ id }) => !invited.has(id));
       if (made.length > 0)
         options.deliver(
           made.map((plan) => ({ extension: plan.extension ?? '', alias: plan.alias, pin: pins.get(plan) ?? '' })),
@@ -92,6 +104,7 @@ export async function importUsers(
     applied,
     changes,
     unchanged: plans.length - changes.length,
+    invited: invited.size,
     errors: errors.sort(byPlace),
     warnings: warnings.sort(byPlace),
     nothing_to_do: changes.length === 0 && errors.length === 0 ? reading.idle : null,
@@ -104,8 +117,8 @@ function summarise(plan: Plan): ImportReport['changes'][number] {
 }
 
 /** One line, such as "3 to create, 1 to update, 40 unchanged". */
-export function tallyOf({ applied, changes, unchanged }: ImportReport): string {
+export function tallyOf({ applied, changes, unchanged, invited }: ImportReport): string {
   const created = changes.filter(({ action }) => action === 'create').length;
   const [create, update] = applied ? ['created', 'updated'] : ['to create', 'to update'];
-  return `${created} ${create}, ${changes.length - created} ${update}, ${unchanged} unchanged`;
+  return `${created} ${create}, ${changes.length - created} ${update}, ${unchanged} unchanged${invited > 0 ? `, ${invited} invited` : ''}`;
 }

@@ -5,7 +5,7 @@ import { OneTimePinsFile } from '../one-time-pins.js';
 import { type JsonOption, print, printRemarks, progressPrinter } from '../output.js';
 import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
 
-type Options = Pick<ImportOptions, 'dryRun' | 'skipBadRows' | 'permanent' | 'overwrite'> &
+type Options = Pick<ImportOptions, 'dryRun' | 'skipBadRows' | 'permanent' | 'overwrite' | 'invite'> &
   JsonOption & { pins?: string; spool?: string };
 
 const PARTLY_IMPORTED = 3;

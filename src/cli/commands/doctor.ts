@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
+import { mailStatus } from '../../admin/notices.js';
 import { Keyring } from '../../auth/keyring.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
 import { directoryOf, LDAP } from '../directory.js';
 import { checkAsterisk } from '../doctor/asterisk.js';
 import { type Finding, fault } from '../doctor/finding.js';
+import { checkMail } from '../doctor/mail.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../doctor/stores.js';
 import { environment } from '../environment.js';
+import { MAIL } from '../mail.js';
 import { type JsonOption, print, printable } from '../output.js';
 import { readSettings, type Settings, SettingsError } from '../settings.js';
 import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../stores.js';
@@ -40,12 +43,15 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
+  const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
   await database?.close();
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
   const aliases = stored?.directoryAliases ?? [];
   if (ldap && (ldap.LDAP_URL || aliases.length > 0))
     findings.push(await checkDirectory(() => directoryOf(ldap), aliases));
+  const mail = read(MAIL);
+  if (mail?.SMTP_URL) findings.push(await checkMail(mail, queue));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

@@ -1,5 +1,6 @@
 import { describeUser, listUsers, type UserFilter } from '../../admin/reports.js';
 import { addUser, type NewUser, NoSuchUser, removeUser, resetPin, unlockUser, userIdOf } from '../../admin/users.js';
+import { fullName } from '../../auth/account.js';
 import { type JsonOption, print, table } from '../output.js';
 import { COMMAND_LINE, withDatabase, withHasherIfAny } from '../stores.js';
 
@@ -13,7 +14,13 @@ export async function add(
 ): Promise<void> {
   const user = { firstName, lastName, ...options, extension, alternates: options.alternate };
   const pin = await withHasherIfAny((database, hasher) => addUser(database, hasher, COMMAND_LINE, user));
-  print(options, { extension, pin }, () => `Added mailbox ${extension}. One-time PIN: ${pin}`);
+  if (options.invite)
+    print(
+      options,
+      { extension, invited: true },
+      () => `Added mailbox ${extension}. An invitation is on its way to ${options.email}.`,
+    );
+  else print(options, { extension, pin }, () => `Added mailbox ${extension}. One-time PIN: ${pin}`);
 }
 
 export async function list(options: UserFilter & JsonOption): Promise<void> {
@@ -21,7 +28,7 @@ export async function list(options: UserFilter & JsonOption): Promise<void> {
   const rows = users.map((user) => [
     user.extension,
     user.alias,
-    `${user.first_name} ${user.last_name}`.trim(),
+    fullName(user.first_name, user.last_name),
     user.pin_status,
     user.password_status,
     user.last_sign_in_at,

@@ -4,6 +4,7 @@ import { readAllSettings } from '../settings.js';
 import { Core } from './core.js';
 import { type Role, startHttp } from './http.js';
 import { startImap } from './imap.js';
+import { startMail } from './mail.js';
 import { startSpeech } from './speech.js';
 import { Telephony } from './telephony.js';
 import { startUpkeep } from './upkeep.js';
@@ -53,6 +54,7 @@ export async function startServer(
     await core.warmUp();
     stops.push(startUpkeep(core));
     stops.push(await startImap(core));
+    stops.push(await startMail(core, role.standalone));
     const speech = await startSpeech(core);
     if (speech) stops.push(() => speech.close());
     telephony = new Telephony(core, speech);

@@ -1,7 +1,7 @@
 import { dailySignIns, listAudit } from '../../admin/reports.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
-import { badge, button, card, input, labelOf, select, table, time } from '../parts.js';
+import { badge, button, card, input, labelOf, select, table } from '../parts.js';
 import { signInChart } from './chart.js';
 import { linkWith, show } from './frame.js';
 
@@ -31,12 +31,12 @@ export function addAuditPage(area: Area): void {
     };
     const [events, days] = await Promise.all([
       listAudit(database, { ...filter, limit: PAGE_SIZE + 1 }),
-      dailySignIns(database, DAYS),
+      dailySignIns(database, DAYS, visit.timeZone),
     ]);
     const rows = events
       .slice(0, PAGE_SIZE)
       .map((each) => [
-        time(each.at),
+        visit.time(each.at),
         each.alias,
         badge(each.event),
         each.reason?.replaceAll('_', ' ').replaceAll(',', ', '),

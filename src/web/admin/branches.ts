@@ -2,15 +2,15 @@ import { listBranches } from '../../admin/branches/registry.js';
 import { Refused } from '../../admin/refused.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
-import { badge, button, sentence, table, time } from '../parts.js';
+import { badge, button, sentence, table } from '../parts.js';
 import { action, type Page, show } from './frame.js';
 
 const page: Page = async (visit, admin, message) => {
   const rows = (await listBranches(visit.site.database, visit.site.auth.keyring)).map((branch) => [
     html`<span><strong>${branch.name}</strong><br><small>${branch.url}</small></span>`,
     branch.users,
-    html`<span>${time(branch.last_cycle_at)}${branch.last_error && html` ${badge('failed')}<br><small>${sentence(branch.last_error)}</small>`}</span>`,
-    time(branch.last_success_at),
+    html`<span>${visit.time(branch.last_cycle_at)}${branch.last_error && html` ${badge('failed')}<br><small>${sentence(branch.last_error)}</small>`}</span>`,
+    visit.time(branch.last_success_at),
     badge(branch.changes_waiting ? 'changes_waiting' : 'up_to_date'),
     visit.form(`/admin/branches/${branch.name}/provision`, button('Provision now', 'plain')),
   ]);

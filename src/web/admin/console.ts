@@ -1,16 +1,27 @@
 import multipart from '@fastify/multipart';
 import type { FastifyInstance } from 'fastify';
+import type { Admission } from '../../auth/sign-in.js';
 import { toPasswordChange } from '../account.js';
 import { Area, type Handler } from '../area.js';
 import { notice } from '../parts.js';
-import type { Site } from '../visit.js';
+import type { Site, Visit } from '../visit.js';
 import { addAuditPage } from './audit.js';
 import { addBranchPage } from './branches.js';
 import { addImportPages, UPLOAD_LIMITS } from './import.js';
+import { addOverview } from './overview.js';
 import { addPolicyPages } from './policy.js';
 import { addSessionPages } from './sessions.js';
 import { addUserPage } from './user.js';
 import { addUserList } from './users.js';
+
+/** All that a help-desk user may do, as the SQL role may. Any other route is an administrator's. */
+const HELP_DESK_ROUTES = new Set([
+  ...['', '/overview', '/users', '/users/:id', '/audit'].map((path) => `GET /admin${path}`),
+  ...['/users/:id/unlock', '/users/:id/pin/reset'].map((path) => `POST /admin${path}`),
+]);
+
+const isAllowed = ({ request }: Visit, { account }: Admission): boolean =>
+  account.isAdmin || (account.isHelpdesk && HELP_DESK_ROUTES.has(`${request.method} ${request.routeOptions.url}`));
 
 const notAdministrator: Handler = async (visit, user) => {
   visit.reply.code(403);
@@ -29,10 +40,11 @@ export async function addConsole(app: FastifyInstance, site: Site): Promise<void
     path: '/admin',
     way: 'web',
     title: 'Sign in to administration',
-    divert: (_visit, user) => toPasswordChange(user) ?? (user.account.isAdmin ? null : notAdministrator),
+    divert: (visit, user) => toPasswordChange(user) ?? (isAllowed(visit, user) ? null : notAdministrator),
   });
-  area.get('', async (visit) => visit.redirect('/admin/users'));
+  area.get('', async (visit) => visit.redirect('/admin/overview'));
   for (const add of [
+    addOverview,
     addUserList,
     addUserPage,
     addSessionPages,

@@ -10,7 +10,14 @@ import { type Content, type Html, html } from '../html.js';
 import { checkbox, hidden, input, labelOf, notice, select, sentence } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 
+const HELP_DESK_NAVIGATION = {
+  '/admin/overview': 'Overview',
+  '/admin/users': 'Users',
+  '/admin/audit': 'Audit',
+  '/account': 'Account',
+};
 const NAVIGATION = {
+  '/admin/overview': 'Overview',
   '/admin/users': 'Users',
   '/admin/sessions': 'Sessions',
   '/admin/rules': 'Rules',
@@ -26,7 +33,15 @@ export function show(visit: Visit, admin: Admission, title: string, ...content: 
   const { standing } = admin;
   const warning =
     standing.is === 'expiring' && notice('warn', `Days until your own password expires: ${standing.days}.`);
-  return visit.show({ title, navigation: NAVIGATION, user: visit.signOut(admin, '/admin') }, warning, content);
+  return visit.show(
+    {
+      title,
+      navigation: admin.account.isAdmin ? NAVIGATION : HELP_DESK_NAVIGATION,
+      user: visit.signOut(admin, '/admin'),
+    },
+    warning,
+    content,
+  );
 }
 
 export type Page = (visit: Visit, admin: Admission, message?: Content) => Promise<FastifyReply>;

@@ -75,6 +75,7 @@ const preview = action(start, async (visit, origin, admin) => {
     '/admin/import/apply',
     hidden('parcel', closeBox(parcelKey(visit, origin), bytes.toString('base64'))),
     checkbox('Users may keep the PINs and passwords in the file', 'permanent', false),
+    checkbox('Invite users by e-mail, in place of showing their one-time PINs', 'invite', false),
     report.errors.length > 0 && checkbox('Import the good rows, and skip the bad ones', 'skip', false),
     button('Import'),
   );
@@ -97,7 +98,7 @@ const preview = action(start, async (visit, origin, admin) => {
 
 const apply = action(start, async (visit, origin, admin) => {
   const { auth, bulkDatabase: database } = visit.site;
-  const { parcel = '', permanent, skip } = visit.fields;
+  const { parcel = '', permanent, skip, invite } = visit.fields;
   const file = openBox(parcelKey(visit, origin), parcel);
   if (file === null) throw new Refused('the preview is no longer valid; upload the file again');
 
@@ -105,6 +106,7 @@ const apply = action(start, async (visit, origin, admin) => {
   const options = {
     origin,
     permanent: permanent === 'true',
+    invite: invite === 'true',
     skipBadRows: skip === 'true',
     deliver: (made: readonly OneTimePin[]) => void pins.push(...made),
   };

@@ -3,7 +3,7 @@ import { accountOf } from '../../admin/users.js';
 import { listSessions } from '../../auth/browser-session.js';
 import type { Area } from '../area.js';
 import { type Html, html } from '../html.js';
-import { button, hidden, labelOf, table, time } from '../parts.js';
+import { button, hidden, labelOf, table } from '../parts.js';
 import type { Visit } from '../visit.js';
 import { action, type Page, show, userIdIn } from './frame.js';
 
@@ -15,7 +15,7 @@ export async function sessionTable(visit: Visit, userId: string | null): Promise
     html`<a href="/admin/users/${account.id}">${account.alias}</a>`,
     labelOf(session.interface),
     session.source ?? 'Withheld',
-    time(session.since),
+    visit.time(session.since),
     visit.form(
       `/admin/users/${account.id}/end-session`,
       hidden('session', session.id),

@@ -4,17 +4,26 @@ import { readFields, saveRow, wasEdited } from '../../admin/editable.js';
 import { resetPassword, setSecret } from '../../admin/passwords.js';
 import { Refused } from '../../admin/refused.js';
 import { describeUser, type UserDetail } from '../../admin/reports.js';
-import { accountOf, removeUser, resetPin, setActive, unlockUser } from '../../admin/users.js';
-import type { Origin } from '../../auth/account.js';
+import {
+  accountOf,
+  removeUser,
+  resetPin,
+  sendInvitation,
+  setActive,
+  unlockForHelpDesk,
+  unlockUser,
+} from '../../admin/users.js';
+import { type Account, fullName, type Origin } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Admission } from '../../auth/sign-in.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { badge, button, card, checkbox, hidden, input, notice, reveal, time } from '../parts.js';
+import { button, card, checkbox, hidden, input, notice, reveal } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 import { action, controls, type Page, show, typedInto, userIdIn } from './frame.js';
 import { sessionTable } from './sessions.js';
+import { helpDeskView, standing, unlockButton } from './standing.js';
 
 const pathOf = (id: string): string => `/admin/users/${id}`;
 
@@ -24,12 +33,9 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
   const flags = (await readFields(visit.site.database, 'credentials', [user.user_id, kind])) ?? [];
   return card(
     kind === 'pin' ? 'PIN' : 'Password',
-    html`<dl>
-      <dt>State</dt><dd>${badge(user[`${kind}_status`])}</dd>
-      <dt>Expires</dt><dd>${time(user[`${kind}_expires_at`])}</dd>
-      ${user[`${kind}_locked`] && html`<dt>Locked until</dt><dd>${time(user[`${kind}_locked_until`], 'An administrator unlocks it')}</dd>`}
-    </dl>`,
+    standing(visit, user, kind),
     visit.form(`${path}/reset`, button(`Reset to a one-time ${name}`, 'plain')),
+    kind === 'pin' && user.email && visit.form(`${path}/invite`, button('Mail a link to choose a PIN', 'plain')),
     html`<hr>`,
     visit.form(
       `${path}/set`,
@@ -55,6 +61,8 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   const { database } = visit.site;
   const [user, fields] = await Promise.all([describeUser(database, id), readFields(database, 'users', [id])]);
   if (!user || !fields) throw notFound();
+  const title = fullName(user.first_name, user.last_name) || user.alias;
+  if (!admin.account.isAdmin) return show(visit, admin, title, message, await helpDeskView(visit, user));
   const path = pathOf(id);
   const value = user.alternate_extensions.join(', ');
   fields.push({
@@ -69,7 +77,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   return show(
     visit,
     admin,
-    `${user.first_name} ${user.last_name}`.trim() || user.alias,
+    title,
     message,
     fromCentre &&
       notice(
@@ -77,7 +85,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
         'This user comes from the centre. Change their details and PIN options there: a cycle undoes changes made here.',
       ),
     html`<div class="row">
-      ${visit.form(`${path}/unlock`, button('Unlock', user.pin_locked || user.password_locked ? 'main' : 'plain'))}
+      ${unlockButton(visit, user)}
       ${visit.form(`${path}/active`, hidden('active', String(!user.active)), button(user.active ? 'Set inactive' : 'Set active', user.active ? 'plain' : 'main'))}
       <a class="button" href="/admin/audit?user=${encodeURIComponent(user.alias)}">Audit trail</a>
     </div>`,
@@ -105,13 +113,14 @@ export function addUserPage(area: Area): void {
       visit: Visit,
       origin: Origin,
       id: string,
-    ) => Promise<Html | 'saved' | 'unlocked' | 'removed' | CredentialKind>,
+      by: Account,
+    ) => Promise<Html | 'saved' | 'invited' | 'unlocked' | 'removed' | CredentialKind>,
   ): void =>
     area.post(
       `/users/:id${path}`,
       action(page, async (visit, origin, admin) => {
         const id = userIdIn(visit);
-        const done = await work(visit, origin, id);
+        const done = await work(visit, origin, id, admin.account);
         return typeof done === 'string'
           ? visit.redirect(done === 'removed' ? '/admin/users' : pathOf(id), done)
           : page(visit, admin, done);
@@ -130,7 +139,13 @@ export function addUserPage(area: Area): void {
         )
       : 'saved';
   });
-  post('/unlock', ({ site }, origin, id) => unlockUser(site.database, origin, id).then(() => 'unlocked'));
+  post('/unlock', async ({ site }, origin, id, by) => {
+    const kept = await (by.isAdmin ? unlockUser : unlockForHelpDesk)(site.database, origin, id);
+    return kept
+      ? notice('warn', `Unlocked, except for the ${kept}, which only an administrator can unlock.`)
+      : 'unlocked';
+  });
+  post('/pin/invite', ({ site }, origin, id) => sendInvitation(site.database, origin, id).then(() => 'invited'));
   post('/active', ({ site, fields }, origin, id) =>
     setActive(site.database, origin, id, fields.active === 'true').then(() => 'saved'),
   );

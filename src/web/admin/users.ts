@@ -1,9 +1,11 @@
 import { choicesFor } from '../../admin/editable.js';
 import { listUsers } from '../../admin/reports.js';
 import { addUser, userIdOf } from '../../admin/users.js';
+import { fullName } from '../../auth/account.js';
 import type { Area } from '../area.js';
-import { html } from '../html.js';
-import { badge, button, input, reveal, select, table, time } from '../parts.js';
+import { type Content, type Html, html } from '../html.js';
+import { badge, button, checkbox, input, notice, reveal, select, table } from '../parts.js';
+import type { Visit } from '../visit.js';
 import { action, linkWith, type Page, show } from './frame.js';
 import { showUser } from './user.js';
 
@@ -14,6 +16,12 @@ const FILTERS = [
   ['inactive', 'Inactive'],
   ['expiring', 'Expiring or expired'],
 ] as const;
+
+export function searchForm({ query: { q, filter } }: Visit, more?: Content): Html {
+  return html`<form class="row" role="search" action="/admin/users">
+    ${input('Name, alias or number', 'q', { type: 'search', value: q })}${select('Show', 'filter', FILTERS, filter)}${button('Search', 'plain')}${more}
+  </form>`;
+}
 
 const list: Page = async (visit, admin) => {
   const { q = '', filter = '', page = '' } = visit.query;
@@ -35,20 +43,17 @@ const list: Page = async (visit, admin) => {
     .map((user) => [
       html`<a href="/admin/users/${user.user_id}">${user.alias}</a>`,
       user.extension,
-      `${user.first_name} ${user.last_name}`.trim(),
+      fullName(user.first_name, user.last_name),
       user.extension && badge(user.pin_status),
       badge(user.password_status),
-      time(user.last_sign_in_at),
+      visit.time(user.last_sign_in_at),
     ]);
   return show(
     visit,
     admin,
     'Users',
     html`<div class="card">
-      <form class="row" role="search">
-        ${input('Name, alias or number', 'q', { type: 'search', value: q })}${select('Show', 'filter', FILTERS, filter)}${button('Search', 'plain')}
-        <a class="button main" href="/admin/users/new">Add a user</a>
-      </form>
+      ${searchForm(visit, admin.account.isAdmin && html`<a class="button main" href="/admin/users/new">Add a user</a>`)}
       ${table(['Alias', 'Extension', 'Name', 'PIN', 'Password', 'Last sign-in'], rows, 'No user matches.')}
       <div class="row">${number > 1 && linkWith(visit, { page: number - 1 }, 'Previous')}${users.length > PAGE_SIZE && linkWith(visit, { page: number + 1 }, 'Next')}</div>
     </div>`,
@@ -69,6 +74,12 @@ const newUser: Page = async (visit, admin, message) => {
       ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
       ${input('Email', 'email', { value: fields.email })}
     </div>`,
+    checkbox(
+      'Invite them by e-mail',
+      'invite',
+      fields.invite === 'true',
+      'They get a link to choose their PIN, and you are shown no one-time PIN.',
+    ),
     button('Add user'),
   );
   return show(visit, admin, 'Add a user', message, html`<div class="card">${form}</div>`);
@@ -90,9 +101,17 @@ export function addUserList(area: Area): void {
         alias: field('alias'),
         email: field('email'),
         template: field('template'),
+        invite: field('invite') === 'true',
       };
       const pin = await addUser(database, visit.site.auth.hasher, origin, user);
-      return showUser(visit, admin, await userIdOf(database, extension), reveal('Added, with the one-time PIN', pin));
+      return showUser(
+        visit,
+        admin,
+        await userIdOf(database, extension),
+        user.invite
+          ? notice('good', 'Added. The invitation is on its way.')
+          : reveal('Added, with the one-time PIN', pin),
+      );
     }),
   );
 }

@@ -1,0 +1,43 @@
+import { createTransport } from 'nodemailer';
+import { hostOf, isLoopback } from '../auth/address.js';
+import { type Transport, Undeliverable } from './transport.js';
+
+const CONNECT_MS = 10_000;
+const SILENCE_MS = 30_000;
+
+export interface Smtp extends Transport {
+  /** Throws unless it can connect and log in. */
+  check(): Promise<void>;
+}
+
+/** Off loopback it insists on TLS with a verified certificate, as a message may hold a link. */
+export function smtpTransport(url: URL, from: string): Smtp {
+  const host = hostOf(url);
+  const secure = url.protocol === 'smtps:';
+  const transporter = createTransport({
+    host,
+    port: Number(url.port) || (secure ? 465 : url.username ? 587 : 25),
+    secure,
+    ...(isLoopback(host) ? { ignoreTLS: true } : { requireTLS: true }),
+    auth: url.username ? { user: decodeURIComponent(url.username), pass: decodeURIComponent(url.password) } : undefined,
+    connectionTimeout: CONNECT_MS,
+    greetingTimeout: CONNECT_MS,
+    socketTimeout: SILENCE_MS,
+  });
+  return {
+    async send({ to, subject, text }) {
+      await transporter
+        .sendMail({ from, to: [...to], subject, text, headers: { 'Auto-Submitted': 'auto-generated' } })
+        .catch(({ message, command, responseCode = 0 }: Error & { command?: string; responseCode?: number }) => {
+          // A refusal of the text may quote it, link and all.
+          const cause = command === 'DATA' ? `the mail server refused a message with ${responseCode}` : message;
+          const isFinal =
+            responseCode >= 500 &&
+            (command === 'DATA' || (command === 'RCPT TO' && !/\b5\.7\.\d|relay/i.test(message)));
+          throw new (isFinal ? Undeliverable : Error)(cause);
+        });
+    },
+    check: async () => void (await transporter.verify()),
+    close: () => transporter.close(),
+  };
+}

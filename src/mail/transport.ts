@@ -1,0 +1,27 @@
+import type { Text } from './wording.js';
+
+export interface Message extends Text {
+  readonly to: readonly { readonly name: string; readonly address: string }[];
+}
+
+/** The mail server will never take this message, so trying again is of no use. */
+export class Undeliverable extends Error {}
+
+export interface Transport {
+  send(message: Message): Promise<void>;
+  close(): void;
+}
+
+/** Shows each message, and mails nobody. */
+export const printingTransport = (print: (text: string) => void): Transport => ({
+  async send({ to, subject, text }) {
+    const lines = [
+      `To: ${to.map(({ address }) => address).join(', ')}`,
+      `Subject: ${subject}`,
+      '',
+      ...text.trim().split('\n'),
+    ];
+    print(`\nThis message would have been mailed:\n${lines.map((line) => `  ${line}`.trimEnd()).join('\n')}`);
+  },
+  close() {},
+});

@@ -1,0 +1,110 @@
+/** The console's first page: what needs attention. */
+import { randomUUID } from 'node:crypto';
+import { listBranches } from '../../admin/branches/registry.js';
+import { mailStatus } from '../../admin/notices.js';
+import { listUsers, type UserStatus } from '../../admin/reports.js';
+import { fullName } from '../../auth/account.js';
+import { SECRET_NAMES } from '../../auth/fault-text.js';
+import { LINK_REQUESTS } from '../../auth/link-requests.js';
+import type { CredentialKind } from '../../policy/rule.js';
+import type { Area } from '../area.js';
+import { type Content, html } from '../html.js';
+import { button, card, hidden, notice, sentence, table } from '../parts.js';
+import type { Visit } from '../visit.js';
+import { action, type Page, show } from './frame.js';
+import { searchForm } from './users.js';
+
+const MOST_USERS = 10;
+const MOST_SOURCES = 50;
+
+/** `when` says, of each credential that is concerned, the time to show. */
+async function userCard(
+  visit: Visit,
+  filter: 'locked' | 'expiring',
+  [title, timeHeading]: readonly [string, string],
+  when: (user: UserStatus, kind: CredentialKind) => Content,
+): Promise<Content> {
+  const users = await listUsers(visit.site.database, { [filter]: true, limit: MOST_USERS + 1 });
+  const rows = users.slice(0, MOST_USERS).flatMap((user) =>
+    (['pin', 'password'] as const).flatMap((kind) => {
+      const time = when(user, kind);
+      const name = html`<a href="/admin/users/${user.user_id}">${fullName(user.first_name, user.last_name) || user.alias}</a>`;
+      return time ? [[name, user.extension, SECRET_NAMES[kind], time]] : [];
+    }),
+  );
+  const more = users.length > MOST_USERS && html`<p><a href="/admin/users?filter=${filter}">See them all</a></p>`;
+  return rows.length > 0 && card(title, table(['User', 'Extension', 'What', timeHeading], rows, ''), more);
+}
+
+async function sourceCard(visit: Visit, mayLift: boolean): Promise<Content> {
+  const rows = (await visit.site.auth.attempts.blockedSources(MOST_SOURCES)).map(({ source, until }) => [
+    source.replace(LINK_REQUESTS, ''),
+    source.startsWith(LINK_REQUESTS) ? 'Asked for too many links' : 'Failed on too many accounts',
+    visit.time(until),
+    mayLift
+      ? visit.form('/admin/sources/unblock', hidden('source', source), button('Stop refusing', 'plain'))
+      : 'Ask an administrator',
+  ]);
+  return (
+    rows.length > 0 && card('Numbers and addresses being refused', table(['From', 'Why', 'Until', 'Action'], rows, ''))
+  );
+}
+
+async function branchCard(visit: Visit): Promise<Content> {
+  const rows = (await listBranches(visit.site.database, visit.site.auth.keyring)).flatMap(
+    ({ name, last_error, last_success_at }) =>
+      last_error
+        ? [[html`<a href="/admin/branches">${name}</a>`, sentence(last_error), visit.time(last_success_at)]]
+        : [],
+  );
+  return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last success'], rows, ''));
+}
+
+async function mailCard(visit: Visit): Promise<Content> {
+  const { waiting, lastError } = await mailStatus(visit.site.database);
+  return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p><p>Messages waiting: ${waiting}.</p>`);
+}
+
+const overview: Page = async (visit, user, message) => {
+  const { isAdmin } = user.account;
+  const cards = await Promise.all([
+    userCard(
+      visit,
+      'locked',
+      ['Locked', 'Until'],
+      (each, kind) => each[`${kind}_locked`] && visit.time(each[`${kind}_locked_until`], 'Someone unlocks it'),
+    ),
+    sourceCard(visit, isAdmin),
+    isAdmin && branchCard(visit),
+    isAdmin && mailCard(visit),
+    userCard(
+      visit,
+      'expiring',
+      ['Expiring or expired', 'When'],
+      (each, kind) => /^expir/.test(each[`${kind}_status`]) && visit.time(each[`${kind}_expires_at`]),
+    ),
+  ]);
+  const quiet = !cards.some(Boolean) && notice('good', 'Nothing needs attention.');
+  return show(visit, user, 'Overview', message, html`<div class="card">${searchForm(visit)}</div>`, quiet, cards);
+};
+
+export function addOverview(area: Area): void {
+  area.get('/overview', overview);
+  area.post(
+    '/sources/unblock',
+    action(overview, async (visit, origin) => {
+      const { attempts, audit } = visit.site.auth;
+      const { source = '' } = visit.fields;
+      if (await attempts.unblockSource(source))
+        audit.record({
+          key: randomUUID(),
+          event: 'source_unblocked',
+          reason: source,
+          kind: null,
+          account: null,
+          origin,
+        });
+      return visit.redirect('/admin/overview', 'unblocked');
+    }),
+  );
+}

@@ -1,0 +1,137 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Wording } from '../../src/mail/wording.js';
+import { scratch, vmgate } from '../support/command.js';
+import { MailServer } from '../support/smtp.js';
+import { NEW_PASSWORD, NEW_PIN, NO_ASTERISK, Stores, times, WRONG_PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
+
+const stores = new Stores();
+const smtp = new MailServer();
+let nodes = [];
+beforeAll(() => Promise.all([stores.start(), smtp.start()]));
+afterAll(() => Promise.all([stores.stop(), smtp.stop()]));
+
+async function startNodes(count, settings = {}) {
+  await Promise.all(nodes.map((node) => node.kill('SIGTERM')));
+  nodes = await times(count, () => stores.launchNode({ ...NO_ASTERISK, ...smtp.settings, ...settings }));
+  await Promise.all(nodes.map((node) => node.logged('not connected to Asterisk')));
+}
+
+async function user(assignments = 'active = true', domain = 'example.com') {
+  const made = await stores.webUser(assignments);
+  const email = `${made.alias}@${domain}`;
+  await stores.sql('UPDATE vmgate.users SET email = $2 WHERE id = $1', made.id, email);
+  return { ...made, email };
+}
+
+const lock = ({ extension }, source = '+12025550143') =>
+  times(3, () => stores.attempt(extension, WRONG_PIN, { source }));
+const waiting = () => stores.value('SELECT count(*)::int FROM vmgate._notices');
+const allSent = () => until(async () => (await waiting()) === 0, 'the queue to empty');
+const subjects = ({ email }) => smtp.to(email).map(({ subject }) => subject);
+const doctor = async (settings = {}) =>
+  /^.* mail: .*/m.exec((await vmgate(['doctor'], { ...stores.env, ...smtp.settings, ...settings })).stdout)[0];
+
+test('without SMTP_URL nothing is kept, so turning it on sends no old news', async () => {
+  await stores.setPin((await user()).extension, NEW_PIN);
+  expect(await waiting()).toBe(0);
+  await startNodes(2);
+});
+
+test('a lock is told once an hour, by one node, with its time and number', async () => {
+  await stores.sql(`UPDATE vmgate.settings SET time_zone = 'Europe/Paris'`);
+  const sam = await user();
+  const locks = async () => (await stores.events(sam.extension)).filter((event) => event.startsWith('locked')).length;
+  const lockAgain = async (count) => {
+    await stores.sql('SELECT vmgate.unlock($1)', sam.extension);
+    await lock(sam);
+    await expect.poll(locks).toBe(count);
+    await allSent();
+  };
+  for (const count of [1, 2, 3]) await lockAgain(count);
+  expect(subjects(sam)).toEqual(['Your voicemail PIN has been locked']);
+  expect(smtp.to(sam.email)[0].text).toMatch(/locked on \d+ \w+ \d{4}, \d\d:\d\d CES?T.*came from \+12025550143/s);
+
+  await stores.sql(`UPDATE vmgate._notified SET times = ARRAY[now() - interval '61 minutes']`);
+  await lockAgain(4);
+  expect(subjects(sam)).toHaveLength(2);
+});
+
+test('resets are told without the secret; being added is not', async () => {
+  const sam = await user();
+  const pin = await stores.value('SELECT vmgate.reset_pin($1)', sam.extension);
+  await stores.setPin(sam.extension, NEW_PASSWORD, 'password');
+  await stores.sql(`SELECT vmgate.add_user('77', 'New', 'Starter', email => 'new@example.com')`);
+  await allSent();
+  expect(subjects(sam).sort()).toEqual(['Your voicemail PIN has been reset', 'Your voicemail password has been reset']);
+  expect([pin, NEW_PASSWORD].filter((secret) => smtp.to(sam.email).some(({ text }) => text.includes(secret)))).toEqual(
+    [],
+  );
+  expect(smtp.to('new@example.com')).toEqual([]);
+});
+
+test('expiry and inactivity are each warned of once', async () => {
+  const [expiring, idle, fine] = [
+    await user(),
+    await user(`last_sign_in_at = now() - interval '85 days'`),
+    await user(),
+  ];
+  await stores.setFlags(expiring.extension, `changed_at = now() - interval '170 days'`);
+  await stores.sql('UPDATE vmgate.settings SET inactivity_days = 90');
+  const run = async () => (await stores.command(['task', 'run', 'reminders'])).stdout.trim();
+  expect([await run(), await run()]).toEqual(['Reminders queued: 2', 'Reminders queued: 0']);
+  await allSent();
+  expect([expiring, idle, fine].map(subjects)).toEqual([
+    ['Your voicemail PIN expires soon'],
+    ['Your voicemail account is about to be made inactive'],
+    [],
+  ]);
+});
+
+test('a name stays text in the headers and the body', async () => {
+  const sam = await user(`first_name = 'Zoë "x" <eve@example.org>,', last_name = '{{alias}} $& <b>'`);
+  await stores.setPin(sam.extension, NEW_PIN);
+  const { recipients, to, text, html } = await smtp.next(sam.email, 'reset');
+  expect([recipients, to.value.map(({ address }) => address), html]).toEqual([[sam.email], [sam.email], false]);
+  expect(text).toContain('Hello Zoë "x" <eve@example.org>, {{alias}} $& <b>,');
+});
+
+test('an address that is refused for good holds up nobody else', async () => {
+  const [gone, sam] = [await user('active = true', 'gone.example'), await user()];
+  for (const { extension } of [gone, sam]) await stores.setPin(extension, NEW_PIN);
+  await allSent();
+  expect([subjects(gone).length, subjects(sam).length]).toEqual([0, 1]);
+});
+
+test('notices survive a mail outage and a restart, in the site’s own wording; doctor reports the outage', async () => {
+  const [sam, folder] = [await user(), scratch()];
+  expect(await doctor()).toMatch(/^ok/);
+  const wrongLogin = await doctor({ SMTP_URL: smtp.settings.SMTP_URL.replace('p%40ss', 'other') });
+  expect([/^FAULT.*Wrong login/.test(wrongLogin), wrongLogin.includes('-word')]).toEqual([true, false]);
+  await smtp.stop();
+  await lock(sam);
+  await until(() => stores.value('SELECT last_error FROM vmgate._mailer'), 'a failed try');
+  expect(await doctor()).toMatch(/^FAULT.*ECONNREFUSED/);
+
+  writeFileSync(
+    join(folder, 'locked.txt'),
+    '\ufeffSubject: Boîte {{extension}} bloquée\r\n\r\nDepuis {{ source }}.\r\n',
+  );
+  await startNodes(1, { MAIL_TEMPLATES: folder });
+  await smtp.start();
+  expect((await smtp.next(sam.email, `Boîte ${sam.extension} bloquée`)).text.trim()).toBe('Depuis +12025550143.');
+});
+
+test.each([
+  ['lokced.txt', 'Subject: a\n\nb', 'is none of'],
+  ['locked.txt', 'Hello', 'must have a line "Subject'],
+  ['locked.txt', 'Subject: a\n\n{{link}}', 'has {{link}}, but can use only'],
+  ['invitation.txt', 'Subject: a\n\nb', 'must have {{link}}'],
+  ['locked.txt', Buffer.from('Subject: é\n\nb', 'latin1'), 'cannot be read as UTF-8'],
+])('a template %s that cannot be used is refused by its cause', (name, content, cause) => {
+  const folder = scratch();
+  writeFileSync(join(folder, name), content);
+  expect(() => new Wording(folder)).toThrow(cause);
+});

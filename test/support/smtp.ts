@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import { simpleParser } from 'mailparser';
+import { SMTPServer } from 'smtp-server';
+import { freePort } from '../../src/standalone/ports.js';
+import { until } from './until.js';
+
+/** An SMTP server on loopback that wants a login, and keeps what it is sent. It knows nobody at `gone.example`. */
+export class MailServer {
+  messages = [];
+  private server;
+  private port;
+
+  get settings() {
+    return {
+      SMTP_URL: `smtp://vmgate:p%40ss-word@127.0.0.1:${this.port}`,
+      MAIL_FROM: 'Voicemail <voicemail@example.com>',
+    };
+  }
+
+  async start() {
+    this.port ??= await freePort();
+    this.server = new SMTPServer({
+      allowInsecureAuth: true,
+      closeTimeout: 1,
+      disableReverseLookup: true,
+      onAuth: ({ password }, _session, done) =>
+        password === 'p@ss-word' ? done(null, { user: 'vmgate' }) : done(new Error('Wrong login')),
+      onRcptTo: ({ address }, _session, done) =>
+        done(address.endsWith('@gone.example') ? new Error('No such user') : null),
+      onData: async (stream, { envelope }, done) => {
+        this.messages.push({
+          ...(await simpleParser(stream)),
+          recipients: envelope.rcptTo.map(({ address }) => address),
+        });
+        done();
+      },
+    }).on('error', () => {});
+    await once(this.server.listen(this.port, '127.0.0.1'), 'listening');
+    return this;
+  }
+
+  stop = () => new Promise((resolve) => this.server.close(resolve));
+  to = (address) => this.messages.filter(({ recipients }) => recipients.includes(address));
+
+  /** Waits for a message with this in its subject, and takes it away. */
+  async next(address, subject) {
+    const find = () => this.to(address).find((message) => message.subject.includes(subject));
+    await until(find, `mail to ${address} about "${subject}"`);
+    return this.messages.splice(this.messages.indexOf(find()), 1)[0];
+  }
+}
