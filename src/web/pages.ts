@@ -11,7 +11,7 @@ import { html } from './html.js';
 import { layout } from './layout.js';
 import { sentence } from './parts.js';
 import { addResetPages } from './reset.js';
-import { notFound, type Site, Stop } from './visit.js';
+import { notFound, type Site, Stop, tooLarge } from './visit.js';
 import { addVisualPages } from './visual.js';
 
 const HEADERS = {
@@ -57,8 +57,7 @@ function stopFor(error: FastifyError, site: Site): Stop {
     site.auth.observer.outage(error);
     return new Stop(503, 'Voicemail is unavailable', 'Try again in a moment.');
   }
-  if (error.statusCode === 413)
-    return new Stop(413, 'That is too large', 'Nothing was changed. For a large file, use "vmgate import".');
+  if (error.statusCode === 413) return tooLarge();
   if (error.statusCode && error.statusCode < 500)
     return new Stop(error.statusCode, 'That was not understood', 'Nothing was changed.');
   site.log.error({ err: error }, 'a page failed');

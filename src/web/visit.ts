@@ -39,6 +39,9 @@ export class Stop extends Error {
 
 export const notFound = (): Stop => new Stop(404, 'Not found', 'There is nothing at this address.');
 
+export const tooLarge = (): Stop =>
+  new Stop(413, 'That is too large', 'Nothing was changed. For a large file, use "vmgate import".');
+
 const staleForm = (): Stop =>
   new Stop(
     403,

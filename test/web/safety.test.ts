@@ -229,6 +229,7 @@ describe('access', () => {
   /** Every form that the pages of the console offer, so that a new one is covered without being listed. */
   const consoleActions = async (admin, id) => {
     const pages = [
+      'overview',
       'users',
       'users/new',
       `users/${id}`,
@@ -241,9 +242,14 @@ describe('access', () => {
       'audit',
     ].map((page) => `/admin/${page}`);
     const texts = await Promise.all(pages.map(async (page) => (await admin.get(page)).text));
-    const actions = new Set([...texts.join().matchAll(/action="(\/admin\/.*?)"/g)].map((match) => match[1]));
+    const actions = new Set(
+      [...texts.join().matchAll(/method="post" action="(\/admin\/.*?)"/g)].map((match) => match[1]),
+    );
     actions.delete('/admin/sign-out');
-    return { pages, actions: [...actions, '/admin/import/apply', '/admin/branches/north/provision'] };
+    return {
+      pages,
+      actions: [...actions, '/admin/import/apply', '/admin/sources/unblock', '/admin/branches/north/provision'],
+    };
   };
 
   test('no page or action of the console opens to a stranger, a user or a forged form', async () => {

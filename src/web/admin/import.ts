@@ -8,7 +8,7 @@ import { closeBox, openBox } from '../../auth/secret-box.js';
 import type { Area } from '../area.js';
 import { type Content, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, sentence, table } from '../parts.js';
-import type { Visit } from '../visit.js';
+import { tooLarge, type Visit } from '../visit.js';
 import { action, type Page, show } from './frame.js';
 
 /** The browser waits while every PIN is hashed, so larger files are for the command. */
@@ -62,6 +62,8 @@ const preview = action(start, async (visit, origin, admin) => {
   const token = upload?.fields.csrf;
   visit.checkForm(token && 'value' in token ? String(token.value) : '');
   const bytes = (await upload?.toBuffer()) ?? Buffer.alloc(0);
+  // The library does not always throw for a file that it has cut short.
+  if (upload?.file.truncated) throw tooLarge();
 
   const report = await importUsers(database, auth.hasher, read(bytes), { origin, dryRun: true, deliver: () => {} });
   if (report.nothing_to_do) throw new Refused(report.nothing_to_do.replace(/\.$/, ''));
