@@ -12,9 +12,17 @@ services:
       ARI_USERNAME: vmgate
       ARI_PASSWORD: ${ARI_PASSWORD:?set it in .env}
       CREDENTIAL_PEPPER: ${CREDENTIAL_PEPPER:?set it in .env}
-      CREDENTIAL_PEPPER_PREVIOUS: ${CREDENTIAL_PEPPER_PREVIOUS:-}
-      PROMPT_SOUNDS: ${PROMPT_SOUNDS:-}
+      # A blank counts as unset. podman-compose 1.0 does not understand an empty default.
+      CREDENTIAL_PEPPER_PREVIOUS: ${CREDENTIAL_PEPPER_PREVIOUS:- }
+      PROMPT_SOUNDS: ${PROMPT_SOUNDS:- }
       LOG_LEVEL: ${LOG_LEVEL:-info}
+      HTTP_HOST: 0.0.0.0
+      WEB_URL: ${WEB_URL:-http://127.0.0.1:8080}
+      TRUSTED_PROXIES: ${TRUSTED_PROXIES:- }
+    ports:
+      - "${WEB_PUBLISH:-127.0.0.1:8080}:8080"
+    volumes:
+      - voicemail:/var/spool/asterisk:ro
     depends_on:
       postgres: { condition: service_healthy }
       redis: { condition: service_healthy }
@@ -66,12 +74,12 @@ services:
     image: postgres:17
     restart: unless-stopped
     environment:
-      POSTGRES_USER: vmgate
+      # The password of the login vmgate: see init-database.sql.
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
       ASTERISK_DATABASE_PASSWORD: ${ASTERISK_DATABASE_PASSWORD:?set it in .env}
     volumes:
       - postgres:/var/lib/postgresql/data
-      - ./docker/asterisk-role.sql:/docker-entrypoint-initdb.d/asterisk-role.sql:ro
+      - ./docker/init-database.sql:/docker-entrypoint-initdb.d/init-database.sql:ro
     healthcheck:
       test: ["CMD", "pg_isready", "-h", "127.0.0.1", "-U", "vmgate"]
       interval: 5s

@@ -15,7 +15,9 @@ export UNAVAILABLE_SOUNDS="vmgate/unavailable&$BUSY_SOUNDS"
 fail() { echo "$1" >&2; exit 1; }
 [ "${#DATABASE_PASSWORD}" -le 63 ] || fail 'Asterisk reads only 63 characters of its database password'
 
-mkdir -p "$SPOOL_DIR/recording"
+mkdir -p "$SPOOL_DIR/recording" "$SPOOL_DIR/voicemail"
+# The app's container reads messages for /visual as another user, and Debian closes these two folders to others.
+chmod o+x "$SPOOL_DIR" "$SPOOL_DIR/voicemail"
 find "$(dirname "$0")/../asterisk-config" -name '*.conf' ! -name loopback-phones.conf | while read -r template; do
   perl -pe 's/\{\{(\w+)\}\}/($ENV{$1} \/\/ die "$1 is not set\n") =~ s{;}{\\;}gr/ge' "$template" > "$1/${template##*/}"
 done

@@ -1,4 +1,4 @@
-/** No container engine runs in CI. These check the file, and run the Asterisk container's configuration on a real Asterisk. */
+/** These check the file, and run the Asterisk container's configuration on a real Asterisk. test/deploy runs the containers. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -16,7 +16,7 @@ const render = (folder, env) =>
     stdio: 'pipe',
   });
 
-test('the four services have health checks, keep their data, and publish only SIP and RTP', () => {
+test('the four services have health checks, keep their data, and publish only SIP, RTP and, on loopback, the pages', () => {
   expect(Object.keys(services).filter((name) => services[name].healthcheck.test)).toEqual([
     'app',
     'asterisk',
@@ -24,6 +24,7 @@ test('the four services have health checks, keep their data, and publish only SI
     'postgres',
   ]);
   expect(Object.values(services).flatMap(({ ports = [] }) => ports)).toEqual([
+    '${WEB_PUBLISH:-127.0.0.1:8080}:8080',
     '5060:5060/udp',
     '10000-10199:10000-10199/udp',
   ]);
