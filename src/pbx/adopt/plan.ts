@@ -99,6 +99,10 @@ export async function planAdoption(site: Site, connection: Connection, users: Us
   };
 }
 
+const LEND_CREATEROLE =
+  'Or let it make that login: as a superuser, run "ALTER ROLE ... CREATEROLE" on the user in DATABASE_URL, ' +
+  'run "vmgate adopt" again, and take the right back with NOCREATEROLE.';
+
 async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnType<Users['realtimeLogin']> {
   const why = whyNoRealtime(site);
   const login = why ? null : await users.realtimeLogin();
@@ -110,7 +114,7 @@ async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnT
   if (!login)
     notes.push(
       `A user who is added only in vmgate will have no mailbox, because ${why ?? 'Asterisk cannot be given a login to the database'}. ` +
-        `Add each new mailbox ${where}, then run "vmgate adopt" again.`,
+        `Add each new mailbox ${where}, then run "vmgate adopt" again.${why ? '' : ` ${LEND_CREATEROLE}`}`,
     );
   return login;
 }
