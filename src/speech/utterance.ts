@@ -14,7 +14,7 @@ const LEAST_SPEECH = frames(100);
 /** This much is kept before the first word, and of each pause. */
 const MARGIN = frames(320);
 /** A pause ends the utterance: the short one if there are digits enough, and otherwise the long one. */
-const SHORT_PAUSE = frames(950);
+const SHORT_PAUSE = frames(850);
 const LONG_PAUSE = frames(2500);
 const LONGEST = frames(15_000);
 const FEWEST_DIGITS = 4;
