@@ -1,7 +1,9 @@
-// Fails when a folder of src imports one that it must not know. docs/architecture.md gives the reasons.
+// Fails when a folder of src imports one that it must not know, or files import each other in a circle.
+// docs/architecture.md gives the reasons.
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 
+const BEHIND_THE_PAGES = ['auth', 'policy', 'admin'];
 const MAY_IMPORT = {
   policy: [],
   auth: ['policy'],
@@ -12,32 +14,58 @@ const MAY_IMPORT = {
   redis: ['auth', 'policy'],
   ldap: ['auth'],
   pbx: ['ari', 'call'],
-  admin: ['auth', 'policy', 'postgres', 'pbx'],
-  web: ['auth', 'policy', 'admin'],
-  imap: ['auth', 'policy', 'admin'],
-  branch: ['auth', 'policy', 'admin'],
+  admin: ['auth', 'policy', 'postgres'],
+  bulk: [...BEHIND_THE_PAGES, 'postgres', 'pbx'],
+  branch: [...BEHIND_THE_PAGES, 'postgres'],
+  web: [...BEHIND_THE_PAGES, 'bulk', 'branch'],
+  vmrest: BEHIND_THE_PAGES,
+  mail: BEHIND_THE_PAGES,
+  imap: ['auth', 'policy'],
   standalone: ['pbx'],
+  softphone: ['call', 'standalone'],
   speech: ['call', 'standalone'],
-  mail: ['auth', 'admin'],
 };
-const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap' };
+/** Each of these wires together all that is above it. */
+for (const folder of ['settings', 'server', 'doctor', 'cli']) MAY_IMPORT[folder] = Object.keys(MAY_IMPORT);
+
+/** These hand the database on to others. They may name its type, and send it no SQL. */
+const WITHOUT_SQL = ['web', 'vmrest', 'mail'];
+const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap', nodemailer: 'mail' };
 
 const root = process.argv[2] ?? 'src';
 const faults = [];
+const importsOf = new Map();
 for (const file of readdirSync(root, { recursive: true }).filter((name) => name.endsWith('.ts'))) {
   const folder = file.split(sep)[0];
-  const allowed = folder === 'cli' ? Object.keys(MAY_IMPORT) : MAY_IMPORT[folder];
-  if (!allowed) {
+  if (!MAY_IMPORT[folder]) {
     faults.push(`${file}: the folder ${folder} has no row in tools/check-imports.mjs`);
     continue;
   }
   const source = readFileSync(join(root, file), 'utf8');
-  for (const [, target] of source.matchAll(/\b(?:from|import|require)\s*\(?'([^']+)'/g)) {
+  const hasNoSql = WITHOUT_SQL.includes(folder);
+  if (hasNoSql && /\.(query|transaction)(<.*>)?\(/.test(source)) faults.push(`${file}: ${folder} may not send SQL`);
+  importsOf.set(file, []);
+  for (const [, typesOnly, target] of source.matchAll(
+    /\b(?:(import type [^;]*?)?from|import|require)\s*\(?'([^']+)'/g,
+  )) {
     if (target.endsWith('.json')) continue;
-    const other = target.startsWith('.') && relative(root, join(root, dirname(file), target)).split(sep)[0];
-    const forbidden = other ? other !== folder && !allowed.includes(other) : (ONLY_IN[target] ?? folder) !== folder;
+    const path = target.startsWith('.') ? join(dirname(file), target).replace(/\.js$/, '.ts') : undefined;
+    if (path) importsOf.get(file).push(path);
+    const other = path?.split(sep)[0];
+    const allowed = [folder, ...MAY_IMPORT[folder], ...(hasNoSql && typesOnly ? ['postgres'] : [])];
+    const forbidden = other ? !allowed.includes(other) : (ONLY_IN[target] ?? folder) !== folder;
     if (forbidden) faults.push(`${file}: ${folder} may not import ${other || target}`);
   }
 }
+
+const visited = new Set();
+function findCircles(file, trail) {
+  if (trail.includes(file)) faults.push(`a circle: ${[...trail.slice(trail.indexOf(file)), file].join(' -> ')}`);
+  if (visited.has(file)) return;
+  visited.add(file);
+  for (const next of importsOf.get(file) ?? []) findCircles(next, [...trail, file]);
+}
+for (const file of importsOf.keys()) findCircles(file, []);
+
 for (const fault of faults) console.error(fault);
 process.exitCode = faults.length > 0 ? 1 : 0;

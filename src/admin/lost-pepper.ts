@@ -1,9 +1,9 @@
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
-import { UNSEALED } from '../auth/hash-format.js';
-import type { Keyring } from '../auth/keyring.js';
+import { UNSEALED } from '../auth/secrets/hash-format.js';
+import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Database, Queryable } from '../postgres/database.js';
-import type { OneTimePin } from './import/import-users.js';
+import type { OneTimePin } from './pins.js';
 import { issuePin } from './pins.js';
 
 export interface LostSecret {

@@ -1,6 +1,12 @@
 import { randomInt } from 'node:crypto';
-import type { Hasher } from '../auth/hasher.js';
+import type { Hasher } from '../auth/secrets/hasher.js';
 import { only, type Queryable } from '../postgres/database.js';
+
+export interface OneTimePin {
+  readonly extension: string;
+  readonly alias: string;
+  readonly pin: string;
+}
 
 /** As in `vmgate._one_time_pin`. */
 const LEAST_LENGTH = 8;

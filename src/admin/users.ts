@@ -1,5 +1,5 @@
 import type { Account, Origin } from '../auth/account.js';
-import type { Hasher } from '../auth/hasher.js';
+import type { Hasher } from '../auth/secrets/hasher.js';
 import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';

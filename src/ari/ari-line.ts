@@ -9,10 +9,10 @@ import {
   type RecordingSlot,
   type Sound,
 } from '../call/line.js';
-import type { Place } from '../call/load-shedder.js';
+import type { QueueTicket } from '../call/load-shedder.js';
 import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
 import type { Tap } from '../call/speech.js';
-import { speechOf, type Voice } from '../call/voice.js';
+import { playlistOf, type Voice } from '../call/voice.js';
 import { Channel } from './channel.js';
 import {
   CALL_ID,
@@ -46,7 +46,7 @@ export interface Arrival {
   readonly withheld: boolean;
   readonly entryPoint: EntryPoint;
   /** A call that comes by a transfer needs none. */
-  readonly place?: Place;
+  readonly place?: QueueTicket;
 }
 
 /** What the lines of one Asterisk share. */
@@ -91,7 +91,7 @@ export class AriLine implements Line {
     this.voice = { language, replaced, prefersStock: this.entryPoint.is !== 'login', installed: null };
     this.channel = new Channel(id, rest, log);
     this.signal = this.channel.signal;
-    this.player = new Player(this.channel, () => speechOf(OUTAGE_WORDS, this.voice));
+    this.player = new Player(this.channel, () => playlistOf(OUTAGE_WORDS, this.voice));
     this.recorder = new Recorder(this.channel, this.player, exchange.runDialplan);
     this.mailboxWatch = new MailboxWatch(this.channel, app, (oldId) => exchange.move(this, oldId));
   }
@@ -142,7 +142,7 @@ export class AriLine implements Line {
       await this.speak((await this.channel.evaluate(`VM_INFO(${nameOf(mailbox)},language)`)) || this.voice.language);
     clearTimeout(this.silenceTimer);
     const seconds = sounds.reduce<number>((sum, sound) => sum + (typeof sound === 'object' ? sound.seconds : 0), 0);
-    return this.player.play(speechOf(sounds, this.voice), seconds, interruption);
+    return this.player.play(playlistOf(sounds, this.voice), seconds, interruption);
   }
 
   useLanguageOf(mailbox: Mailbox): void {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Speech } from '../call/voice.js';
+import type { Playlist } from '../call/voice.js';
 import type { Channel } from './channel.js';
 import type { AriEvent } from './events.js';
 import { AriError } from './transport.js';
@@ -40,11 +40,11 @@ export class Player {
   /** `outageWords` is what Asterisk is to say if this node dies. */
   constructor(
     private readonly channel: Channel,
-    private readonly outageWords: () => Speech,
+    private readonly outageWords: () => Playlist,
   ) {}
 
   /** `seconds` is how long any recordings among the words last. */
-  async play(speech: Speech, seconds: number, interruption?: AbortSignal): Promise<void> {
+  async play(speech: Playlist, seconds: number, interruption?: AbortSignal): Promise<void> {
     const { signal, log } = this.channel;
     signal.throwIfAborted();
     if (interruption?.aborted || speech.media.length === 0) return this.ensureSilence();

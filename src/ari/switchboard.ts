@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import { Call } from '../call/call.js';
 import { readEntryPoint } from '../call/entry-point.js';
 import { CallEnded } from '../call/line.js';
-import type { Place } from '../call/load-shedder.js';
+import type { QueueTicket } from '../call/load-shedder.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { AriLine, type Arrival, type Exchange } from './ari-line.js';
 import { evaluate } from './channel.js';
@@ -30,13 +30,13 @@ const GIVE_UP_MS = 20_000;
 const isWithheld = (presentation: string): boolean => /^(prohib|unavailable)/.test(presentation);
 
 /** A call that is not taken goes back to the dialplan, which offers it to the next node. */
-export type Refusal = 'busy' | 'draining';
+export type Decline = 'busy' | 'draining';
 
 export interface SwitchboardOptions {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly log: Logger;
-  consider(callerId: string): Place | Refusal;
+  consider(callerId: string): QueueTicket | Decline;
   /** While this holds, the dialplan is asked to turn calls away by itself. */
   isFull(): boolean;
   /** Is told how long each command took. */
@@ -142,7 +142,7 @@ export class Switchboard implements Exchange {
   }
 
   /** After a stall, calls that have long since gone to another node arrive with their `StasisEnd` right behind. */
-  private async decline(channelId: string, offer: Refusal): Promise<void> {
+  private async decline(channelId: string, offer: Decline): Promise<void> {
     if (await this.departures.after(channelId, async () => {}, STALE_CALL_MS)) return;
     await this.rest.channels
       .continueInDialplan({ channelId, label: offer === 'busy' ? 'busy' : 'next' })

@@ -71,13 +71,13 @@ export class Taps {
       await inStasis(snoopId, () => channels.snoopChannelWithId({ channelId, snoopId, app, spy: 'in' }));
       let lost!: Promise<unknown>;
       await inStasis(mediaId, async () => {
-        const way = {
+        const overWebSocket = {
           transport: 'websocket',
           encapsulation: 'none',
           connection_type: 'server',
           external_host: 'INCOMING',
         };
-        await channels.externalMedia({ ...way, channelId: mediaId, app, format: 'slin' });
+        await channels.externalMedia({ ...overWebSocket, channelId: mediaId, app, format: 'slin' });
         const { value } = await channels.getChannelVar({
           channelId: mediaId,
           variable: 'MEDIA_WEBSOCKET_CONNECTION_ID',

@@ -49,7 +49,7 @@ export interface SourceLimit {
 export const SESSION_KINDS = ['telephony', 'imap', 'web'] as const;
 export type SessionKind = (typeof SESSION_KINDS)[number];
 
-export interface Settings {
+export interface SiteSettings {
   readonly maxSessions: Readonly<Record<SessionKind, number>>;
   readonly inactivityDays: number;
   readonly countryCode: string;
@@ -77,7 +77,7 @@ export interface Lookup {
   readonly account: Account | null;
   /** The account's rule, or the one a new user would get: an unknown mailbox locks like a real one. */
   readonly rule: Rule;
-  readonly settings: Settings;
+  readonly settings: SiteSettings;
 }
 
 /** Empty for a user who has neither name. */

@@ -1,9 +1,9 @@
 import { isChangeForced, isInactive, type Standing, standingOf } from '../policy/standing.js';
-import type { Account, Origin, SessionKind, Settings } from './account.js';
-import { idleLimit } from './browser-session.js';
+import type { Account, Origin, SessionKind, SiteSettings } from './account.js';
 import type { AuthContext } from './context.js';
-import { generationOf } from './session.js';
-import type { Admission, Refusal } from './sign-in.js';
+import type { Admission, Refusal } from './outcome.js';
+import { idleLimit } from './sessions/browser-session.js';
+import { generationOf } from './sessions/session.js';
 import type { Proof } from './stores.js';
 
 export interface Applicant {
@@ -17,22 +17,22 @@ export interface Applicant {
 export async function admit(
   auth: AuthContext,
   { attemptId, account, origin, proof }: Applicant,
-  settings: Settings,
+  settings: SiteSettings,
 ): Promise<Admission | Refusal> {
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
-  const { interface: way, source } = origin;
+  const { interface: interfaceName, source } = origin;
   const standing: Standing = proof === 'vouched' ? { is: 'good' } : standingOf(account.credential, auth.now());
   // Such a credential signs in only to be changed, which not every way in can do, and a branch cannot.
-  const canChange = (way === 'phone' || way === 'web') && !account.credential.managedBy;
+  const canChange = (interfaceName === 'phone' || interfaceName === 'web') && !account.credential.managedBy;
   if (isChangeForced(standing) && !canChange) return 'must_change';
-  const kind: SessionKind = account.credential.kind === 'pin' ? 'telephony' : way === 'imap' ? 'imap' : 'web';
+  const kind: SessionKind = account.credential.kind === 'pin' ? 'telephony' : interfaceName === 'imap' ? 'imap' : 'web';
   const generation = generationOf(account);
-  const idleMs = way === 'web' || way === 'visual' ? idleLimit(settings, way) : undefined;
+  const idleMs = interfaceName === 'web' || interfaceName === 'visual' ? idleLimit(settings, interfaceName) : undefined;
   const session = {
     id: attemptId,
     userId: account.id,
     kind,
-    interface: way,
+    interface: interfaceName,
     source,
     since: auth.now(),
     ...(idleMs && { generation }),

@@ -3,7 +3,7 @@ import { isTooSoonToChange } from '../policy/standing.js';
 import { type StrengthFault, strengthFaults } from '../policy/strength.js';
 import type { Account, Manager, Origin } from './account.js';
 import type { CredentialContext } from './context.js';
-import { stillSignedIn } from './still-signed-in.js';
+import { stillSignedIn } from './sessions/still-signed-in.js';
 
 export type Fault = StrengthFault | 'reused' | 'too_soon';
 

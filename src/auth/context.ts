@@ -1,8 +1,10 @@
-import type { Hasher } from './hasher.js';
-import type { Keyring } from './keyring.js';
-import type { Revocations } from './revocations.js';
-import type { SessionStore } from './session.js';
-import type { SignInOutcome, SignInRequest } from './sign-in.js';
+import type { CredentialKind } from '../policy/rule.js';
+import type { Origin } from './account.js';
+import type { SignInOutcome } from './outcome.js';
+import type { Hasher } from './secrets/hasher.js';
+import type { Keyring } from './secrets/keyring.js';
+import type { Revocations } from './sessions/revocations.js';
+import type { SessionStore } from './sessions/session.js';
 import type { AccountStore, AttemptStore, AuditTrail, Directory, StoreUnavailable } from './stores.js';
 
 /** What changing a credential needs. Commands work with this much, and so without Redis. */
@@ -19,7 +21,7 @@ export interface CredentialContext {
 export interface Observer {
   /** The true cause of a refusal as unavailable. */
   outage(error: StoreUnavailable): void;
-  signIn(request: Pick<SignInRequest, 'origin' | 'kind'>, outcome: SignInOutcome, seconds: number): void;
+  signIn(request: { origin: Origin; kind: CredentialKind }, outcome: SignInOutcome, seconds: number): void;
 }
 
 export interface AuthContext extends CredentialContext {

@@ -1,40 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import type { CredentialKind } from '../policy/rule.js';
-import type { Standing } from '../policy/standing.js';
-import type { Account, Identity, Lookup, Origin, Settings } from './account.js';
+import type { Account, Identity, Lookup, Origin, SiteSettings } from './account.js';
 import { admit } from './admit.js';
-import { compare } from './compare.js';
 import type { AuthContext } from './context.js';
-import { isExempt } from './exempt-sources.js';
-import { type HeadStart, subjectOf } from './head-start.js';
-import { type Judgement, type LimitedSource, Regulator } from './regulator.js';
-import type { Lease } from './session.js';
+import { subjectOf } from './head-start.js';
+import { compare, type Guess } from './lockout/compare.js';
+import { isExempt } from './lockout/exempt-sources.js';
+import { type Judgement, type LimitedSource, Regulator } from './lockout/regulator.js';
+import type { Refusal, SignInOutcome } from './outcome.js';
 import { type Attempt, type AuditEvent, StoreUnavailable } from './stores.js';
 
-export interface SignInRequest {
+export interface SignInRequest extends Guess {
   readonly identity: Identity;
   readonly kind: CredentialKind;
-  readonly secret: string;
-  readonly origin: Origin;
   readonly isSpoken?: boolean;
-  readonly headStart?: HeadStart;
 }
-
-export type Refusal =
-  'locked' | 'inactive' | 'must_change' | 'directory_password_expired' | 'session_limit' | 'throttled' | 'unavailable';
-
-export interface Admission {
-  readonly is: 'admitted';
-  readonly account: Account;
-  readonly standing: Standing;
-  /** Whoever receives it must release it. */
-  readonly lease: Lease;
-}
-
-export type SignInOutcome =
-  | Admission
-  | { readonly is: 'wrong'; readonly nowLocked: boolean }
-  | { readonly is: 'refused'; readonly reason: Refusal };
 
 /** The one way in, for every interface. */
 export async function signIn(auth: AuthContext, request: SignInRequest): Promise<SignInOutcome> {
@@ -112,7 +92,7 @@ function judge(auth: AuthContext, id: string, request: SignInRequest, found: Loo
   return new Regulator(auth.attempts).judge(attempt, source, (begin) => compare(auth, request, userId, account, begin));
 }
 
-function limitedSource({ source }: Origin, settings: Settings): LimitedSource | null {
+function limitedSource({ source }: Origin, settings: SiteSettings): LimitedSource | null {
   if (source === null || settings.sourceLimit.accounts === 0) return null;
   return isExempt(source, settings) ? null : { name: source, limit: settings.sourceLimit };
 }

@@ -1,5 +1,5 @@
 import type { CredentialKind, Rule } from '../policy/rule.js';
-import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, SourceLimit } from './account.js';
+import type { Account, EnrollmentStep, Identity, Lookup, Origin, SiteSettings, SourceLimit } from './account.js';
 
 /** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
 export class StoreUnavailable extends Error {
@@ -8,6 +8,16 @@ export class StoreUnavailable extends Error {
     cause: string,
   ) {
     super(`${store} is unavailable: ${cause}`);
+  }
+}
+
+/** The database understood the statement and refused its data. The message says why, in an administrator's terms. */
+export class DataRefused extends Error {
+  constructor(
+    message: string,
+    readonly code: string,
+  ) {
+    super(message);
   }
 }
 
@@ -24,7 +34,7 @@ export interface SecretChange {
 export type Proof = 'typed' | 'spoken' | 'vouched';
 
 export interface AccountStore {
-  settings(): Promise<Settings>;
+  settings(): Promise<SiteSettings>;
   lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
   /** The user whose extension is the first spelling, or else the only one who has any of the others. */
   ownerOfNumber(spellings: readonly string[]): Promise<string | null>;

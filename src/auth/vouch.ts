@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Identity, Origin } from './account.js';
 import { admit } from './admit.js';
 import type { AuthContext } from './context.js';
-import type { Admission, Refusal } from './sign-in.js';
+import type { Admission, Refusal } from './outcome.js';
 
 /**
  * Admits a caller whom the dialplan vouches for. No PIN is checked, so failures neither stop them nor are cleared.

@@ -1,10 +1,11 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { applyCycle } from '../admin/branches/apply.js';
-import { CYCLE } from '../admin/branches/messages.js';
-import { markReported, reportOf } from '../admin/branches/report.js';
 import type { AuthContext } from '../auth/context.js';
-import { type Refusal, signIn } from '../auth/sign-in.js';
+import type { Refusal } from '../auth/outcome.js';
+import { signIn } from '../auth/sign-in.js';
+import { applyCycle } from './apply.js';
 import { completionPath, type EndOptions, guardRoutes, originOf, PROVISION_PATH, post, Rejection } from './http.js';
+import { CYCLE } from './messages.js';
+import { markReported, reportOf } from './report.js';
 
 const CALL_BACK_MS = 30_000;
 const MAX_CYCLE_BYTES = 128 * 1024 * 1024;

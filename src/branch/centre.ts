@@ -1,12 +1,12 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { beginCycle, CYCLE_MS, completeCycle, endCycle, isTokenGood } from '../admin/branches/cycles.js';
-import { type Cycle, REPORT } from '../admin/branches/messages.js';
-import { openAccess } from '../admin/branches/registry.js';
-import type { Database } from '../admin/database.js';
 import { Refused } from '../admin/refused.js';
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
+import type { Database } from '../postgres/database.js';
+import { beginCycle, CYCLE_MS, completeCycle, endCycle, isTokenGood } from './cycles.js';
 import { completionPath, type EndOptions, guardRoutes, originOf, PROVISION_PATH, post, Rejection } from './http.js';
+import { type Cycle, REPORT } from './messages.js';
+import { openAccess } from './registry.js';
 
 const MAX_REPORT_BYTES = 16 * 1024 * 1024;
 

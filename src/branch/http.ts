@@ -2,12 +2,12 @@
 import type { FastifyError, FastifyInstance, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import { ZodError } from 'zod';
-import { type Database, DataRefused } from '../admin/database.js';
 import { Refused } from '../admin/refused.js';
 import type { Origin } from '../auth/account.js';
 import { isLoopback, isPrivateUrl, sourceOfAddress } from '../auth/address.js';
 import type { AuthContext } from '../auth/context.js';
-import { StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, StoreUnavailable } from '../auth/stores.js';
+import type { Database } from '../postgres/database.js';
 
 export const PROVISION_PATH = '/branch/v1/provision';
 export const completionPath = (branch: string): string => `/branch/v1/complete/${branch}`;

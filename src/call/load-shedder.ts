@@ -32,7 +32,7 @@ export interface Rates {
   readonly initial: number;
 }
 
-export interface Place {
+export interface QueueTicket {
   /** Resolves when the call is to hear its first prompt. That is at once, except in a burst. */
   readonly turn: Promise<void>;
   /** To be called once the caller has signed in or gone. */
@@ -87,7 +87,7 @@ export class LoadShedder {
   }
 
   /** Null if the call is to be turned away. One number that calls without pause cannot use up what the others need. */
-  admit(callerId: string): Place | null {
+  admit(callerId: string): QueueTicket | null {
     if (performance.now() >= this.forgetAt) {
       this.recent.clear();
       this.forgetAt = performance.now() + RECENT_MS;

@@ -6,7 +6,7 @@ export type Prompt = keyof Manifest;
 
 export const PROMPT_AUDIO_FOLDER = fileURLToPath(new URL('../../prompts/audio', import.meta.url));
 
-export interface Wording {
+export interface PromptText {
   readonly text: string;
   /** The recording of Asterisk's that says it. */
   readonly stock?: string;
@@ -20,7 +20,7 @@ export interface Wording {
   readonly translations?: Readonly<Record<string, string>>;
 }
 
-export const PROMPTS: Readonly<Record<Prompt, Wording>> = JSON.parse(
+export const PROMPTS: Readonly<Record<Prompt, PromptText>> = JSON.parse(
   readFileSync(new URL('../../prompts/manifest.json', import.meta.url), 'utf8'),
 );
 

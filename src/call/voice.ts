@@ -12,7 +12,7 @@ export interface Voice {
   readonly installed: ReadonlySet<string> | null;
 }
 
-export interface Speech {
+export interface Playlist {
   /** In ARI's form, such as `sound:beep` or `number:6`. */
   readonly media: string[];
   /** The language that Asterisk is to play them in. */
@@ -67,7 +67,7 @@ function expiryIn(days: number, voice: Voice): string[] | null {
   return [`sound:${opening}`, `number:${days}`, `sound:${word}`];
 }
 
-export function speechOf(sounds: readonly Sound[], voice: Voice): Speech {
+export function playlistOf(sounds: readonly Sound[], voice: Voice): Playlist {
   const [first, days] = sounds;
   const expiry = first === 'expires-in' && typeof days === 'number' && expiryIn(days, voice);
   if (expiry) return { media: expiry, language: voice.language };

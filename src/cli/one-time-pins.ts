@@ -1,6 +1,6 @@
 import { existsSync, writeFileSync } from 'node:fs';
-import { oneTimePinsCsv } from '../admin/export.js';
-import type { OneTimePin } from '../admin/import/import-users.js';
+import type { OneTimePin } from '../admin/pins.js';
+import { oneTimePinsCsv } from '../bulk/export.js';
 
 /** The file in which a command hands over one-time PINs. Only its owner can read it, and it replaces no other. */
 export class OneTimePinsFile {

@@ -2,14 +2,14 @@ import type { Logger } from 'pino';
 import type { Account } from '../auth/account.js';
 import type { AuthContext } from '../auth/context.js';
 import { identifyCaller } from '../auth/identify-caller.js';
-import { stillSignedIn } from '../auth/still-signed-in.js';
+import { stillSignedIn } from '../auth/sessions/still-signed-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import type { Call } from '../call/call.js';
 import { CallEnded, type Mailbox, type Sound } from '../call/line.js';
 import type { SpeechRecogniser } from '../call/speech.js';
 import { isChangeForced } from '../policy/standing.js';
 import { changePinByChoice, changePinByForce } from './change-pin.js';
-import { type Dialogue, Farewell, StarExit } from './dialogue.js';
+import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { type SignedIn, signInAtDropIn } from './drop-in.js';
 import { enroll } from './enroll.js';
 import { signInAtLogin } from './login.js';
@@ -49,13 +49,13 @@ export async function answer(
 async function serve(dialogue: Dialogue, signedIn: SignedIn): Promise<void> {
   const { call, auth } = dialogue;
   const { extension, mailboxContext: context } = signedIn.account;
-  if (extension === null) throw new Farewell('unavailable');
+  if (extension === null) throw new Goodbye('unavailable');
   const mailbox = { extension, context };
   call.useLanguageOf(mailbox);
 
   const account = await seeToWhatIsDue(dialogue, signedIn, mailbox);
   // Time has passed. Besides, Asterisk may read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
-  if (account && !(await stillSignedIn(auth, account))) throw new Farewell('superseded');
+  if (account && !(await stillSignedIn(auth, account))) throw new Goodbye('superseded');
   const unwatch = auth.revocations.watch(account ?? signedIn.account, () => call.hangUp());
   await call.handOver(mailbox).finally(unwatch);
 }
@@ -89,7 +89,7 @@ async function offerMenu(dialogue: Dialogue, signedIn: Account): Promise<Account
 }
 
 function partingWords(error: unknown, auth: AuthContext, log: Logger): readonly Sound[] {
-  if (error instanceof Farewell) return error.reason;
+  if (error instanceof Goodbye) return error.reason;
   if (error instanceof StoreUnavailable) auth.observer.outage(error);
   else log.error({ err: error }, 'the call failed');
   return ['unavailable', 'try-later'];

@@ -3,7 +3,7 @@ import { type ChangeRequest, changeCredential, type Objection, vetChange } from 
 import type { Sound } from '../call/line.js';
 import { isPrompt } from '../call/prompts.js';
 import type { Standing } from '../policy/standing.js';
-import { type Dialogue, Farewell } from './dialogue.js';
+import { type Dialogue, Goodbye } from './dialogue.js';
 
 /** Generous, as a caller learns the rules one refusal at a time. */
 const TRIES = 8;
@@ -11,10 +11,10 @@ const TRIES = 8;
 /** Returns only once the PIN is changed: there is no way on to the mailbox without it. */
 export async function changePinByForce(dialogue: Dialogue, account: Account, standing: Standing): Promise<Account> {
   const why = standing.is === 'expired' ? 'expired' : 'must-change';
-  if (account.credential.cannotChange) throw new Farewell(why, 'cannot-change');
+  if (account.credential.cannotChange) throw new Goodbye(why, 'cannot-change');
   await dialogue.call.say(why);
   const changed = await chooseNewPin(dialogue, { account, by: 'owner', origin: dialogue.origin }, false);
-  if (!changed) throw new Farewell('not-changed');
+  if (!changed) throw new Goodbye('not-changed');
   return changed;
 }
 
@@ -35,7 +35,7 @@ async function chooseNewPin(
 ): Promise<Account | null> {
   const ask = async (...question: Sound[]): Promise<string | null> => {
     const entry = await call.ask(question, { star: mayCancel, enough: request.account.credential.rule.minLength });
-    if (entry.is === 'unanswered') throw new Farewell('not-changed');
+    if (entry.is === 'unanswered') throw new Goodbye('not-changed');
     return entry.is === 'digits' ? entry.digits : null;
   };
 
@@ -80,6 +80,6 @@ function explain(objection: Objection): Sound[] {
     case 'managed':
       return ['change-at-centre'];
     case 'superseded':
-      throw new Farewell('superseded');
+      throw new Goodbye('superseded');
   }
 }

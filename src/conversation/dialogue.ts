@@ -19,7 +19,7 @@ export interface Dialogue {
 }
 
 /** Thrown by a flow that cannot go on. The caller hears `reason`, then goodbye. */
-export class Farewell extends Error {
+export class Goodbye extends Error {
   readonly reason: readonly Sound[];
 
   constructor(...reason: Sound[]) {

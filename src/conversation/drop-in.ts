@@ -1,9 +1,9 @@
 import type { Identity } from '../auth/account.js';
-import type { Admission } from '../auth/sign-in.js';
+import type { Admission } from '../auth/outcome.js';
 import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
-import { type Dialogue, Farewell, StarExit } from './dialogue.js';
+import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
 import { PinPrompt, refusal, type Wanted } from './pin-prompt.js';
 
@@ -36,7 +36,7 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
       named = null;
       continue;
     }
-    if (pin.is !== 'digits') throw new Farewell();
+    if (pin.is !== 'digits') throw new Goodbye();
 
     const admission = await prompt.check(wanted, pin);
     if (admission) return { ...admission, wantsChange: pin.endedBy === '*' };
@@ -51,7 +51,7 @@ async function askForMailbox(dialogue: Dialogue, dropIn: DropIn, question: Sound
   const options = { star: dropIn.hasStarExit, pound: call.callerId !== '', again: ['mailbox'] } as const;
   const entry = await call.ask(question, options);
   if (entry.is === 'star') throw new StarExit();
-  if (entry.is === 'unanswered') throw new Farewell();
+  if (entry.is === 'unanswered') throw new Goodbye();
   if (entry.is === 'pound' && !dropIn.prefix) return callersMailbox(dialogue, dropIn);
   return findMailbox(dialogue, dropIn, dropIn.prefix + (entry.is === 'digits' ? entry.digits : call.callerId));
 }

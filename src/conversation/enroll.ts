@@ -1,6 +1,6 @@
 import type { Account } from '../auth/account.js';
 import type { Mailbox, Recording, RecordingSlot, Sound } from '../call/line.js';
-import { type Dialogue, Farewell } from './dialogue.js';
+import { type Dialogue, Goodbye } from './dialogue.js';
 
 const MAX_SECONDS: Readonly<Record<RecordingSlot, number>> = { name: 15, greeting: 90 };
 const MAX_TAKES = 10;
@@ -36,7 +36,7 @@ async function offerRecording(dialogue: Dialogue, mailbox: Mailbox, slot: Record
     offer = verdict === 'accept';
     if (offer) await call.say('not-saved');
   }
-  throw new Farewell();
+  throw new Goodbye();
 }
 
 async function review(dialogue: Dialogue, recording: Recording): Promise<'accept' | 'redo' | 'skip'> {
@@ -45,11 +45,11 @@ async function review(dialogue: Dialogue, recording: Recording): Promise<'accept
     if (key !== '2') return ({ 1: 'accept', 3: 'redo', '*': 'skip' } as const)[key];
     await dialogue.call.say(recording);
   }
-  throw new Farewell();
+  throw new Goodbye();
 }
 
 async function insistOn<const Key extends string>({ call }: Dialogue, question: Sound[], choices: Key[]): Promise<Key> {
   const key = await call.choose(question, choices);
-  if (key === null) throw new Farewell();
+  if (key === null) throw new Goodbye();
   return key;
 }

@@ -1,6 +1,6 @@
 import type { Identity } from '../auth/account.js';
-import type { Admission } from '../auth/sign-in.js';
-import { type Dialogue, Farewell } from './dialogue.js';
+import type { Admission } from '../auth/outcome.js';
+import { type Dialogue, Goodbye } from './dialogue.js';
 import { PinPrompt } from './pin-prompt.js';
 
 const MAX_CHANGES_OF_MAILBOX = 3;
@@ -26,11 +26,11 @@ export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
     if (admission) return admission;
     await prompt.sayIncorrect(pin);
   }
-  throw new Farewell();
+  throw new Goodbye();
 }
 
 async function askForMailbox({ call }: Dialogue): Promise<Identity> {
   const entry = await call.ask(['enter-id']);
-  if (entry.is !== 'digits') throw new Farewell();
+  if (entry.is !== 'digits') throw new Goodbye();
   return { by: 'number', value: entry.digits };
 }

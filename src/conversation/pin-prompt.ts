@@ -1,9 +1,10 @@
 import type { Identity, Lookup } from '../auth/account.js';
 import { HeadStart } from '../auth/head-start.js';
-import { type Admission, type Refusal, signIn } from '../auth/sign-in.js';
+import type { Admission, Refusal } from '../auth/outcome.js';
+import { signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
 import type { Sound } from '../call/line.js';
-import { type Dialogue, Farewell } from './dialogue.js';
+import { type Dialogue, Goodbye } from './dialogue.js';
 import { SpokenPin } from './spoken-pin.js';
 
 const TRIES = 3;
@@ -21,9 +22,9 @@ const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
   unavailable: ['unavailable', 'try-later'],
 };
 
-export function refusal({ log, origin }: Dialogue, reason: Refusal): Farewell {
+export function refusal({ log, origin }: Dialogue, reason: Refusal): Goodbye {
   log.info({ reason, source: origin.source }, 'sign-in refused');
-  return new Farewell(...REFUSALS[reason]);
+  return new Goodbye(...REFUSALS[reason]);
 }
 
 /** A mailbox that a caller is asking for, which may not exist. */
@@ -63,7 +64,7 @@ export class PinPrompt {
     }
   }
 
-  /** Null for a wrong PIN. Throws a `Farewell` if there is no use in trying again. */
+  /** Null for a wrong PIN. Throws a `Goodbye` if there is no use in trying again. */
   async check({ identity }: Wanted, pin: Pin): Promise<Admission | null> {
     const { auth, origin, log } = this.dialogue;
     const outcome = await signIn(auth, {
@@ -82,8 +83,8 @@ export class PinPrompt {
         throw refusal(this.dialogue, outcome.reason);
       case 'wrong':
         log.info({ locked: outcome.nowLocked, source: origin.source }, 'sign-in failed');
-        if (outcome.nowLocked) throw new Farewell('incorrect', 'locked');
-        if (++this.tries === TRIES) throw new Farewell('incorrect');
+        if (outcome.nowLocked) throw new Goodbye('incorrect', 'locked');
+        if (++this.tries === TRIES) throw new Goodbye('incorrect');
         return null;
     }
   }

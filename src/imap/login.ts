@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { AuthContext } from '../auth/context.js';
-import { type Admission, type Refusal, signIn } from '../auth/sign-in.js';
+import type { Admission, Refusal } from '../auth/outcome.js';
+import { signIn } from '../auth/sign-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
 import { Backend, type BackendOptions } from './backend.js';
 import type { PlainCredentials } from './parser.js';

@@ -1,12 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import type { Database } from '../admin/database.js';
 import { isLinkKind, LINK_PATH, makeLink } from '../admin/links.js';
 import { announceMailer, dropNotice, type Notice, noteMailError, retryNotice, takeNotice } from '../admin/notices.js';
 import { formatTime } from '../admin/time.js';
 import { fullName } from '../auth/account.js';
 import { SECRET_NAMES } from '../auth/fault-text.js';
-import { type Message, type Transport, Undeliverable } from './transport.js';
+import type { Database } from '../postgres/database.js';
+import { type MailMessage, type MailTransport, Undeliverable } from './transport.js';
 import type { Wording } from './wording.js';
 
 const POLL_MS = 1000;
@@ -16,7 +16,7 @@ const STOP_MS = 3000;
 
 export interface MailerOptions {
   readonly database: Database;
-  readonly transport: Transport;
+  readonly transport: MailTransport;
   readonly wording: Wording;
   /** Where links lead; undefined when the pages are off. */
   readonly webUrl: URL | undefined;
@@ -82,7 +82,7 @@ export class Mailer {
     return isDone;
   }
 
-  private async compose(notice: Notice): Promise<Message | null> {
+  private async compose(notice: Notice): Promise<MailMessage | null> {
     const { database, wording, webUrl } = this.options;
     const { id, kind, facts, email, alias } = notice;
     if (!email) return null;

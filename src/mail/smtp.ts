@@ -1,11 +1,11 @@
 import { createTransport } from 'nodemailer';
 import { hostOf, isLoopback } from '../auth/address.js';
-import { type Transport, Undeliverable } from './transport.js';
+import { type MailTransport, Undeliverable } from './transport.js';
 
 const CONNECT_MS = 10_000;
 const SILENCE_MS = 30_000;
 
-export interface Smtp extends Transport {
+export interface Smtp extends MailTransport {
   /** Throws unless it can connect and log in. */
   check(): Promise<void>;
 }

@@ -1,19 +1,19 @@
 import type { Text } from './wording.js';
 
-export interface Message extends Text {
+export interface MailMessage extends Text {
   readonly to: readonly { readonly name: string; readonly address: string }[];
 }
 
 /** The mail server will never take this message, so trying again is of no use. */
 export class Undeliverable extends Error {}
 
-export interface Transport {
-  send(message: Message): Promise<void>;
+export interface MailTransport {
+  send(message: MailMessage): Promise<void>;
   close(): void;
 }
 
 /** Shows each message, and mails nobody. */
-export const printingTransport = (print: (text: string) => void): Transport => ({
+export const printingTransport = (print: (text: string) => void): MailTransport => ({
   async send({ to, subject, text }) {
     const lines = [
       `To: ${to.map(({ address }) => address).join(', ')}`,

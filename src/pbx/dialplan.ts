@@ -1,5 +1,5 @@
 /** The priorities of `extensions.conf`, as `pbx_config` numbers them. */
-import type { Entry, Ini } from './ini.js';
+import type { Ini, IniEntry } from './ini.js';
 
 export interface Priority {
   readonly context: string;
@@ -9,7 +9,7 @@ export interface Priority {
   readonly label: string | undefined;
   /** The application and its arguments. The entry's value ends with it. */
   readonly call: string;
-  readonly entry: Entry;
+  readonly entry: IniEntry;
 }
 
 /** A comma within square brackets belongs to the pattern. */

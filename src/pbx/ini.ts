@@ -5,7 +5,7 @@ import { globSync } from 'tinyglobby';
 import { withoutComments } from './ini-line.js';
 import { at, noRemarks, type Place, type Remarks } from './remarks.js';
 
-export interface Entry extends Place {
+export interface IniEntry extends Place {
   readonly name: string;
   readonly value: string;
   /** The block comments that are open where its line begins. */
@@ -16,7 +16,7 @@ export interface Section extends Place {
   readonly name: string;
   readonly isTemplate: boolean;
   /** Inherited entries come first. */
-  readonly entries: Entry[];
+  readonly entries: IniEntry[];
 }
 
 /** Gives the text of a file. */

@@ -19,11 +19,11 @@ export function readMappings(folder: string, read: ReadText): Mapping[] {
   });
 }
 
-export const isVmgates = ({ table }: Mapping): boolean => table === 'vmgate.asterisk_mailboxes';
+export const isVmgateMapping = ({ table }: Mapping): boolean => table === 'vmgate.asterisk_mailboxes';
 
 /** The site's own table of mailboxes, if it has one. */
 export const ownMailboxTable = (mappings: readonly Mapping[]): Mapping | undefined =>
-  mappings.find((mapping) => mapping.family === 'voicemail' && !isVmgates(mapping));
+  mappings.find((mapping) => mapping.family === 'voicemail' && !isVmgateMapping(mapping));
 
 /** As lines of a message. */
 export function howToExport(mapping: Mapping): string {

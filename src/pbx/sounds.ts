@@ -1,7 +1,7 @@
 import type { Probe } from '../ari/inspection.js';
 import { installedIn } from '../ari/sound-index.js';
 import { isPrompt, PROMPTS, type Prompt, type PromptSounds } from '../call/prompts.js';
-import { choose, isEnglish, speechOf } from '../call/voice.js';
+import { choose, isEnglish, playlistOf } from '../call/voice.js';
 
 const OTHER_SOUNDS = ['auth-thankyou', 'beep', 'digits/1', 'silence/4', 'silence/5'];
 /** Between them they need every plural form. */
@@ -37,12 +37,12 @@ export async function checkSounds(probe: Probe, replaced: PromptSounds): Promise
     const media = [
       ...[false, true].flatMap(
         (prefersStock) =>
-          speechOf(
+          playlistOf(
             spoken.filter((each) => each !== 'expires-in'),
             { ...voice, prefersStock },
           ).media,
       ),
-      ...DAYS.flatMap((days) => speechOf(['expires-in', days, 'days'], voice).media),
+      ...DAYS.flatMap((days) => playlistOf(['expires-in', days, 'days'], voice).media),
     ];
     const missing: string[] = [];
     for (const sound of new Set([...media.flatMap((each) => /^sound:(.*)/.exec(each)?.[1] ?? []), ...OTHER_SOUNDS]))

@@ -2,7 +2,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { nameOf } from '../call/line.js';
-import { type Entry, Ini, isTrue, type ReadText, type Section, valueIn } from './ini.js';
+import { Ini, type IniEntry, isTrue, type ReadText, type Section, valueIn } from './ini.js';
 import { isPlaceholder } from './placeholder-pin.js';
 import { at, noRemarks, type Place, type Remarks } from './remarks.js';
 
@@ -19,7 +19,7 @@ export interface SiteMailbox extends Place {
   readonly options: readonly MailboxOption[];
   readonly secretFile: string;
   /** Its line in `voicemail.conf`, or its section in `users.conf`. */
-  readonly definition: Entry | Section;
+  readonly definition: IniEntry | Section;
   /** The same mailbox, defined earlier. Asterisk ignores this one. */
   readonly shadowedBy?: SiteMailbox;
 }
@@ -118,7 +118,7 @@ function mailboxesIn(ini: Ini, { warnings }: Remarks): Written[] {
 }
 
 /** Asterisk takes any line in a context for a mailbox, even one that nobody could sign in to. */
-function whyNoMailbox({ name, value }: Entry, password: string, context: string): string | null {
+function whyNoMailbox({ name, value }: IniEntry, password: string, context: string): string | null {
   if (/^\d+$/.test(name)) return null;
   if (name.includes('@') && /^[^,]+@[^,]+$/.test(value))
     return `${name} is an alias, not a mailbox, so it is skipped; for Asterisk to use it, set aliasescontext = ${context}`;

@@ -1,5 +1,5 @@
-import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings } from '../auth/account.js';
-import { generation } from '../auth/session.js';
+import type { Account, EnrollmentStep, Identity, Lookup, Origin, SiteSettings } from '../auth/account.js';
+import { generation } from '../auth/sessions/session.js';
 import type { AccountStore, Proof, SecretChange } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only } from './database.js';
@@ -15,9 +15,9 @@ const MATCH: Readonly<Record<Identity['by'], string>> = {
 export class PostgresAccountStore implements AccountStore {
   constructor(private readonly database: Database) {}
 
-  async settings(): Promise<Settings> {
+  async settings(): Promise<SiteSettings> {
     const text = `SELECT ${SETTINGS} AS settings FROM vmgate.settings s`;
-    return only(await this.database.query<{ settings: Settings }>({ name: 'settings', text })).settings;
+    return only(await this.database.query<{ settings: SiteSettings }>({ name: 'settings', text })).settings;
   }
 
   async lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup> {

@@ -1,7 +1,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
 import pg from 'pg';
 import { parseIntoClientConfig } from 'pg-connection-string';
-import type { Keyring } from '../auth/keyring.js';
+import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Queryable } from './database.js';
 
 const ITERATIONS = 4096;

@@ -2,8 +2,9 @@ import type { Logger } from 'pino';
 import type { Account, Origin } from '../auth/account.js';
 import { Outbox } from '../auth/outbox.js';
 import type { AuditEvent, AuditTrail, Lock } from '../auth/stores.js';
+import { DataRefused } from '../auth/stores.js';
 import { FOREVER } from '../policy/rule.js';
-import { type Database, DataRefused } from './database.js';
+import type { Database } from './database.js';
 import { FloodGate } from './flood-gate.js';
 
 const MAX_WAITING = 20_000;

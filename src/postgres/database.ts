@@ -1,18 +1,8 @@
 import pg from 'pg';
 import type { Logger } from 'pino';
 import type { Origin } from '../auth/account.js';
-import { StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { type Connection, Pool } from './pool.js';
-
-/** PostgreSQL understood the statement and refused its data. The message says why, in an administrator's terms. */
-export class DataRefused extends Error {
-  constructor(
-    message: string,
-    readonly code: string,
-  ) {
-    super(message);
-  }
-}
 
 export interface Queryable {
   /** A statement given with a `name` is planned once per connection. */

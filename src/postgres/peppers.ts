@@ -1,4 +1,4 @@
-import type { Keyring } from '../auth/keyring.js';
+import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Queryable } from './database.js';
 
 /** The peppers that stored hashes and branch credentials need. It skips through the index, so it is quick at any size. */

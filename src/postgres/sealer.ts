@@ -1,6 +1,6 @@
-import { UNSEALED } from '../auth/hash-format.js';
-import type { Hasher } from '../auth/hasher.js';
-import type { Keyring } from '../auth/keyring.js';
+import { UNSEALED } from '../auth/secrets/hash-format.js';
+import type { Hasher } from '../auth/secrets/hasher.js';
+import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Queryable } from './database.js';
 
 const BATCH = 100;

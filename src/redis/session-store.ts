@@ -1,5 +1,5 @@
 import { SESSION_KINDS } from '../auth/account.js';
-import type { Claim, Lease, Session, SessionStore } from '../auth/session.js';
+import type { Claim, Lease, Session, SessionStore } from '../auth/sessions/session.js';
 import type { RedisConnection } from './connection.js';
 
 const LEASE_MS = 20_000;

@@ -1,6 +1,6 @@
 /** The program that a recognising process runs. It ends at its first fault, or when the server goes. */
 import { loadDetector } from './detector.js';
-import type { Report, Request, Setup } from './messages.js';
+import type { Request, Setup, WorkerReport } from './messages.js';
 import { loadMoonshine } from './moonshine.js';
 import { loadOnnx } from './onnx.js';
 import { transcriberAt } from './service.js';
@@ -8,7 +8,7 @@ import { Utterance } from './utterance.js';
 
 const ALIVE_MS = 250;
 
-const report = (message: Report): void => void process.send?.(message);
+const report = (message: WorkerReport): void => void process.send?.(message);
 const fail = (error: Error): void => void process.send?.({ is: 'failed', cause: error.message }, () => process.exit(1));
 
 async function serve({ folders, service }: Setup): Promise<void> {

@@ -4,7 +4,7 @@ import type { Logger } from 'pino';
 import type { Recognition, SpeechRecogniser } from '../call/speech.js';
 import { fetchSpeechFiles } from './files.js';
 import type { Setup } from './messages.js';
-import type { Service } from './service.js';
+import type { TranscriptionService } from './service.js';
 import { Worker } from './worker.js';
 
 /** Each embedded recogniser takes a core while it works, and about half a gigabyte. */
@@ -25,7 +25,7 @@ export class SpeechEngine implements SpeechRecogniser {
 
   /** Without a `service`, it is the embedded one. */
   constructor(
-    private readonly service: Service | null,
+    private readonly service: TranscriptionService | null,
     private readonly log: Logger,
   ) {
     this.running = this.run();

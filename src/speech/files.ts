@@ -35,7 +35,7 @@ const PARTS = {
   },
 } satisfies Record<string, Part>;
 
-export type Folders = Readonly<Record<keyof typeof PARTS, string>>;
+export type SpeechFolders = Readonly<Record<keyof typeof PARTS, string>>;
 
 export const speechFolder = (): string => join(cacheFolder(), 'speech');
 const folderOf = (part: Part): string => join(speechFolder(), basename(part.package));
@@ -82,7 +82,7 @@ async function fetchPart(part: Part, { progress, signal }: Fetching): Promise<vo
 }
 
 /** A transcription service takes Moonshine's place, but the end of speech is always found here. */
-export async function fetchSpeechFiles(isEmbedded: boolean, fetching: Fetching): Promise<Folders> {
+export async function fetchSpeechFiles(isEmbedded: boolean, fetching: Fetching): Promise<SpeechFolders> {
   const { runtime, detector, moonshine } = PARTS;
   for (const part of isEmbedded ? [runtime, detector, moonshine] : [runtime, detector])
     if (!existsSync(folderOf(part))) await fetchPart(part, fetching);

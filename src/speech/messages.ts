@@ -1,11 +1,11 @@
 /** What the server and a recognising process send each other. */
-import type { Folders } from './files.js';
-import type { Service } from './service.js';
+import type { SpeechFolders } from './files.js';
+import type { TranscriptionService } from './service.js';
 
 export interface Setup {
-  readonly folders: Folders;
+  readonly folders: SpeechFolders;
   /** Null for the embedded recogniser. */
-  readonly service: Service | null;
+  readonly service: TranscriptionService | null;
 }
 
 export type Request =
@@ -14,7 +14,7 @@ export type Request =
   | { readonly is: 'audio'; readonly id: number; readonly audio: Uint8Array }
   | { readonly is: 'stop'; readonly id: number };
 
-export type Report =
+export type WorkerReport =
   /** Sent all the time, once it is ready. */
   | { readonly is: 'alive' }
   | { readonly is: 'failed'; readonly cause: string }

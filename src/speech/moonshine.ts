@@ -1,6 +1,6 @@
 /** The embedded recogniser: Moonshine Tiny, allowed to say nothing but English digits. */
 import { join } from 'node:path';
-import { resample } from '../standalone/audio.js';
+import { resample } from '../call/audio.js';
 import type { Onnx, Tensor } from './onnx.js';
 import type { Transcribe } from './utterance.js';
 

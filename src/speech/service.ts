@@ -1,8 +1,8 @@
 /** A transcription service with OpenAI's API. No error here quotes its answer, which may hold a PIN. */
-import { wavOf } from '../standalone/audio.js';
+import { wavOf } from '../call/audio.js';
 import type { Transcribe } from './utterance.js';
 
-export interface Service {
+export interface TranscriptionService {
   readonly url: string;
   readonly model: string;
   readonly apiKey?: string;
@@ -21,7 +21,7 @@ export function digitsIn(text: string): string | null {
   return digits.includes(-1) ? null : digits.join('');
 }
 
-export function transcriberAt({ url, model, apiKey }: Service): Transcribe {
+export function transcriberAt({ url, model, apiKey }: TranscriptionService): Transcribe {
   return async (audio) => {
     const body = new FormData();
     body.set('file', new Blob([new Uint8Array(wavOf(audio, 16_000))], { type: 'audio/wav' }), 'speech.wav');

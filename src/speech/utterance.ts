@@ -1,5 +1,5 @@
 import { setImmediate as yieldTurn } from 'node:timers/promises';
-import { samplesOf } from '../standalone/audio.js';
+import { samplesOf } from '../call/audio.js';
 import { type Detector, FRAME } from './detector.js';
 
 /** Resolves to the digits that the audio says; null if it is not clearly digits and nothing else. */

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { getPriority, setPriority } from 'node:os';
 import type { Heard, Recognition } from '../call/speech.js';
-import type { Report, Request, Setup } from './messages.js';
+import type { Request, Setup, WorkerReport } from './messages.js';
 
 /** Keyed sign-ins come first. */
 const NICENESS = 5;
@@ -40,7 +40,7 @@ export class Worker {
       serialization: 'advanced',
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
-    this.child.on('error', () => {}).on('message', (report: Report) => this.receive(report));
+    this.child.on('error', () => {}).on('message', (report: WorkerReport) => this.receive(report));
     if (this.child.pid) setPriority(this.child.pid, Math.min(getPriority() + NICENESS, 19));
     this.send({ is: 'set up', ...setup });
     this.ended = once(this.child, 'close')
@@ -87,7 +87,7 @@ export class Worker {
     this.child.kill('SIGKILL');
   }
 
-  private receive(report: Report): void {
+  private receive(report: WorkerReport): void {
     if (report.is === 'failed') this.kill(report.cause);
     else if (report.is === 'speech') this.open.get(report.id)?.began.abort();
     else if (report.is === 'heard')

@@ -3,18 +3,19 @@ import { recentSignIns } from '../admin/reports.js';
 import { accountOf } from '../admin/users.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
-import { type Admission, signIn } from '../auth/sign-in.js';
+import type { Admission } from '../auth/outcome.js';
+import { signIn } from '../auth/sign-in.js';
 import { type CredentialKind, FOREVER } from '../policy/rule.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
 import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table } from './parts.js';
-import type { Site, Visit } from './visit.js';
+import type { Visit, WebContext } from './visit.js';
 
-export function addAccountPages(app: FastifyInstance, site: Site): void {
+export function addAccountPages(app: FastifyInstance, site: WebContext): void {
   const area = new Area(app, site, {
     path: '/account',
-    way: 'web',
+    interfaceName: 'web',
     title: 'Sign in to your account',
     divert: (visit, user) => (visit.path === '/account/password' ? null : toPasswordChange(user)),
   });

@@ -1,17 +1,18 @@
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
 import { offersSelfService } from '../admin/links.js';
-import type { BrowserInterface } from '../auth/browser-session.js';
-import { type Admission, type SignInOutcome, signIn } from '../auth/sign-in.js';
+import type { Admission, SignInOutcome } from '../auth/outcome.js';
+import type { BrowserInterface } from '../auth/sessions/browser-session.js';
+import { signIn } from '../auth/sign-in.js';
 import type { Content } from './html.js';
 import { html } from './html.js';
 import { button, input, notice } from './parts.js';
-import { type Site, Visit } from './visit.js';
+import { Visit, type WebContext } from './visit.js';
 
 export type Handler = (visit: Visit, user: Admission) => Promise<FastifyReply>;
 
 export interface AreaOptions {
   readonly path: string;
-  readonly way: BrowserInterface;
+  readonly interfaceName: BrowserInterface;
   readonly title: string;
   /** Asked before every handler. It may name another to run in its place. */
   divert(visit: Visit, user: Admission): Handler | null;
@@ -44,15 +45,15 @@ export function explainRefusal(
 /** A route that needs no session. A POST still needs its form's token. */
 export function addOpenRoute(
   app: FastifyInstance,
-  site: Site,
-  way: BrowserInterface,
+  site: WebContext,
+  interfaceName: BrowserInterface,
   route: RouteShorthandOptions & { readonly method: 'GET' | 'POST'; readonly url: string },
   handle: (visit: Visit) => Promise<FastifyReply>,
 ): void {
   app.route({
     ...route,
     handler: async (request, reply) => {
-      const visit = new Visit(site, way, request, reply);
+      const visit = new Visit(site, interfaceName, request, reply);
       if (route.method === 'POST') visit.checkForm();
       return handle(visit);
     },
@@ -63,7 +64,7 @@ export function addOpenRoute(
 export class Area {
   constructor(
     private readonly app: FastifyInstance,
-    private readonly site: Site,
+    private readonly site: WebContext,
     private readonly options: AreaOptions,
   ) {
     this.open('POST', '/sign-in', (visit) => this.signIn(visit));
@@ -85,19 +86,19 @@ export class Area {
   /** For a file upload, whose body is read only after the session is checked. The handler must call `checkForm`. */
   upload(path: string, handler: Handler): void {
     this.app.post(this.options.path + path, async (request, reply) => {
-      const visit = new Visit(this.site, this.options.way, request, reply);
+      const visit = new Visit(this.site, this.options.interfaceName, request, reply);
       visit.checkSite();
       return this.admit(visit, handler);
     });
   }
 
   private async signInPage(visit: Visit, message?: Content): Promise<FastifyReply> {
-    const { path, way, title } = this.options;
+    const { path, interfaceName, title } = this.options;
     const first = { required: true, autofocus: true, autocomplete: 'username' };
     const second = { required: true, type: 'password', autocomplete: 'current-password' } as const;
     // What was typed is not filled in again: people put their secret in the first field by mistake.
     const inputs =
-      way === 'visual'
+      interfaceName === 'visual'
         ? [
             input('Extension', 'extension', { ...first, digits: true }),
             input('PIN', 'pin', { ...second, digits: true }),
@@ -107,7 +108,7 @@ export class Area {
     const mailsLinks = path !== '/admin' && (await offersSelfService(this.site.database).catch(() => false));
     const recovery = mailsLinks
       ? html`<p class="quiet">Forgotten your PIN? <a href="/reset">Get a link by e-mail</a> to choose a new one.</p>`
-      : way === 'visual' &&
+      : interfaceName === 'visual' &&
         html`<p class="quiet">Forgotten your PIN? Ask your administrator. If you have a password, you can set a new PIN in <a href="/account">your account</a>.</p>`;
     return visit.show(
       { title, narrow: true, navigation: DOORS },
@@ -123,7 +124,13 @@ export class Area {
     handle: (visit: Visit) => Promise<FastifyReply>,
     options: RouteShorthandOptions = {},
   ): void {
-    addOpenRoute(this.app, this.site, this.options.way, { ...options, method, url: this.options.path + path }, handle);
+    addOpenRoute(
+      this.app,
+      this.site,
+      this.options.interfaceName,
+      { ...options, method, url: this.options.path + path },
+      handle,
+    );
   }
 
   private async admit(visit: Visit, handler: Handler): Promise<FastifyReply> {
@@ -137,7 +144,7 @@ export class Area {
 
   private async signIn(visit: Visit): Promise<FastifyReply> {
     const { alias = '', password = '', extension = '', pin = '' } = visit.fields;
-    const byPin = this.options.way === 'visual';
+    const byPin = this.options.interfaceName === 'visual';
     const request = byPin
       ? ({
           identity: { by: 'number', value: digitsOf(extension) },

@@ -2,16 +2,15 @@ import { readFileSync } from 'node:fs';
 import cookie from '@fastify/cookie';
 import formbody from '@fastify/formbody';
 import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
-import { DataRefused } from '../admin/database.js';
 import { NoSuchUser } from '../admin/users.js';
-import { StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { addAccountPages } from './account.js';
 import { addConsole } from './admin/console.js';
 import { html } from './html.js';
 import { layout } from './layout.js';
 import { sentence } from './parts.js';
 import { addResetPages } from './reset.js';
-import { notFound, type Site, Stop, tooLarge } from './visit.js';
+import { notFound, Stop, tooLarge, type WebContext } from './visit.js';
 import { addVisualPages } from './visual.js';
 
 const HEADERS = {
@@ -26,7 +25,7 @@ const HEADERS = {
 const ASSETS = { 'style.css': 'text/css', 'icon.svg': 'image/svg+xml' };
 
 /** `/account`, `/visual`, `/reset` and `/admin`, as a Fastify plugin. They use no script at all. */
-export async function pages(app: FastifyInstance, site: Site): Promise<void> {
+export async function pages(app: FastifyInstance, site: WebContext): Promise<void> {
   await app.register(cookie);
   await app.register(formbody);
   app.addHook('onRequest', async (_request, reply) => {
@@ -49,7 +48,7 @@ export async function pages(app: FastifyInstance, site: Site): Promise<void> {
   await addConsole(app, site);
 }
 
-function stopFor(error: FastifyError, site: Site): Stop {
+function stopFor(error: FastifyError, site: WebContext): Stop {
   if (error instanceof Stop) return error;
   if (error instanceof NoSuchUser) return notFound();
   if (error instanceof DataRefused) return new Stop(400, 'That was refused', sentence(error.message));

@@ -4,12 +4,12 @@ import { accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../adm
 import type { Account } from '../auth/account.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection } from '../auth/fault-text.js';
-import { mayRequestLink } from '../auth/link-requests.js';
+import { mayRequestLink } from '../auth/lockout/link-requests.js';
 import { newSecretInputs } from './account.js';
 import { addOpenRoute, digitsOf } from './area.js';
 import { type Content, html } from './html.js';
 import { button, hidden, input, notice } from './parts.js';
-import { type Site, Stop, type Visit } from './visit.js';
+import { Stop, type Visit, type WebContext } from './visit.js';
 
 const ASKING = { title: 'Forgotten your PIN?', narrow: true, navigation: { '/visual': 'Messages' } };
 
@@ -84,7 +84,7 @@ async function choose(visit: Visit): Promise<FastifyReply> {
     : refuse(`The PIN was not changed: ${describeObjection(outcome)}.`);
 }
 
-export function addResetPages(app: FastifyInstance, site: Site): void {
+export function addResetPages(app: FastifyInstance, site: WebContext): void {
   const showLink = async (visit: Visit): Promise<FastifyReply> => {
     const { token = '' } = visit.query;
     // The browser would otherwise repeat the token in its next requests, for a proxy to log.

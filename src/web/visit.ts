@@ -1,18 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
-import type { Database } from '../admin/database.js';
 import { formatTime } from '../admin/time.js';
 import { fullName, type Origin } from '../auth/account.js';
 import { sourceOfAddress } from '../auth/address.js';
-import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/browser-session.js';
 import type { AuthContext } from '../auth/context.js';
-import type { Admission } from '../auth/sign-in.js';
+import type { Admission } from '../auth/outcome.js';
+import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/sessions/browser-session.js';
+import type { Database } from '../postgres/database.js';
 import { type Content, type Html, html } from './html.js';
 import { type Frame, layout } from './layout.js';
 import { button, hidden, notice } from './parts.js';
 
-export interface Site {
+export interface WebContext {
   readonly auth: AuthContext;
   readonly database: Database;
   /** For imports, whose statements may take longer than a page's. */
@@ -82,8 +82,8 @@ export class Visit {
   private cookie: string;
 
   constructor(
-    readonly site: Site,
-    readonly way: BrowserInterface,
+    readonly site: WebContext,
+    readonly interfaceName: BrowserInterface,
     readonly request: FastifyRequest,
     readonly reply: FastifyReply,
   ) {
@@ -94,7 +94,7 @@ export class Visit {
   }
 
   get origin(): Origin {
-    return { interface: this.way, source: sourceOfAddress(this.request.ip) };
+    return { interface: this.interfaceName, source: sourceOfAddress(this.request.ip) };
   }
 
   get path(): string {
@@ -113,7 +113,7 @@ export class Visit {
   }
 
   session(): Promise<Admission | null> {
-    return resumeSession(this.site.auth, this.way, this.cookie);
+    return resumeSession(this.site.auth, this.interfaceName, this.cookie);
   }
 
   /** The token is always new, so one that was planted or seen before sign-in is worth nothing after it. */
@@ -165,7 +165,7 @@ export class Visit {
 
   private get cookieName(): string {
     // Browsers share cookies between the ports of a host.
-    return `${this.secure ? '__Host-' : ''}vmgate-${this.way}${this.site.url.port}`;
+    return `${this.secure ? '__Host-' : ''}vmgate-${this.interfaceName}${this.site.url.port}`;
   }
 
   private get formToken(): string {

@@ -1,21 +1,21 @@
 import { readFile } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { Admission } from '../auth/sign-in.js';
+import type { Admission } from '../auth/outcome.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, type Handler } from './area.js';
 import { type Content, html } from './html.js';
 import { badge, expiryNotice, table } from './parts.js';
 import { type Message, readMessages } from './spool.js';
-import { notFound, type Site, Stop, type Visit } from './visit.js';
+import { notFound, Stop, type Visit, type WebContext } from './visit.js';
 
 const FOLDER_NAMES: Readonly<Record<string, string>> = { INBOX: 'new', Urgent: 'new, urgent' };
 
-export function addVisualPages(app: FastifyInstance, site: Site): void {
+export function addVisualPages(app: FastifyInstance, site: WebContext): void {
   // A PIN can expire during a session.
   const signOut: Handler = (visit) => visit.end().then(() => visit.redirect('/visual', 'out'));
   const area = new Area(app, site, {
     path: '/visual',
-    way: 'visual',
+    interfaceName: 'visual',
     title: 'Sign in to your messages',
     divert: (_visit, user) => (isChangeForced(user.standing) ? signOut : null),
   });

@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { decodeUlaw } from '../../src/standalone/audio.js';
+import { decodeUlaw } from '../../src/call/audio.js';
 import { Ear } from '../support/ear.js';
 import { SipCall } from '../support/sip.js';
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { encodeUlaw, samplesOfWav } from '../../src/standalone/audio.js';
+import { encodeUlaw, samplesOfWav } from '../../src/call/audio.js';
 import { SipCall } from '../support/sip.js';
 import { noise } from '../support/speech.js';
 import { tally, times } from '../support/stores.js';

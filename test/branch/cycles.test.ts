@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Keyring } from '../../src/auth/keyring.js';
+import { Keyring } from '../../src/auth/secrets/keyring.js';
 import { provision } from '../../src/branch/centre.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { enlist, serveOn } from '../support/branch.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { BaresipCall } from '../../src/standalone/baresip.js';
+import { BaresipCall } from '../../src/softphone/baresip.js';
 import { findBaresip } from '../../src/standalone/programs.js';
 import { COMMIT } from '../releases/release.js';
 import { ROOT, scratch } from '../support/command.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { parse } from 'dotenv';
 import { expect, onTestFinished, test } from 'vitest';
-import { samplesOfWav } from '../../src/standalone/audio.js';
+import { samplesOfWav } from '../../src/call/audio.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { run, withArguments } from '../../src/standalone/program.js';
 import { scratch, vmgate } from '../support/command.js';

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { sourceOfAddress } from '../../src/auth/address.js';
-import { isExempt } from '../../src/auth/exempt-sources.js';
+import { isExempt } from '../../src/auth/lockout/exempt-sources.js';
 import { Stores, WRONG_PIN } from '../support/stores.js';
 
 const stores = new Stores();

@@ -55,14 +55,14 @@ function faulty(faults, onWrong) {
   return { ...stores.auth, ...parts, hasher: wrap('hasher', { verify }), directory };
 }
 
-async function guess(auth, alias, secret, way) {
+async function guess(auth, alias, secret, interfaceName) {
   const request = { identity: { by: 'alias', value: alias }, kind: 'password', secret };
-  const outcome = await signIn(auth, { ...request, origin: { interface: way, source: '192.0.2.1' } });
+  const outcome = await signIn(auth, { ...request, origin: { interface: interfaceName, source: '192.0.2.1' } });
   await outcome.lease?.release();
   return outcome.reason ?? outcome.is;
 }
 
-const ways = fc.constantFrom('web', 'imap');
+const interfaces = fc.constantFrom('web', 'imap');
 const faultsAt = (steps, minLength) =>
   fc.array(fc.record({ step: fc.constantFrom(...steps), late: fc.boolean() }), { minLength, maxLength: 2 });
 
@@ -73,20 +73,26 @@ const lapse = async ({ id }) => {
 };
 
 test('no sequence of faults gets more wrong guesses compared than the rule allows', async () => {
-  const attempts = fc.array(fc.record({ way: ways, faults: faultsAt(STEPS, 0) }), { minLength: 6, maxLength: 10 });
+  const attempts = fc.array(fc.record({ interfaceName: interfaces, faults: faultsAt(STEPS, 0) }), {
+    minLength: 6,
+    maxLength: 10,
+  });
   const eachStep = STEPS.flatMap((step) =>
-    [false, true].map((inDirectory) => [inDirectory, Array(5).fill({ way: 'imap', faults: [{ step, late: true }] })]),
+    [false, true].map((inDirectory) => [
+      inDirectory,
+      Array(5).fill({ interfaceName: 'imap', faults: [{ step, late: true }] }),
+    ]),
   );
   const property = fc.asyncProperty(fc.boolean(), attempts, async (inDirectory, sequence) => {
     const user = await stores.webUser();
     await stores.sql('UPDATE vmgate.users SET directory = $2 WHERE id = $1', user.id, inDirectory);
     let compared = 0;
-    for (const [index, { way, faults }] of sequence.entries()) {
+    for (const [index, { interfaceName, faults }] of sequence.entries()) {
       await guess(
         faulty(faults, () => compared++),
         user.alias,
         `guess ${index}`,
-        way,
+        interfaceName,
       );
       await lapse(user);
     }
@@ -112,13 +118,13 @@ test('no sequence of faults gets more wrong guesses compared than the rule allow
 
 test('faults before any comparison charge nothing', async () => {
   const user = await stores.webUser();
-  const property = fc.asyncProperty(ways, faultsAt(BEFORE_COMPARING, 1), async (way, faults) => {
+  const property = fc.asyncProperty(interfaces, faultsAt(BEFORE_COMPARING, 1), async (interfaceName, faults) => {
     expect(
       await guess(
         faulty(faults, () => {}),
         user.alias,
         'wrong',
-        way,
+        interfaceName,
       ),
     ).toBe('unavailable');
     await expect.poll(() => stores.keys.exists(`vmgate:attempts:${user.id}:password`)).toBe(0);

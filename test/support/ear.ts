@@ -1,15 +1,15 @@
 import { EventEmitter } from 'node:events';
+import { decodeUlaw, encodeUlaw } from '../../src/call/audio.js';
 import { PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../src/call/prompts.js';
-import { decodeUlaw, encodeUlaw } from '../../src/standalone/audio.js';
+import { PromptSpotter } from '../../src/softphone/prompt-spotter.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
-import { Recogniser } from '../../src/standalone/recogniser.js';
 
-const recogniser = new Recogniser();
-recogniser.learnFolder((await findAsterisk({ progress: console.error })).sounds);
-recogniser.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
+const spotter = new PromptSpotter();
+spotter.learnFolder((await findAsterisk({ progress: console.error })).sounds);
+spotter.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
 const promptOfSound = new Map(Object.keys(PROMPTS).map((prompt) => [soundOf(prompt, {}), prompt]));
 
-export const learnFolder = (folder, prefix) => recogniser.learnFolder(folder, prefix);
+export const learnFolder = (folder, prefix) => spotter.learnFolder(folder, prefix);
 
 /** Noise that stands in for someone speaking. Played back on any call, it is heard under `name`. */
 export function voice(name, seconds = 2) {
@@ -18,7 +18,7 @@ export function voice(name, seconds = 2) {
     state = Math.imul(state, 1103515245) + 12345;
     return decodeUlaw(encodeUlaw(state >> 18));
   });
-  recogniser.learn(name, samples);
+  spotter.learn(name, samples);
   return samples;
 }
 
@@ -29,7 +29,7 @@ export class Ear {
   private cursor = 0;
   private changes = new EventEmitter();
 
-  feed = recogniser.listen((sound) => {
+  feed = spotter.listen((sound) => {
     const name = promptOfSound.get(sound) ?? sound;
     if (name !== 'beep' || this.heard.at(-1) !== name) this.heard.push(name);
     this.changes.emit('change');

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { decodeUlaw, encodeUlaw } from '../../src/standalone/audio.js';
-import { BaresipCall } from '../../src/standalone/baresip.js';
+import { decodeUlaw, encodeUlaw } from '../../src/call/audio.js';
+import { BaresipCall } from '../../src/softphone/baresip.js';
 import { findBaresip } from '../../src/standalone/programs.js';
 import { Ear } from './ear.js';
 import { SipCall } from './sip.js';

@@ -2,7 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { EventEmitter, once } from 'node:events';
-import { encodeUlaw } from '../../src/standalone/audio.js';
+import { encodeUlaw } from '../../src/call/audio.js';
 
 const HOST = '127.0.0.1';
 const FRAME_MS = 20;

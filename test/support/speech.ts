@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { samplesOfWav } from '../../src/standalone/audio.js';
+import { samplesOfWav } from '../../src/call/audio.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
 import { fetching } from './stores.js';
 

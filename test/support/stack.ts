@@ -1,8 +1,8 @@
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { createLogger } from '../../src/cli/logger.js';
-import { startServer } from '../../src/cli/server/server.js';
 import { dialplanValues } from '../../src/pbx/shipped-config.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
+import { startServer } from '../../src/server/server.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
 import { prepareDovecot } from '../../src/standalone/local-dovecot.js';
 import { freePort } from '../../src/standalone/ports.js';

@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import * as argon2 from '@node-rs/argon2';
 import { expect, test } from 'vitest';
-import { parseHash } from '../../src/auth/hash-format.js';
-import { Hasher } from '../../src/auth/hasher.js';
-import { Keyring } from '../../src/auth/keyring.js';
-import { openBox } from '../../src/auth/secret-box.js';
+import { parseHash } from '../../src/auth/secrets/hash-format.js';
+import { Hasher } from '../../src/auth/secrets/hasher.js';
+import { Keyring } from '../../src/auth/secrets/keyring.js';
+import { openBox } from '../../src/auth/secrets/secret-box.js';
 import { StoreUnavailable } from '../../src/auth/stores.js';
 
 const [A, B, C] = ['a', 'b', 'c'].map((letter) => letter.repeat(32));

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { samplesOfWav } from '../../src/call/audio.js';
 import { PROMPT_AUDIO_FOLDER, PROMPTS } from '../../src/call/prompts.js';
-import { speechOf } from '../../src/call/voice.js';
-import { samplesOfWav } from '../../src/standalone/audio.js';
+import { playlistOf } from '../../src/call/voice.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
 
 const own = Object.entries(PROMPTS).flatMap(([name, { stock, translations = {} }]) => [
@@ -22,7 +22,7 @@ test('every prompt and translation has audio, and all audio has one', async () =
 });
 
 const say = (language, sounds, installed = null) => {
-  const speech = speechOf(sounds, { language, prefersStock: true, replaced: {}, installed });
+  const speech = playlistOf(sounds, { language, prefersStock: true, replaced: {}, installed });
   return [speech.language, ...speech.media.map((each) => each.replace('sound:', ''))].join(' ');
 };
 

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { samplesOfWav } from '../../src/standalone/audio.js';
+import { samplesOfWav } from '../../src/call/audio.js';
 import { ROOT } from '../support/command.js';
 import { Ear, voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';
@@ -173,7 +173,7 @@ test('with a limit of 1 set in the console, a call blocks /visual and the revers
   const { extension, alias } = await stack.webUser();
   const page = await openConsole();
   await follow(page, 'Settings');
-  await fill(page, { 'Max telephony sessions': '1' });
+  await fill(page, { 'Calls at once, for each user': '1' });
   await press(page, 'Save');
   await look(page, 'settings');
   const end = async (way) => {
@@ -207,12 +207,12 @@ test('the console makes a rule and a template, and adds, edits, resets, deactiva
   const page = await openConsole();
   await follow(page, 'Rules');
   await follow(page, '+ New rule');
-  await fill(page, { Name: 'long <PINs>', 'Min length': '10', 'Lockout duration': '45' });
+  await fill(page, { Name: 'long <PINs>', 'Minimum length': '10', 'A lock lasts for': '45' });
   await press(page, 'Save');
   expect(await said(page)).toContain('needs a number and a unit');
-  await fill(page, { 'Lockout duration': '90 minutes' });
+  await fill(page, { 'A lock lasts for': '90 minutes' });
   await press(page, 'Save');
-  expect(await page.getByLabel('Lockout duration').inputValue()).toBe('1 hour 30 minutes');
+  expect(await page.getByLabel('A lock lasts for').inputValue()).toBe('1 hour 30 minutes');
   await look(page, 'rules');
 
   await follow(page, 'Templates');
@@ -237,7 +237,7 @@ test('the console makes a rule and a template, and adds, edits, resets, deactiva
     `"><script> O'Neil`,
   ]);
 
-  await fill(page, { Alternates: '+1 (303) 555-0188, 778', Alias: 'poneil' });
+  await fill(page, { 'Other phone numbers': '+1 (303) 555-0188, 778', 'Alias (sign-in name)': 'poneil' });
   await press(page, 'Save details');
   await fill(page, { 'New PIN': '3091746285' });
   await page.getByLabel('The user may keep this PIN').check();
@@ -249,7 +249,7 @@ test('the console makes a rule and a template, and adds, edits, resets, deactiva
   ).toBe('Choose a new password');
   await press(page, 'Reset to a one-time PIN');
   const next = await page.locator('.secret').innerText();
-  await page.getByLabel('Does not expire').first().check();
+  await page.getByLabel('Never expires').first().check();
   await press(page, 'Save PIN options');
   await press(page, 'Set inactive');
   expect([await stack.attempt('0777', next), (await stack.account('0777')).credential.doesNotExpire]).toEqual([

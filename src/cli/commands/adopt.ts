@@ -1,12 +1,12 @@
 import { existsSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { AdoptionImport } from '../../admin/import/adoption.js';
 import { allMailboxes } from '../../admin/users.js';
 import type { CredentialContext } from '../../auth/context.js';
+import { AdoptionImport } from '../../bulk/adoption.js';
 import { applyPlan } from '../../pbx/adopt/apply.js';
 import { Backup } from '../../pbx/adopt/backup.js';
 import { diffOf } from '../../pbx/adopt/diff.js';
-import { changesNothing, type Plan, planAdoption } from '../../pbx/adopt/plan.js';
+import { type AdoptionPlan, changesNothing, planAdoption } from '../../pbx/adopt/plan.js';
 import { foldersOfSite, survey } from '../../pbx/adopt/site.js';
 import { applyUndo, planUndo } from '../../pbx/adopt/undo.js';
 import type { Users } from '../../pbx/adopt/users.js';
@@ -16,14 +16,15 @@ import { admitAsterisk, chooseAsteriskLogin, mayAdmitAsterisk } from '../../post
 import type { Database } from '../../postgres/database.js';
 import { pendingMigrations } from '../../postgres/migrate.js';
 import { installationProof } from '../../postgres/peppers.js';
+import { ARI, ariServers } from '../../settings/connections.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
 import { findOnPath, run } from '../../standalone/program.js';
-import { environment } from '../environment.js';
 import { OneTimePinsFile } from '../one-time-pins.js';
 import { printable, printRemarks, progressPrinter } from '../output.js';
 import { Questions } from '../questions.js';
-import { readSettings } from '../settings.js';
 import { stopSignal } from '../signals.js';
-import { ARI, ariServers, COMMAND_LINE, withCredentials } from '../stores.js';
+import { COMMAND_LINE, withCredentials } from '../stores.js';
 
 interface Options {
   readonly dryRun?: boolean;
@@ -155,7 +156,7 @@ function usersIn(
   };
 }
 
-function describe(plan: Plan): void {
+function describe(plan: AdoptionPlan): void {
   printRemarks({ warnings: plan.warnings, errors: [] });
   const paragraphs = [
     diffOf(plan.site.draft),

@@ -1,6 +1,6 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { Keyring } from '../../auth/keyring.js';
+import { Keyring } from '../../auth/secrets/keyring.js';
 import { copyPrompts } from '../../pbx/adopt/disk.js';
 import { Ini } from '../../pbx/ini.js';
 import { databaseValues, dialplanValues, renderConfigs } from '../../pbx/shipped-config.js';
@@ -10,10 +10,11 @@ import {
   admitAsterisk,
   chooseAsteriskLogin,
 } from '../../postgres/asterisk-login.js';
+import { ARI } from '../../settings/connections.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
 import { writePrivate } from '../../standalone/home.js';
-import { environment } from '../environment.js';
-import { readSettings } from '../settings.js';
-import { ARI, withDatabase } from '../stores.js';
+import { withDatabase } from '../stores.js';
 
 interface Options {
   readonly sounds?: string;

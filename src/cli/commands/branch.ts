@@ -1,10 +1,10 @@
-import { assignUsers, listBranches, removeBranch, saveBranch } from '../../admin/branches/registry.js';
 import { isPrivateUrl } from '../../auth/address.js';
 import { provision as runCycle } from '../../branch/centre.js';
-import { environment } from '../environment.js';
+import { assignUsers, listBranches, removeBranch, saveBranch } from '../../branch/registry.js';
+import { environment } from '../../settings/environment.js';
+import { centreUrlOf, readSettings } from '../../settings/settings.js';
 import { type JsonOption, print, table } from '../output.js';
 import { readSecret } from '../secret-input.js';
-import { centreUrlOf, readSettings } from '../settings.js';
 import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
 
 export function add(name: string, { url, username }: { url: string; username: string }): Promise<void> {

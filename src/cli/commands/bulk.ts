@@ -1,6 +1,6 @@
-import { exportUsers } from '../../admin/export.js';
-import { type ImportOptions, type ImportReport, importUsers, tallyOf } from '../../admin/import/import-users.js';
-import { readUsers } from '../../admin/import/read.js';
+import { exportUsers } from '../../bulk/export.js';
+import { type ImportOptions, type ImportReport, importUsers, tallyOf } from '../../bulk/import-users.js';
+import { readUsers } from '../../bulk/read.js';
 import { OneTimePinsFile } from '../one-time-pins.js';
 import { type JsonOption, print, printRemarks, progressPrinter } from '../output.js';
 import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';

@@ -1,15 +1,15 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
+import { samplesOfWav } from '../../call/audio.js';
 import { isPrompt, PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../call/prompts.js';
-import { samplesOfWav } from '../../standalone/audio.js';
-import { BaresipCall } from '../../standalone/baresip.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
+import { BaresipCall } from '../../softphone/baresip.js';
+import { PromptSpotter } from '../../softphone/prompt-spotter.js';
+import { stockTranscripts } from '../../softphone/transcripts.js';
 import { isFree, LOOPBACK } from '../../standalone/ports.js';
 import { type AsteriskInstall, findAsterisk, findBaresip } from '../../standalone/programs.js';
-import { Recogniser } from '../../standalone/recogniser.js';
-import { stockTranscripts } from '../../standalone/transcripts.js';
-import { environment } from '../environment.js';
-import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 
 const KEY_MS = 150;
@@ -98,10 +98,10 @@ class Transcript {
   constructor(asterisk: AsteriskInstall, onSound: (sound: string) => void) {
     const words = stockTranscripts(asterisk);
     for (const prompt of Object.keys(PROMPTS).filter(isPrompt)) words.set(soundOf(prompt, {}), PROMPTS[prompt].text);
-    const recogniser = new Recogniser();
-    recogniser.learnFolder(asterisk.sounds);
-    recogniser.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
-    this.hear = recogniser.listen((sound) => {
+    const spotter = new PromptSpotter();
+    spotter.learnFolder(asterisk.sounds);
+    spotter.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
+    this.hear = spotter.listen((sound) => {
       this.line(`< ${words.get(sound) ?? `(${sound})`}`);
       onSound(sound);
     });

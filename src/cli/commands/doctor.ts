@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { mailStatus } from '../../admin/notices.js';
-import { Keyring } from '../../auth/keyring.js';
+import { Keyring } from '../../auth/secrets/keyring.js';
+import { checkAsterisk } from '../../doctor/asterisk.js';
+import { type Finding, fault } from '../../doctor/finding.js';
+import { checkMail } from '../../doctor/mail.js';
+import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
-import { directoryOf, LDAP } from '../directory.js';
-import { checkAsterisk } from '../doctor/asterisk.js';
-import { type Finding, fault } from '../doctor/finding.js';
-import { checkMail } from '../doctor/mail.js';
-import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../doctor/stores.js';
-import { environment } from '../environment.js';
-import { MAIL } from '../mail.js';
+import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../../settings/connections.js';
+import { directoryOf, LDAP } from '../../settings/directory.js';
+import { environment } from '../../settings/environment.js';
+import { MAIL } from '../../settings/mail.js';
+import { readSettings, type Settings, SettingsError } from '../../settings/settings.js';
 import { type JsonOption, print, printable } from '../output.js';
-import { readSettings, type Settings, SettingsError } from '../settings.js';
-import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../stores.js';
 
 const DEADLINE_MS = 5000;
 

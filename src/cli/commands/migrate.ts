@@ -1,6 +1,6 @@
 import { migrate } from '../../postgres/migrate.js';
-import { environment } from '../environment.js';
-import { readSettings } from '../settings.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
 
 export async function migrateDatabase(): Promise<void> {
   const { applied, warnings } = await migrate(readSettings(environment(), ['DATABASE_URL']).DATABASE_URL);

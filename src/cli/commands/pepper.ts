@@ -1,11 +1,12 @@
 import { findLoss, type Loss, type LostSecret, startAfresh } from '../../admin/lost-pepper.js';
 import { resetPassword } from '../../admin/passwords.js';
-import { environment } from '../environment.js';
+import { credentialContext, PEPPERS } from '../../settings/connections.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
 import { createLogger } from '../logger.js';
 import { OneTimePinsFile } from '../one-time-pins.js';
 import { Questions } from '../questions.js';
-import { readSettings } from '../settings.js';
-import { COMMAND_LINE, credentialContext, PEPPERS, withDatabase } from '../stores.js';
+import { COMMAND_LINE, withDatabase } from '../stores.js';
 
 const lost = ({ secrets }: Loss, what: LostSecret['what']): LostSecret[] =>
   secrets.filter((secret) => secret.what === what);

@@ -1,7 +1,7 @@
-import { environment } from '../environment.js';
+import { startServer } from '../../server/server.js';
+import { environment } from '../../settings/environment.js';
+import { readAllSettings } from '../../settings/settings.js';
 import { createLogger } from '../logger.js';
-import { startServer } from '../server/server.js';
-import { readAllSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 
 export async function serve({ branch }: { branch?: boolean }): Promise<void> {

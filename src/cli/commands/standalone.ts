@@ -1,14 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
 import { dialplanValues } from '../../pbx/shipped-config.js';
+import { type Server, startServer } from '../../server/server.js';
+import { type Environment, homeOf, ownEnvironment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
 import type { Fetching } from '../../standalone/apt.js';
 import { Home } from '../../standalone/home.js';
 import { LocalServices } from '../../standalone/local-services.js';
 import { freePort, isFree, LOOPBACK } from '../../standalone/ports.js';
-import { type Environment, homeOf, ownEnvironment } from '../environment.js';
 import { createLogger } from '../logger.js';
-import { type Server, startServer } from '../server/server.js';
-import { readSettings } from '../settings.js';
 import { aborted, stopSignal } from '../signals.js';
 import { addFirstUsers, prepareDatabase } from '../standalone/first-run.js';
 import { printWelcome, softphoneCommand } from '../standalone/welcome.js';

@@ -4,20 +4,20 @@ import { join } from 'node:path';
 import { Backup } from './backup.js';
 import { copyPrompts, makeFolder, putFile } from './disk.js';
 import type { Stage } from './draft.js';
-import type { Plan } from './plan.js';
+import type { AdoptionPlan } from './plan.js';
 import { proveConnection, proveDialplan, proveMailboxes } from './prove.js';
 import { reloadConnection, reloadDialplan, reloadMailboxes } from './reload.js';
 import { applyUndo, planUndo } from './undo.js';
 import type { Users } from './users.js';
 
-export interface Progress {
+export interface AdoptionProgress {
   readonly signal: AbortSignal;
   /** Is told of each step that has been done. */
   done(step: string): void;
 }
 
 /** Resolves to the backup's folder. */
-export async function applyPlan(plan: Plan, users: Users, { signal, done }: Progress): Promise<string> {
+export async function applyPlan(plan: AdoptionPlan, users: Users, { signal, done }: AdoptionProgress): Promise<string> {
   const { asterisk, draft, folders } = plan.site;
   const requireUnchanged = (files?: readonly string[]): void => {
     signal.throwIfAborted();
@@ -79,7 +79,7 @@ export async function applyPlan(plan: Plan, users: Users, { signal, done }: Prog
 
 /** Resolves to what went wrong in doing so. Modules stay loaded, as unloading ARI's can crash Asterisk. */
 async function rollBack(
-  { site }: Plan,
+  { site }: AdoptionPlan,
   backup: Backup,
   written: ReadonlyMap<string, Buffer>,
   takeBackImport?: () => Promise<void>,

@@ -1,7 +1,7 @@
 /** Changes to Asterisk's files, held until they are written. Whatever is not changed keeps its bytes. */
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
-import type { Entry } from '../ini.js';
+import type { IniEntry } from '../ini.js';
 import { editValue, type Splice } from '../ini-line.js';
 import { at, type Place } from '../remarks.js';
 
@@ -86,14 +86,14 @@ export class Draft {
   }
 
   /** A line that several sections inherit is changed once. */
-  changeValue(stage: Stage, entry: Entry, splices: readonly Splice[], pin?: Edit['pin']): void {
+  changeValue(stage: Stage, entry: IniEntry, splices: readonly Splice[], pin?: Edit['pin']): void {
     const after = editValue(this.lineAt(entry), entry.commentDepth, splices);
     if (after === null) throw new Error(`${at(entry)}: this setting is continued with +=; write it on one line`);
     this.changeLine(stage, entry, after, pin);
   }
 
   /** As `changeValue`, for splices that count from the start of `ending`, which the value ends with. */
-  changeEndOfValue(stage: Stage, entry: Entry, ending: string, splices: readonly Splice[]): void {
+  changeEndOfValue(stage: Stage, entry: IniEntry, ending: string, splices: readonly Splice[]): void {
     const offset = entry.value.length - ending.length;
     this.changeValue(
       stage,

@@ -8,7 +8,7 @@ import { ARI_MODULES, DROP_IN_MODULES, LOGIN_MODULES, WEBSOCKET_CLIENT } from '.
 import { dialplanValues, renderConfig } from '../shipped-config.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
-export interface Connection {
+export interface AriConnection {
   /** The server's `ARI_URL` for this Asterisk, and its login. */
   readonly ari: AriServer;
   readonly app: string;
@@ -26,7 +26,7 @@ export interface ConnectionPlan {
   readonly recordingFolder: string | null;
 }
 
-export function planConnection(site: Site, connection: Connection): ConnectionPlan {
+export function planConnection(site: Site, connection: AriConnection): ConnectionPlan {
   const obstacles: string[] = [];
   planHttp(site, connection.ari.url, obstacles);
   planAri(site, connection.ari, obstacles);

@@ -1,9 +1,9 @@
 /** Plans what happens to the site's mailboxes: they stay where they are, and their PINs are taken out. */
 import { existsSync } from 'node:fs';
-import { type Entry, Ini } from '../ini.js';
+import { Ini, type IniEntry } from '../ini.js';
 import { POSTGRES_DRIVER } from '../modules.js';
 import { IMPOSSIBLE_LENGTH, isPlaceholder, refusesEveryPin, UNDIALLABLE, unguessable } from '../placeholder-pin.js';
-import { isVmgates, ownMailboxTable } from '../realtime.js';
+import { isVmgateMapping, ownMailboxTable } from '../realtime.js';
 import { renderConfig } from '../shipped-config.js';
 import type { ConfigValues } from '../templates.js';
 import type { SiteMailbox } from '../voicemail.js';
@@ -13,7 +13,7 @@ import { include, readIni, type Site, setGeneral } from './site.js';
 export function planPins(site: Site, mailboxes: readonly SiteMailbox[]): void {
   const { draft, isFreePbx, voicemail } = site;
   const placeholder = (): string => (isFreePbx ? unguessable() : UNDIALLABLE);
-  const replace = (entry: Entry, was: string = entry.value): void => {
+  const replace = (entry: IniEntry, was: string = entry.value): void => {
     if (isPlaceholder(was)) return;
     const is = placeholder();
     draft.changeValue('mailboxes', entry, [{ start: 0, end: was.length, text: is }], { was, is });
@@ -34,7 +34,7 @@ export function planPins(site: Site, mailboxes: readonly SiteMailbox[]): void {
     setGeneral(site, 'mailboxes', voicemail.ini, { minpassword: String(IMPOSSIBLE_LENGTH) });
 }
 
-export const hasVmgatesRealtime = ({ mappings }: Site): boolean => mappings.some(isVmgates);
+export const hasVmgatesRealtime = ({ mappings }: Site): boolean => mappings.some(isVmgateMapping);
 
 /** Why users who are added in vmgate cannot have their mailboxes through realtime here; null if they can. */
 export function whyNoRealtime(site: Site): string | null {

@@ -7,15 +7,15 @@ import { isDiallable } from '../placeholder-pin.js';
 import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
 import { at, type Remark } from '../remarks.js';
 import type { SiteMailbox } from '../voicemail.js';
-import { type Connection, type ConnectionPlan, planConnection } from './plan-connection.js';
+import { type AriConnection, type ConnectionPlan, planConnection } from './plan-connection.js';
 import { optionsInVariables, planDialplan, type RequirePin } from './plan-dialplan.js';
 import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
 import type { Site } from './site.js';
 import type { ImportPreview, Users } from './users.js';
 
-export interface Plan extends ConnectionPlan {
+export interface AdoptionPlan extends ConnectionPlan {
   readonly site: Site;
-  readonly connection: Connection;
+  readonly connection: AriConnection;
   readonly users: ImportPreview;
   /** The mailboxes that vmgate will guard. */
   readonly mailboxes: readonly SiteMailbox[];
@@ -33,7 +33,12 @@ export interface Choices {
   readonly skipBadMailboxes: boolean;
 }
 
-export async function planAdoption(site: Site, connection: Connection, users: Users, choices: Choices): Promise<Plan> {
+export async function planAdoption(
+  site: Site,
+  connection: AriConnection,
+  users: Users,
+  choices: Choices,
+): Promise<AdoptionPlan> {
   const connecting = planConnection(site, connection);
   const { obstacles } = connecting;
   const notes: string[] = [];
@@ -156,7 +161,7 @@ async function checkOwnTable(
   }
 }
 
-export const changesNothing = (plan: Plan): boolean =>
+export const changesNothing = (plan: AdoptionPlan): boolean =>
   plan.site.draft.files.length + plan.modulesToLoad.length + plan.users.summary.length === 0 &&
   !plan.promptFolder &&
   !plan.recordingFolder;

@@ -9,13 +9,13 @@ import { isVmgates } from '../dialplan.js';
 import { isPlaceholder } from '../placeholder-pin.js';
 import { signInCallsIn } from '../sign-in-calls.js';
 import { checkSounds } from '../sounds.js';
-import type { Plan } from './plan.js';
+import type { AdoptionPlan } from './plan.js';
 import type { Users } from './users.js';
 
 const SERVER_WAIT_MS = 12_000;
 const RETRY_MS = 500;
 
-function withProbe(plan: Plan, work: (probe: Probe) => Promise<void>): Promise<void> {
+function withProbe(plan: AdoptionPlan, work: (probe: Probe) => Promise<void>): Promise<void> {
   return inspect(plan.connection.ari, async (asterisk) => {
     const probe = await asterisk.probe();
     if (!probe)
@@ -25,7 +25,7 @@ function withProbe(plan: Plan, work: (probe: Probe) => Promise<void>): Promise<v
 }
 
 /** ARI answers, the server is there with the same stores, the prompts play, and a name can be recorded. */
-export async function proveConnection(plan: Plan, users: Users, signal: AbortSignal): Promise<void> {
+export async function proveConnection(plan: AdoptionPlan, users: Users, signal: AbortSignal): Promise<void> {
   const { ari, app, replaced } = plan.connection;
   await inspect(ari, async () => {}).catch((error: Error) => {
     throw new Error(
@@ -55,7 +55,7 @@ export async function proveConnection(plan: Plan, users: Users, signal: AbortSig
   });
 }
 
-export async function proveDialplan({ site }: Plan): Promise<void> {
+export async function proveDialplan({ site }: AdoptionPlan): Promise<void> {
   const files = new Set(site.extensions.files.map((file) => basename(file)));
   const left = (await loadedDialplan(site.asterisk)).priorities.find(
     (each) => !isVmgates(each) && files.has(each.source.replace(/:\d+$/, '')) && signInCallsIn(each.call).length > 0,
@@ -66,7 +66,7 @@ export async function proveDialplan({ site }: Plan): Promise<void> {
     );
 }
 
-export function proveMailboxes(plan: Plan): Promise<void> {
+export function proveMailboxes(plan: AdoptionPlan): Promise<void> {
   return withProbe(plan, async (probe) => {
     for (const mailbox of plan.mailboxes) {
       if (!isPlaceholder(await probe.evaluate(`VM_INFO(${nameOf(mailbox)},password)`)))

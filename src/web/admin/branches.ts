@@ -1,5 +1,5 @@
-import { listBranches } from '../../admin/branches/registry.js';
 import { Refused } from '../../admin/refused.js';
+import { listBranches } from '../../branch/registry.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
 import { badge, button, sentence, table } from '../parts.js';

@@ -1,10 +1,10 @@
 import multipart from '@fastify/multipart';
 import type { FastifyInstance } from 'fastify';
-import type { Admission } from '../../auth/sign-in.js';
+import type { Admission } from '../../auth/outcome.js';
 import { toPasswordChange } from '../account.js';
 import { Area, type Handler } from '../area.js';
 import { notice } from '../parts.js';
-import type { Site, Visit } from '../visit.js';
+import type { Visit, WebContext } from '../visit.js';
 import { addAuditPage } from './audit.js';
 import { addBranchPage } from './branches.js';
 import { addImportPages, UPLOAD_LIMITS } from './import.js';
@@ -34,11 +34,11 @@ const notAdministrator: Handler = async (visit, user) => {
   return visit.show(frame, notice('bad', 'You are not an administrator.'));
 };
 
-export async function addConsole(app: FastifyInstance, site: Site): Promise<void> {
+export async function addConsole(app: FastifyInstance, site: WebContext): Promise<void> {
   await app.register(multipart, { limits: UPLOAD_LIMITS });
   const area = new Area(app, site, {
     path: '/admin',
-    way: 'web',
+    interfaceName: 'web',
     title: 'Sign in to administration',
     divert: (visit, user) => toPasswordChange(user) ?? (isAllowed(visit, user) ? null : notAdministrator),
   });

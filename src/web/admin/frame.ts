@@ -1,14 +1,15 @@
 /** What the console's pages share. */
 import type { FastifyReply } from 'fastify';
-import { DataRefused } from '../../admin/database.js';
 import { type Field, type FormValues, shownAs } from '../../admin/editable.js';
 import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
-import type { Admission } from '../../auth/sign-in.js';
+import type { Admission } from '../../auth/outcome.js';
+import { DataRefused } from '../../auth/stores.js';
 import type { Handler } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { checkbox, hidden, input, labelOf, notice, select, sentence } from '../parts.js';
+import { checkbox, hidden, input, notice, select, sentence } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
+import { columnLabel } from './labels.js';
 
 const HELP_DESK_NAVIGATION = {
   '/admin/overview': 'Overview',
@@ -69,10 +70,10 @@ export function controls(fields: readonly Field[], typed?: FormValues): Html[] {
 
 function control({ name, type, help, choices }: Field, value: string): Html {
   const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
-  if (type === 'boolean') return checkbox(labelOf(name), name, value === 'true', hint);
+  if (type === 'boolean') return checkbox(columnLabel(name), name, value === 'true', hint);
   return choices
-    ? select(labelOf(name), name, choices, value, hint)
-    : input(labelOf(name), name, { value, help: hint, digits: type === 'integer' });
+    ? select(columnLabel(name), name, choices, value, hint)
+    : input(columnLabel(name), name, { value, help: hint, digits: type === 'integer' });
 }
 
 /** What was submitted, if this request is a submission of the form at `path`. */

@@ -1,10 +1,11 @@
-import { readCsv } from '../../admin/import/csv.js';
-import { type ImportReport, importUsers, type OneTimePin, tallyOf } from '../../admin/import/import-users.js';
-import { decodeInput } from '../../admin/import/input-file.js';
-import type { Reading, Remark } from '../../admin/import/records.js';
+import type { OneTimePin } from '../../admin/pins.js';
 import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
-import { closeBox, openBox } from '../../auth/secret-box.js';
+import { closeBox, openBox } from '../../auth/secrets/secret-box.js';
+import { readCsv } from '../../bulk/csv.js';
+import { type ImportReport, importUsers, tallyOf } from '../../bulk/import-users.js';
+import { decodeInput } from '../../bulk/input-file.js';
+import type { Reading, Remark } from '../../bulk/records.js';
 import type { Area } from '../area.js';
 import { type Content, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, sentence, table } from '../parts.js';

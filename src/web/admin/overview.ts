@@ -1,11 +1,11 @@
 /** The console's first page: what needs attention. */
 import { randomUUID } from 'node:crypto';
-import { listBranches } from '../../admin/branches/registry.js';
 import { mailStatus } from '../../admin/notices.js';
 import { listUsers, type UserStatus } from '../../admin/reports.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
-import { LINK_REQUESTS } from '../../auth/link-requests.js';
+import { LINK_REQUESTS } from '../../auth/lockout/link-requests.js';
+import { listBranches } from '../../branch/registry.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
 import { type Content, html } from '../html.js';

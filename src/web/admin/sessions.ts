@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { accountOf } from '../../admin/users.js';
-import { listSessions } from '../../auth/browser-session.js';
+import { listSessions } from '../../auth/sessions/browser-session.js';
 import type { Area } from '../area.js';
 import { type Html, html } from '../html.js';
 import { button, hidden, labelOf, table } from '../parts.js';

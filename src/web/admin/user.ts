@@ -15,7 +15,7 @@ import {
 } from '../../admin/users.js';
 import { type Account, fullName, type Origin } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
-import type { Admission } from '../../auth/sign-in.js';
+import type { Admission } from '../../auth/outcome.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
 import { type Content, type Html, html } from '../html.js';

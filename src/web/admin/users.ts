@@ -72,7 +72,7 @@ const newUser: Page = async (visit, admin, message) => {
       ${input('Alias', 'alias', { value: fields.alias, help: 'The sign-in name. By default, the extension.' })}
       ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'Gives the user their rules and flags.')}
       ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
-      ${input('Email', 'email', { value: fields.email })}
+      ${input('E-mail address', 'email', { value: fields.email })}
     </div>`,
     checkbox(
       'Invite them by e-mail',

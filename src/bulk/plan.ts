@@ -1,0 +1,159 @@
+/** Works out what each record would change. It touches nothing. */
+import { randomUUID } from 'node:crypto';
+import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
+import type { CredentialKind } from '../policy/rule.js';
+import { strengthFaults } from '../policy/strength.js';
+import type { Current, CurrentCredential, CurrentUser, UserColumns } from './current.js';
+import { BadRow, type Place, type Reading, type UserRecord, unlessBad } from './records.js';
+
+export interface PlannedSecret {
+  readonly kind: CredentialKind;
+  readonly before: CurrentCredential;
+  /** Undefined asks for a one-time PIN; null removes the secret. */
+  readonly supplied: string | null | undefined;
+  readonly mustChange: boolean;
+  /** From a voicemail.conf, whose PINs stopped counting when they were first imported. */
+  readonly adopted?: boolean;
+  /** Filled in once every row is known to be good. */
+  hash?: string;
+}
+
+export interface Plan extends Place {
+  readonly id: string;
+  readonly extension: string | null;
+  readonly alias: string;
+  /** For a new user, the further columns that only an insert sets. */
+  readonly creation: { template: string; mailbox_context?: string; needs_enrollment?: boolean } | null;
+  /** Those that differ from the database's. */
+  readonly columns: Partial<UserColumns>;
+  /** Undefined when they stay as they are. */
+  readonly alternates: readonly string[] | undefined;
+  readonly fixesPin: boolean;
+  secrets: PlannedSecret[];
+}
+
+export function planImport({ records, errors, warnings }: Reading, current: Current, permanent: boolean): Plan[] {
+  const lines = new Map<string, number>();
+  return records.flatMap((record) =>
+    unlessBad(record, errors, () => {
+      const warn = (message: string): void => void warnings.push({ file: record.file, line: record.line, message });
+      const user = match(record, current);
+      const key = user?.id ?? record.extension ?? '';
+      if (lines.has(key)) throw new BadRow(`line ${lines.get(key)} is about the same user`);
+      lines.set(key, record.line);
+      return planRow(record, user, current, permanent, warn);
+    }),
+  );
+}
+
+function match({ extension, alias, context }: UserRecord, current: Current): CurrentUser | undefined {
+  const named = alias === undefined ? undefined : current.byAlias.get(alias.toLowerCase());
+  const user = extension === undefined ? named : current.byExtension.get(extension);
+  if (extension === undefined && !user) throw new BadRow('a new user needs an Extension');
+  // Messages stay in the spool under their number and context, so an import moves neither.
+  if (named && named !== user) {
+    throw new BadRow(
+      `the alias ${named.alias} belongs to ${named.extension ? `extension ${named.extension}` : 'a user with no extension'}`,
+    );
+  }
+  if (user && context !== undefined && context.toLowerCase() !== user.mailbox_context.toLowerCase()) {
+    throw new BadRow(`mailbox ${user.extension} already exists in the context ${user.mailbox_context}`);
+  }
+  return user;
+}
+
+/** In any letter case. Cisco's name for its default template stands for vmgate's. */
+function templateNamed(written: string | undefined, { templates, defaultTemplate }: Current): string {
+  if (written === undefined || templates.has(written)) return written ?? defaultTemplate;
+  const found = [...templates.keys()].find((name) => name.toLowerCase() === written.toLowerCase());
+  return found ?? (written.toLowerCase() === 'voicemailusertemplate' ? defaultTemplate : written);
+}
+
+function planRow(
+  record: UserRecord,
+  user: CurrentUser | undefined,
+  current: Current,
+  permanent: boolean,
+  warn: (message: string) => void,
+): Plan {
+  const template = templateNamed(record.template, current);
+  const credentials = user?.credentials ?? current.templates.get(template);
+  if (!credentials)
+    throw new BadRow(
+      `there is no template named ${template}; there are: ${[...current.templates.keys()].sort().join(', ')}`,
+    );
+  if (user && record.template && template !== user.template)
+    warn('a template applies only to new users, so this one is ignored');
+
+  const { extension, alias, firstName, lastName, email, pager, options, active, adopted } = record;
+  const wanted = {
+    extension,
+    alias,
+    first_name: firstName,
+    last_name: lastName,
+    email,
+    pager,
+    mailbox_options: options,
+    active,
+    voice_recognition: record.voiceRecognition,
+  };
+  const differing = Object.entries(wanted).filter(
+    ([name, value]) =>
+      value !== undefined && (user ? value !== user[name as keyof UserColumns] : value !== null && value !== ''),
+  );
+  const columns: Partial<UserColumns> = Object.fromEntries(differing);
+  const after = { extension: null, first_name: '', last_name: '', alias: extension ?? '', ...user, ...columns };
+  const alternates = [...new Set(record.alternates ?? user?.alternates ?? [])].sort();
+  const numbers = [after.extension ?? [], alternates].flat().map((number) => number.replace('+', ''));
+  const owner = { alias: after.alias, firstName: after.first_name, lastName: after.last_name, numbers };
+
+  const planSecret = (kind: CredentialKind, supplied: string | null | undefined): PlannedSecret[] => {
+    const before = credentials[kind];
+    if (typeof supplied !== 'string') {
+      const needed = supplied === null ? before.secret : kind === 'pin' && !before.secret && after.extension;
+      return needed ? [{ kind, before, supplied, mustChange: true }] : [];
+    }
+    if (kind === 'password' && user?.directory)
+      throw new BadRow(`the password is refused: ${describeObjection({ is: 'managed', by: 'directory' })}`);
+    const [fault, ...others] = strengthFaults(kind, supplied, owner, before.rule);
+    if (fault && !adopted && !record.pinInUse) {
+      const why = describeObjection({ is: 'rejected', faults: [fault, ...others], minLength: before.rule.minLength });
+      throw new BadRow(`the ${SECRET_NAMES[kind]} is refused: ${why}`);
+    }
+    if (fault && adopted?.pinIsFixed)
+      warn(`mailbox ${extension}: its PIN is weak and its user cannot change it; use "vmgate pin set"`);
+    return [
+      {
+        kind,
+        before,
+        supplied,
+        adopted: Boolean(adopted),
+        mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent || Boolean(fault),
+      },
+    ];
+  };
+
+  return {
+    file: record.file,
+    line: record.line,
+    id: user?.id ?? randomUUID(),
+    extension: after.extension,
+    alias: after.alias,
+    creation: user
+      ? null
+      : { template, mailbox_context: record.context, needs_enrollment: adopted && Boolean(adopted.enrolls) },
+    columns,
+    alternates: alternates.join() === (user?.alternates ?? []).toSorted().join() ? undefined : alternates,
+    fixesPin: !user && Boolean(adopted?.pinIsFixed),
+    secrets: [...planSecret('pin', record.pin), ...planSecret('password', record.password)],
+  };
+}
+
+/** What a plan changes, in words that hold no secret. Empty when it changes nothing. */
+export function changesOf({ columns, alternates, secrets }: Plan): string[] {
+  const secretWords = secrets.map(({ kind, supplied, mustChange }) => {
+    if (typeof supplied !== 'string') return supplied === null ? `${kind} removed` : 'one-time pin';
+    return mustChange ? `${kind} (must be changed)` : kind;
+  });
+  return [...Object.keys(columns), ...(alternates ? ['alternate_extensions'] : []), ...secretWords];
+}

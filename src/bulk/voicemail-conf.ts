@@ -1,0 +1,57 @@
+import { dirname } from 'node:path';
+import { isTrue } from '../pbx/ini.js';
+import { howToExport, ownMailboxTable, readMappings } from '../pbx/realtime.js';
+import { at } from '../pbx/remarks.js';
+import { describeShadow, isExample, optionOf, readVoicemail, type SiteMailbox } from '../pbx/voicemail.js';
+import { readInput } from './input-file.js';
+import { recordOfMailbox } from './mailbox-record.js';
+import { BadRow, MAX_ROWS, type Reading, type Remark, tooManyRows, unlessBad } from './records.js';
+
+/** Reads the mailboxes of a `voicemail.conf`. `spool` is where `secret.conf` files are, if not where `asterisk.conf` says. */
+export function readVoicemailConf(file: string, text: string, warnings: Remark[], spool?: string): Reading {
+  const errors: Remark[] = [];
+  const read = (each: string): string => (each === file ? text : readInput(each, warnings));
+  const { ini, mailboxes } = readVoicemail(file, read, { errors, warnings }, spool);
+  if (mailboxes.length > MAX_ROWS) throw tooManyRows(file);
+
+  const seen = new Map<string, SiteMailbox>();
+  const records = mailboxes.flatMap((mailbox) => {
+    const { extension, context, password, options, shadowedBy } = mailbox;
+    const skipped = isExample(mailbox)
+      ? `mailbox ${extension}@${context} is the example in Asterisk's sample file, so it is skipped`
+      : shadowedBy && describeShadow(mailbox, shadowedBy);
+    if (skipped) {
+      warnings.push({ file: mailbox.file, line: mailbox.line, message: skipped });
+      return [];
+    }
+    return unlessBad(mailbox, errors, () => {
+      const first = seen.get(extension);
+      if (first)
+        throw new BadRow(
+          `mailbox ${extension} is in both ${first.context} (${at(first)}) and ${context}; a number has one user, so delete or renumber one`,
+        );
+      seen.set(extension, mailbox);
+      if (password === null)
+        throw new BadRow(
+          `its PIN is kept in ${mailbox.secretFile}, which cannot be read; give Asterisk's spool folder with --spool`,
+        );
+      // This is how app_voicemail marks a mailbox that has yet to be set up.
+      const enrolls =
+        password === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
+      return recordOfMailbox({ ...mailbox, password }, warnings, enrolls);
+    });
+  });
+
+  const table = ownMailboxTable(readMappings(dirname(file), read));
+  if (table && records.length > 0) {
+    const message = `the mailboxes in the table ${table.table} are not imported; export it as CSV, and import that too`;
+    warnings.push({ file: table.file, line: table.line, message });
+  }
+  const idle = `there are no mailboxes in ${file}${mailboxes.length > 0 ? " but Asterisk's examples" : ''}.`;
+  return {
+    records,
+    errors,
+    warnings,
+    idle: records.length > 0 ? null : `${idle}${table ? `\n${howToExport(table)}` : ''}`,
+  };
+}

@@ -1,0 +1,176 @@
+import type { UserMailbox } from '../admin/users.js';
+import { inspect, type Probe } from '../ari/inspection.js';
+import { TAP_MODULES } from '../ari/taps.js';
+import { AriError, type AriServer } from '../ari/transport.js';
+import type { PromptSounds } from '../call/prompts.js';
+import { findBypasses } from '../pbx/bypasses.js';
+import { whyNoVoicemail } from '../pbx/console.js';
+import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../pbx/modules.js';
+import { isVmgateMapping } from '../pbx/realtime.js';
+import { checkSounds } from '../pbx/sounds.js';
+import { SPEECH_CHECK } from '../server/speech.js';
+import { type Finding, fault, good } from './finding.js';
+import { type LocalPbx, lookAtPbx } from './local-pbx.js';
+import { checkMailboxes } from './mailboxes.js';
+
+const ARI_MODULES = [
+  'app_stasis.so',
+  ...['applications', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}.so`),
+];
+const SET_UP = 'Run "vmgate adopt". If you set this Asterisk up by hand, run "vmgate asterisk-config"';
+
+export interface Expected {
+  readonly app: string;
+  readonly replaced: PromptSounds;
+  /** Null if the database could not be read. */
+  readonly mailboxes: readonly UserMailbox[] | null;
+  readonly allowExits: boolean;
+  /** What a server with these settings answers to `challenge`; null if that is not known. */
+  readonly check: { readonly challenge: string; readonly proof: string | null };
+}
+
+export async function checkAsterisk(server: AriServer, expected: Expected): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  try {
+    await inspect(server, async (asterisk) => {
+      const running = await asterisk.runningModules();
+      findings.push(good('ARI', server.url.host));
+      const probe = await asterisk.probe();
+      const seen = probe && (await lookAtPbx(probe));
+      const pbx = seen instanceof Error ? null : seen;
+      const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
+      findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
+      if (!probe) return;
+      if (findings.at(-1)?.ok) findings.push(await checkServer(probe, expected));
+      if (findings.at(-1)?.ok)
+        findings.push(...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running));
+      const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
+      if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
+      findings.push(...(await checkPrompts(probe, expected.replaced)), await checkRecording(probe));
+      if (pbx) findings.push(...(await checkBypasses(pbx)));
+      else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
+      findings.push(...(await checkMailboxes(probe, pbx, expected)));
+    });
+  } catch (error) {
+    const refused = error instanceof AriError && error.status === 401;
+    const fix = refused
+      ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf.'
+      : 'Check that Asterisk is running, that http.conf and ari.conf have "enabled = yes", that the res_ari modules are loaded, and ARI_URL.';
+    findings.push(fault('ARI', `${server.url.host}: ${(error as Error).message}`, fix));
+  }
+  return findings;
+}
+
+const callsDropIn = ({ dialplan }: LocalPbx): boolean =>
+  dialplan.priorities.some(({ call }) => /\bvmgate-(voicemailmain|authenticate)\b/.test(call));
+
+function checkModules(running: readonly string[], pbx: LocalPbx | null, ownsConfig: boolean): Finding {
+  const needed = [
+    ...ARI_MODULES,
+    ...LOGIN_MODULES,
+    ...(running.some(isVoicemailModule) ? [] : ['app_voicemail.so']),
+    ...((pbx ? callsDropIn(pbx) : ownsConfig) ? DROP_IN_MODULES : []),
+    ...((pbx ? pbx.mappings.some(isVmgateMapping) : ownsConfig) ? [POSTGRES_DRIVER] : []),
+  ];
+  const missing = needed.filter((name) => !running.includes(name));
+  if (missing.length === 0) return good('modules', 'all running');
+  return fault(
+    'modules',
+    `not running: ${missing.join(', ')}`,
+    'Install them if need be, load them in modules.conf, and restart Asterisk.',
+  );
+}
+
+async function checkDialplan(probe: Probe | null, pbx: LocalPbx | null, app: string): Promise<Finding> {
+  const isOutdated =
+    pbx && callsDropIn(pbx) && !pbx.dialplan.priorities.some(({ context }) => context === 'vmgate-sign-in');
+  if (!probe || isOutdated)
+    return fault(
+      'dialplan',
+      "Asterisk does not have vmgate's contexts",
+      `${SET_UP}, include vmgate-dialplan.conf in extensions.conf, and reload.`,
+    );
+  if ((await probe.evaluate('VMGATE_APPS')).split('&').includes(app)) return good('dialplan', `offers calls to ${app}`);
+  return fault(
+    'dialplan',
+    `it offers no calls to ${app}`,
+    'Run "vmgate adopt" or "vmgate asterisk-config" with an --app for each node, and reload.',
+  );
+}
+
+async function checkServer(probe: Probe, { app, check }: Expected): Promise<Finding> {
+  const answer = await probe.askServer(app, check.challenge);
+  if (!answer)
+    return fault(
+      'server',
+      `no vmgate answers as ${app}, so nobody can sign in`,
+      'Start "vmgate serve", of this release. If it is running, its log says why it cannot connect.',
+    );
+  if (answer.endsWith('is down')) return fault('server', `it says that ${answer}`, 'Its log has the cause.');
+  if (check.proof === null || answer === check.proof) return good('server', `${app} takes calls`);
+  return fault(
+    'server',
+    `${app} has another database or pepper`,
+    'Give it and this command the same DATABASE_URL and CREDENTIAL_PEPPER.',
+  );
+}
+
+function checkSpeech(answer: string | null, running: readonly string[]): Finding[] {
+  if (answer === 'off') return [];
+  const missing = TAP_MODULES.filter((name) => !running.includes(name));
+  if (missing.length > 0)
+    return [
+      fault(
+        'speech',
+        `callers are asked for keys, as Asterisk is not running ${missing.join(', ')}`,
+        'Load them in modules.conf, then restart Asterisk and vmgate. chan_websocket needs Asterisk 20.16, 21.11, 22.6 or later.',
+      ),
+    ];
+  if (answer === 'ready') return [good('speech', 'the recogniser is ready')];
+  return [
+    fault(
+      'speech',
+      answer || 'the server did not say',
+      'Callers are asked for keys meanwhile. Check SPEECH_ENGINE, and the load on this machine.',
+    ),
+  ];
+}
+
+async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding[]> {
+  const fix =
+    'Copy vmgate\'s own with "vmgate adopt" or "vmgate asterisk-config --sounds", install Asterisk\'s core sounds, and check PROMPT_SOUNDS.';
+  return (await checkSounds(probe, replaced)).map(({ language, missing, inEnglish }) => {
+    const where = language === 'en' ? '' : ` in ${language}`;
+    if (missing.length > 0) return fault('prompts', `Asterisk cannot play${where}: ${missing.join(', ')}`, fix);
+    return good(
+      'prompts',
+      `all play${where}${inEnglish.length > 0 ? `, but these are in English: ${inEnglish.join(', ')}` : ''}`,
+    );
+  });
+}
+
+async function checkRecording(probe: Probe): Promise<Finding> {
+  const cause = await probe.tryRecording();
+  if (!cause) return good('recording', 'a name or greeting can be recorded');
+  const fix = `Make the folder ${await probe.evaluate('ASTSPOOLDIR')}/recording, and let Asterisk write in it.`;
+  return fault('recording', `Asterisk cannot record a name or greeting: ${cause}`, fix);
+}
+
+async function checkBypasses({ asterisk, dialplan, folders }: LocalPbx): Promise<Finding[]> {
+  const bypasses = await findBypasses(asterisk, dialplan, folders);
+  if (bypasses.length === 0) return [good('bypasses', 'every sign-in in the dialplan goes through vmgate')];
+  return bypasses.map(({ where, what, fix }) =>
+    fault(
+      'bypasses',
+      `${where}: ${what}`,
+      /\.conf:\d+\)$/.test(where) && fix.startsWith('Write') ? `Run "vmgate adopt". Or by hand: ${fix}` : fix,
+    ),
+  );
+}
+
+/** In a container of its own, an Asterisk that vmgate configured has nothing to hide. Any other may have. */
+function unseen(ownsConfig: boolean, cause: string): Finding {
+  if (ownsConfig) return good('bypasses', 'vmgate wrote all of this dialplan');
+  const fix = "Run this on Asterisk's own machine, as root, with ARI_URL naming that Asterisk alone.";
+  return fault('bypasses', `the dialplan and mailboxes could not be read, so the site may be open (${cause})`, fix);
+}

@@ -1,0 +1,62 @@
+import type { Logger } from 'pino';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import type { Observer } from '../auth/context.js';
+
+/** No label names a user, a number or an address. */
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly registers = [this.registry];
+  readonly calls = this.counter('calls_total', 'Calls offered to this node.', ['result']);
+  private readonly signIns = this.counter('sign_ins_total', 'Sign-in attempts.', ['interface', 'outcome']);
+  private readonly locks = this.counter('locks_total', 'Locks raised by failures.', ['credential']);
+  private readonly storeErrors = this.counter(
+    'store_errors_total',
+    'Requests refused because a store did not answer.',
+    ['store'],
+  );
+  private readonly latency = new Histogram({
+    name: 'vmgate_sign_in_seconds',
+    help: 'From a complete credential to its outcome.',
+    labelNames: ['interface'],
+    buckets: [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5],
+    registers: this.registers,
+  });
+
+  constructor() {
+    collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
+    // A series that first appears at 1 shows no increase, and so raises no alert.
+    for (const store of ['postgres', 'redis']) this.storeErrors.inc({ store }, 0);
+    for (const credential of ['pin', 'password']) this.locks.inc({ credential }, 0);
+    for (const result of ['taken', 'busy', 'draining']) this.calls.inc({ result }, 0);
+  }
+
+  gauge(name: string, help: string, read: () => number): void {
+    const gauge: Gauge = new Gauge({
+      name: `vmgate_${name}`,
+      help,
+      registers: this.registers,
+      collect: () => gauge.set(read()),
+    });
+  }
+
+  observer(log: Logger): Observer {
+    return {
+      outage: ({ store, message }) => {
+        this.storeErrors.inc({ store });
+        log.error({ store, cause: message }, 'a store is unavailable');
+      },
+      signIn: ({ origin, kind }, outcome, seconds) => {
+        this.signIns.inc({
+          interface: origin.interface,
+          outcome: outcome.is === 'refused' ? outcome.reason : outcome.is,
+        });
+        this.latency.observe({ interface: origin.interface }, seconds);
+        if (outcome.is === 'wrong' && outcome.nowLocked) this.locks.inc({ credential: kind });
+      },
+    };
+  }
+
+  private counter(name: string, help: string, labelNames: string[]): Counter {
+    return new Counter({ name: `vmgate_${name}`, help, labelNames, registers: this.registers });
+  }
+}

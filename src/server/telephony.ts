@@ -1,0 +1,63 @@
+import { availableParallelism } from 'node:os';
+import { setTimeout as delay } from 'node:timers/promises';
+import { Asterisk } from '../ari/asterisk.js';
+import type { Decline } from '../ari/switchboard.js';
+import { LoadShedder, type QueueTicket } from '../call/load-shedder.js';
+import { answer } from '../conversation/answer.js';
+import { ariServers } from '../settings/connections.js';
+import type { SpeechEngine } from '../speech/engine.js';
+import type { Core } from './core.js';
+import { SPEECH_CHECK } from './speech.js';
+
+const POLL_MS = 100;
+/** The calls a second that a slow core can take, with Asterisk beside it. The measured delay corrects this. */
+const CALLS_PER_CORE = 18;
+
+/** Takes calls from every Asterisk. */
+export class Telephony {
+  private readonly asterisks: Asterisk[];
+  private draining = false;
+
+  constructor(core: Core, speech: SpeechEngine | null) {
+    const { settings, metrics } = core;
+    const rates = { ceiling: settings.MAX_CALLS_PER_SECOND, initial: CALLS_PER_CORE * availableParallelism() };
+    const shedder = new LoadShedder(rates);
+    const consider = (callerId: string): QueueTicket | Decline => {
+      const result = this.draining ? 'draining' : (shedder.admit(callerId) ?? 'busy');
+      metrics.calls.inc({ result: typeof result === 'string' ? result : 'taken' });
+      return result;
+    };
+    this.asterisks = ariServers(settings).map(
+      (server) =>
+        new Asterisk(server, {
+          app: settings.ARI_APP,
+          replaced: settings.PROMPT_SOUNDS,
+          log: core.log.child({ asterisk: server.url.host }),
+          consider,
+          identify: async (challenge) =>
+            challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off',
+          isFull: () => shedder.isFull(),
+          measure: (ms) => shedder.measure(ms),
+          converse: (call, log) => answer(call, core.auth(log), speech, log),
+        }),
+    );
+    metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);
+    metrics.gauge('asterisks_connected', 'Asterisks that this node takes calls from.', () => this.connected);
+  }
+
+  get calls(): number {
+    return this.asterisks.reduce((sum, { calls }) => sum + calls, 0);
+  }
+
+  get connected(): number {
+    return this.asterisks.filter(({ fault }) => fault === null).length;
+  }
+
+  /** Passes new calls on to other nodes, and gives those in progress until the deadline to end. */
+  async stop(drainMs: number): Promise<void> {
+    this.draining = true;
+    for (const deadline = performance.now() + drainMs; this.calls > 0 && performance.now() < deadline; )
+      await delay(POLL_MS);
+    await Promise.all(this.asterisks.map((asterisk) => asterisk.close()));
+  }
+}
