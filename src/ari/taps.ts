@@ -15,7 +15,7 @@ const ARRIVAL_MS = 2000;
 const LONGEST_GAP = 5;
 
 /** Whenever a packet is late, a snoop channel puts in a frame of zeros, even in the middle of a word. This takes them out. */
-function withoutGaps(onAudio: (audio: Buffer) => void): (audio: Buffer) => void {
+export function withoutGaps(onAudio: (audio: Buffer) => void): (audio: Buffer) => void {
   let zeros = 0;
   return (audio) => {
     zeros = audio.some(Boolean) ? 0 : zeros + 1;

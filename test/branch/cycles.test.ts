@@ -108,6 +108,15 @@ test('a cycle carries users with their rules, flags, numbers and limit, and take
   expect(await branch.value(`SELECT count(*)::int FROM vmgate._secrets WHERE kind = 'pin'`)).toBe(3);
 });
 
+test('voice_recognition goes to the branch, on and off', async () => {
+  const extension = await member();
+  for (const wanted of [true, false]) {
+    await centre.sql('UPDATE vmgate.users SET voice_recognition = $2 WHERE extension = $1', extension, wanted);
+    await cycle();
+    expect((await branch.account(extension)).voiceRecognition).toBe(wanted);
+  }
+});
+
 test('two users can trade numbers and aliases between cycles, once their mailboxes there are released', async () => {
   const [first, second] = [await member(), await member()];
   await centre.setPin(second, NEW_PIN);
