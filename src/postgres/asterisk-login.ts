@@ -16,12 +16,16 @@ export interface AsteriskLogin {
 interface Role {
   readonly can_log_in: boolean;
   readonly reads_mailboxes: boolean;
+  /** From PostgreSQL 16 on, CREATEROLE gives no say over a role that someone else made. */
+  readonly is_anothers: boolean;
 }
 
 const findRole = async (database: Queryable, name: string): Promise<Role | undefined> =>
   (
     await database.query<Role>(
-      `SELECT rolcanlogin AS can_log_in, has_table_privilege(oid, 'vmgate.asterisk_mailboxes', 'SELECT') AS reads_mailboxes
+      `SELECT rolcanlogin AS can_log_in, has_table_privilege(oid, 'vmgate.asterisk_mailboxes', 'SELECT') AS reads_mailboxes,
+         current_setting('server_version_num')::int >= 160000 AND NOT pg_has_role(oid, 'MEMBER WITH ADMIN OPTION')
+           AND (SELECT rolcreaterole FROM pg_roles WHERE rolname = current_user) AS is_anothers
        FROM pg_roles WHERE rolname = $1`,
       [name],
     )
@@ -40,7 +44,7 @@ export async function chooseAsteriskLogin(
   if (inUse && (await findRole(database, inUse.user))?.reads_mailboxes) return inUse;
   const login = (user: string): AsteriskLogin => ({ user, password: keyring.sign('database login', user) });
   const plain = await findRole(database, ASTERISK_ROLE);
-  if (!plain || (plain.reads_mailboxes && (!plain.can_log_in || (await isPassword(url, login(ASTERISK_ROLE))))))
+  if (!plain || (plain.reads_mailboxes && (plain.can_log_in ? await isPassword(url, login(ASTERISK_ROLE)) : !plain.is_anothers)))
     return login(ASTERISK_ROLE);
   const [here] = await database.query<{ name: string }>('SELECT current_database() AS name');
   return login(`${ASTERISK_ROLE}_${keyring.sign('database role', here?.name ?? '').slice(0, 8)}`);
