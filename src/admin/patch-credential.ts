@@ -1,8 +1,9 @@
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
+import { DataRefused } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { PostgresAccountStore } from '../postgres/account-store.js';
-import { type Database, DataRefused, type Queryable } from '../postgres/database.js';
+import type { Database, Queryable } from '../postgres/database.js';
 import { allOrNothing } from './all-or-nothing.js';
 import { setSecret } from './passwords.js';
 import { patchRow } from './patch-row.js';

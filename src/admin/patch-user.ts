@@ -1,5 +1,5 @@
 import type { Origin } from '../auth/account.js';
-import type { Hasher } from '../auth/hasher.js';
+import type { Hasher } from '../auth/secrets/hasher.js';
 import type { Database } from '../postgres/database.js';
 import { allOrNothing } from './all-or-nothing.js';
 import { type Patch, patchRow } from './patch-row.js';

@@ -49,7 +49,7 @@ export interface SourceLimit {
 export const SESSION_KINDS = ['telephony', 'imap', 'web'] as const;
 export type SessionKind = (typeof SESSION_KINDS)[number];
 
-export interface Settings {
+export interface SiteSettings {
   readonly maxSessions: Readonly<Record<SessionKind, number>>;
   readonly inactivityDays: number;
   readonly countryCode: string;
@@ -65,7 +65,7 @@ export interface Settings {
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'branch' | 'vmrest' | 'cli' | 'task';
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'link' | 'branch' | 'vmrest' | 'cli' | 'task';
   /** A calling number or network address; null when withheld. */
   readonly source: string | null;
   /** The alias of whoever is acting in the console. */
@@ -77,5 +77,8 @@ export interface Lookup {
   readonly account: Account | null;
   /** The account's rule, or the one a new user would get: an unknown mailbox locks like a real one. */
   readonly rule: Rule;
-  readonly settings: Settings;
+  readonly settings: SiteSettings;
 }
+
+/** Empty for a user who has neither name. */
+export const fullName = (firstName: string, lastName: string): string => `${firstName} ${lastName}`.trim();

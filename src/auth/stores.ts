@@ -1,5 +1,5 @@
 import type { CredentialKind, Rule } from '../policy/rule.js';
-import type { Account, EnrollmentStep, Identity, Lookup, Origin, Settings, SourceLimit } from './account.js';
+import type { Account, EnrollmentStep, Identity, Lookup, Origin, SiteSettings, SourceLimit } from './account.js';
 
 /** Thrown by any store method that got no answer. It is never to be taken for a wrong credential. */
 export class StoreUnavailable extends Error {
@@ -8,6 +8,16 @@ export class StoreUnavailable extends Error {
     cause: string,
   ) {
     super(`${store} is unavailable: ${cause}`);
+  }
+}
+
+/** The database understood the statement and refused its data. The message says why, in an administrator's terms. */
+export class DataRefused extends Error {
+  constructor(
+    message: string,
+    readonly code: string,
+  ) {
+    super(message);
   }
 }
 
@@ -24,7 +34,7 @@ export interface SecretChange {
 export type Proof = 'typed' | 'spoken' | 'vouched';
 
 export interface AccountStore {
-  settings(): Promise<Settings>;
+  settings(): Promise<SiteSettings>;
   lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
   /** The user whose extension is the first spelling, or else the only one who has any of the others. */
   ownerOfNumber(spellings: readonly string[]): Promise<string | null>;
@@ -47,7 +57,12 @@ export interface Lock {
 export interface AuditEvent {
   /** A later event with the same key replaces an earlier one, so that an attempt has one row. */
   readonly key: string;
-  readonly event: 'sign_in_failed' | 'sign_in_refused' | 'session_ended' | `${CredentialKind}_rejected`;
+  readonly event:
+    | 'sign_in_failed'
+    | 'sign_in_refused'
+    | 'session_ended'
+    | 'source_unblocked'
+    | `${CredentialKind}_rejected`;
   readonly reason: string | null;
   readonly kind: CredentialKind | null;
   readonly account: Account | null;
@@ -69,6 +84,14 @@ export interface Attempt {
   readonly rule: Rule;
   /** What the database knows of locks and unlocks. */
   readonly recorded: Lock;
+}
+
+export type SourceAttempt = Pick<Attempt, 'id' | 'target'>;
+
+export interface BlockedSource {
+  readonly source: string;
+  /** Epoch milliseconds. */
+  readonly until: number;
 }
 
 export type Verdict = 'right' | 'wrong' | 'uncounted';
@@ -93,8 +116,11 @@ export interface AttemptStore {
   reserve(attempt: Attempt): Promise<Reservation>;
   /** Resolves to the lock, if the credential is now locked. */
   settle(attempt: Attempt, verdict: Verdict): Promise<Lock | null>;
-  reserveSource(attempt: Attempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
-  settleSource(attempt: Attempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+  reserveSource(attempt: SourceAttempt, source: string, limit: SourceLimit): Promise<'reserved' | 'wait' | 'blocked'>;
+  settleSource(attempt: SourceAttempt, source: string, limit: SourceLimit, verdict: Verdict): Promise<void>;
+  blockedSources(most: number): Promise<BlockedSource[]>;
+  /** Also forgets its failures. False if it had none. */
+  unblockSource(source: string): Promise<boolean>;
   failures(account: Account, now: number): Promise<Failures>;
 }
 

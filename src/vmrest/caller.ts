@@ -2,7 +2,8 @@ import type { FastifyRequest } from 'fastify';
 import type { Origin } from '../auth/account.js';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
 import type { AuthContext } from '../auth/context.js';
-import { type Refusal, signIn } from '../auth/sign-in.js';
+import type { Refusal } from '../auth/outcome.js';
+import { signIn } from '../auth/sign-in.js';
 import { Failure } from './failure.js';
 
 export interface Caller {

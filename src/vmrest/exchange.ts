@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
-import type { Database } from '../admin/database.js';
 import type { AuthContext } from '../auth/context.js';
+import type { Database } from '../postgres/database.js';
 import type { Caller } from './caller.js';
 import { Fields } from './fields.js';
 import { formatFor } from './formats.js';

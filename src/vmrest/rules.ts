@@ -1,8 +1,8 @@
-import type { Database } from '../admin/database.js';
 import { deleteRow } from '../admin/editable.js';
 import { type Patch, patchRow } from '../admin/patch-row.js';
 import { listRules, type NamedRule } from '../admin/rule-list.js';
 import { type CredentialKind, DAY_MS } from '../policy/rule.js';
+import type { Database } from '../postgres/database.js';
 import type { Exchange, Resources } from './exchange.js';
 import { Failure, notFound } from './failure.js';
 import type { Fields } from './fields.js';

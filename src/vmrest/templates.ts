@@ -1,5 +1,5 @@
-import type { Database } from '../admin/database.js';
 import { rowNames } from '../admin/editable.js';
+import type { Database } from '../postgres/database.js';
 import type { Resources } from './exchange.js';
 import { Failure, notFound } from './failure.js';
 import { derivedId, type Item } from './item.js';

@@ -1,9 +1,8 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { DataRefused } from '../admin/database.js';
 import { NeedsAdministrator } from '../admin/patch-credential.js';
 import { Refused } from '../admin/refused.js';
 import { NoSuchUser } from '../admin/users.js';
-import { StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { ALTERNATES } from './alternates.js';
 import { authenticate, type Caller } from './caller.js';
 import { CREDENTIALS } from './credentials.js';

@@ -2,15 +2,15 @@ import { readFileSync } from 'node:fs';
 import cookie from '@fastify/cookie';
 import formbody from '@fastify/formbody';
 import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
-import { DataRefused } from '../admin/database.js';
 import { NoSuchUser } from '../admin/users.js';
-import { StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { addAccountPages } from './account.js';
 import { addConsole } from './admin/console.js';
 import { html } from './html.js';
 import { layout } from './layout.js';
 import { sentence } from './parts.js';
-import { notFound, type Site, Stop } from './visit.js';
+import { addResetPages } from './reset.js';
+import { notFound, Stop, tooLarge, type WebContext } from './visit.js';
 import { addVisualPages } from './visual.js';
 
 const HEADERS = {
@@ -24,8 +24,8 @@ const HEADERS = {
 };
 const ASSETS = { 'style.css': 'text/css', 'icon.svg': 'image/svg+xml' };
 
-/** `/account`, `/visual` and `/admin`, as a Fastify plugin. They use no script at all. */
-export async function pages(app: FastifyInstance, site: Site): Promise<void> {
+/** `/account`, `/visual`, `/reset` and `/admin`, as a Fastify plugin. They use no script at all. */
+export async function pages(app: FastifyInstance, site: WebContext): Promise<void> {
   await app.register(cookie);
   await app.register(formbody);
   app.addHook('onRequest', async (_request, reply) => {
@@ -44,10 +44,11 @@ export async function pages(app: FastifyInstance, site: Site): Promise<void> {
   app.get('/', (_request, reply) => reply.redirect('/visual'));
   addAccountPages(app, site);
   addVisualPages(app, site);
+  addResetPages(app, site);
   await addConsole(app, site);
 }
 
-function stopFor(error: FastifyError, site: Site): Stop {
+function stopFor(error: FastifyError, site: WebContext): Stop {
   if (error instanceof Stop) return error;
   if (error instanceof NoSuchUser) return notFound();
   if (error instanceof DataRefused) return new Stop(400, 'That was refused', sentence(error.message));
@@ -55,8 +56,7 @@ function stopFor(error: FastifyError, site: Site): Stop {
     site.auth.observer.outage(error);
     return new Stop(503, 'Voicemail is unavailable', 'Try again in a moment.');
   }
-  if (error.statusCode === 413)
-    return new Stop(413, 'That is too large', 'Nothing was changed. For a large file, use "vmgate import".');
+  if (error.statusCode === 413) return tooLarge();
   if (error.statusCode && error.statusCode < 500)
     return new Stop(error.statusCode, 'That was not understood', 'Nothing was changed.');
   site.log.error({ err: error }, 'a page failed');

@@ -1,17 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
-import type { Database } from '../admin/database.js';
-import type { Origin } from '../auth/account.js';
+import { formatTime } from '../admin/time.js';
+import { fullName, type Origin } from '../auth/account.js';
 import { sourceOfAddress } from '../auth/address.js';
-import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/browser-session.js';
 import type { AuthContext } from '../auth/context.js';
-import type { Admission } from '../auth/sign-in.js';
+import type { Admission } from '../auth/outcome.js';
+import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/sessions/browser-session.js';
+import type { Database } from '../postgres/database.js';
 import { type Content, type Html, html } from './html.js';
 import { type Frame, layout } from './layout.js';
 import { button, hidden, notice } from './parts.js';
 
-export interface Site {
+export interface WebContext {
   readonly auth: AuthContext;
   readonly database: Database;
   /** For imports, whose statements may take longer than a page's. */
@@ -38,6 +39,9 @@ export class Stop extends Error {
 
 export const notFound = (): Stop => new Stop(404, 'Not found', 'There is nothing at this address.');
 
+export const tooLarge = (): Stop =>
+  new Stop(413, 'That is too large', 'Nothing was changed. For a large file, use "vmgate import".');
+
 const staleForm = (): Stop =>
   new Stop(
     403,
@@ -53,6 +57,8 @@ const DONE = {
   ended: 'The session is being ended.',
   pin: 'The PIN has been changed.',
   password: 'The password has been changed.',
+  invited: 'The invitation is on its way.',
+  unblocked: 'It may try again.',
   provisioned: 'The branch has applied the cycle.',
   out: 'You are signed out.',
 } as const;
@@ -70,12 +76,14 @@ export class Visit {
   readonly params: Fields;
   readonly query: Fields;
   readonly fields: Fields;
+  /** `settings.time_zone`, once a signed-in page has read it. */
+  timeZone: string | null = null;
   /** The session's token or, before sign-in, a random value. Forms are bound to it either way. */
   private cookie: string;
 
   constructor(
-    readonly site: Site,
-    readonly way: BrowserInterface,
+    readonly site: WebContext,
+    readonly interfaceName: BrowserInterface,
     readonly request: FastifyRequest,
     readonly reply: FastifyReply,
   ) {
@@ -86,7 +94,7 @@ export class Visit {
   }
 
   get origin(): Origin {
-    return { interface: this.way, source: sourceOfAddress(this.request.ip) };
+    return { interface: this.interfaceName, source: sourceOfAddress(this.request.ip) };
   }
 
   get path(): string {
@@ -105,7 +113,7 @@ export class Visit {
   }
 
   session(): Promise<Admission | null> {
-    return resumeSession(this.site.auth, this.way, this.cookie);
+    return resumeSession(this.site.auth, this.interfaceName, this.cookie);
   }
 
   /** The token is always new, so one that was planted or seen before sign-in is worth nothing after it. */
@@ -116,6 +124,13 @@ export class Visit {
   async end(): Promise<void> {
     await (await this.session())?.lease.release();
     this.setCookie(randomBytes(16).toString('hex'));
+  }
+
+  time(when: string | number | null, otherwise = 'Never'): Content {
+    const date = new Date(when ?? Number.NaN);
+    return Number.isNaN(date.getTime())
+      ? otherwise
+      : html`<time datetime="${date.toISOString()}">${formatTime(date, this.timeZone)}</time>`;
   }
 
   form(action: string, ...content: Content[]): Html {
@@ -129,7 +144,7 @@ export class Visit {
 
   /** Names the user, beside a button that signs them out. */
   signOut({ account }: Admission, area: string): Html {
-    const name = `${account.firstName} ${account.lastName}`.trim() || account.alias;
+    const name = fullName(account.firstName, account.lastName) || account.alias;
     return html`<span>${name}</span>${this.form(`${area}/sign-out`, button('Sign out', 'plain'))}`;
   }
 
@@ -150,7 +165,7 @@ export class Visit {
 
   private get cookieName(): string {
     // Browsers share cookies between the ports of a host.
-    return `${this.secure ? '__Host-' : ''}vmgate-${this.way}${this.site.url.port}`;
+    return `${this.secure ? '__Host-' : ''}vmgate-${this.interfaceName}${this.site.url.port}`;
   }
 
   private get formToken(): string {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Keyring } from '../../src/auth/keyring.js';
+import { Keyring } from '../../src/auth/secrets/keyring.js';
 import { provision } from '../../src/branch/centre.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { enlist, serveOn } from '../support/branch.js';
@@ -106,6 +106,15 @@ test('a cycle carries users with their rules, flags, numbers and limit, and take
   await cycle();
   expect(await branch.account(barred)).toBeNull();
   expect(await branch.value(`SELECT count(*)::int FROM vmgate._secrets WHERE kind = 'pin'`)).toBe(3);
+});
+
+test('voice_recognition goes to the branch, on and off', async () => {
+  const extension = await member();
+  for (const wanted of [true, false]) {
+    await centre.sql('UPDATE vmgate.users SET voice_recognition = $2 WHERE extension = $1', extension, wanted);
+    await cycle();
+    expect((await branch.account(extension)).voiceRecognition).toBe(wanted);
+  }
 });
 
 test('two users can trade numbers and aliases between cycles, once their mailboxes there are released', async () => {

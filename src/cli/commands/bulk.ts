@@ -1,11 +1,11 @@
-import { exportUsers } from '../../admin/export.js';
-import { type ImportOptions, type ImportReport, importUsers, tallyOf } from '../../admin/import/import-users.js';
-import { readUsers } from '../../admin/import/read.js';
+import { exportUsers } from '../../bulk/export.js';
+import { type ImportOptions, type ImportReport, importUsers, tallyOf } from '../../bulk/import-users.js';
+import { readUsers } from '../../bulk/read.js';
 import { OneTimePinsFile } from '../one-time-pins.js';
 import { type JsonOption, print, printRemarks, progressPrinter } from '../output.js';
 import { COMMAND_LINE, withCredentials, withDatabase } from '../stores.js';
 
-type Options = Pick<ImportOptions, 'dryRun' | 'skipBadRows' | 'permanent' | 'overwrite'> &
+type Options = Pick<ImportOptions, 'dryRun' | 'skipBadRows' | 'permanent' | 'overwrite' | 'invite'> &
   JsonOption & { pins?: string; spool?: string };
 
 const PARTLY_IMPORTED = 3;

@@ -1,15 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { Keyring } from '../../auth/keyring.js';
+import { mailStatus } from '../../admin/notices.js';
+import { Keyring } from '../../auth/secrets/keyring.js';
+import { checkAsterisk } from '../../doctor/asterisk.js';
+import { type Finding, fault } from '../../doctor/finding.js';
+import { checkMail } from '../../doctor/mail.js';
+import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
-import { directoryOf, LDAP } from '../directory.js';
-import { checkAsterisk } from '../doctor/asterisk.js';
-import { type Finding, fault } from '../doctor/finding.js';
-import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../doctor/stores.js';
-import { environment } from '../environment.js';
+import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../../settings/connections.js';
+import { directoryOf, LDAP } from '../../settings/directory.js';
+import { environment } from '../../settings/environment.js';
+import { MAIL } from '../../settings/mail.js';
+import { readSettings, type Settings, SettingsError } from '../../settings/settings.js';
 import { type JsonOption, print, printable } from '../output.js';
-import { readSettings, type Settings, SettingsError } from '../settings.js';
-import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../stores.js';
 
 const DEADLINE_MS = 5000;
 
@@ -40,12 +43,15 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
+  const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
   await database?.close();
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
   const aliases = stored?.directoryAliases ?? [];
   if (ldap && (ldap.LDAP_URL || aliases.length > 0))
     findings.push(await checkDirectory(() => directoryOf(ldap), aliases));
+  const mail = read(MAIL);
+  if (mail?.SMTP_URL) findings.push(await checkMail(mail, queue));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

@@ -7,15 +7,15 @@ import { isDiallable } from '../placeholder-pin.js';
 import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
 import { at, type Remark } from '../remarks.js';
 import type { SiteMailbox } from '../voicemail.js';
-import { type Connection, type ConnectionPlan, planConnection } from './plan-connection.js';
+import { type AriConnection, type ConnectionPlan, planConnection } from './plan-connection.js';
 import { optionsInVariables, planDialplan, type RequirePin } from './plan-dialplan.js';
 import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
 import type { Site } from './site.js';
 import type { ImportPreview, Users } from './users.js';
 
-export interface Plan extends ConnectionPlan {
+export interface AdoptionPlan extends ConnectionPlan {
   readonly site: Site;
-  readonly connection: Connection;
+  readonly connection: AriConnection;
   readonly users: ImportPreview;
   /** The mailboxes that vmgate will guard. */
   readonly mailboxes: readonly SiteMailbox[];
@@ -33,7 +33,12 @@ export interface Choices {
   readonly skipBadMailboxes: boolean;
 }
 
-export async function planAdoption(site: Site, connection: Connection, users: Users, choices: Choices): Promise<Plan> {
+export async function planAdoption(
+  site: Site,
+  connection: AriConnection,
+  users: Users,
+  choices: Choices,
+): Promise<AdoptionPlan> {
   const connecting = planConnection(site, connection);
   const { obstacles } = connecting;
   const notes: string[] = [];
@@ -99,6 +104,10 @@ export async function planAdoption(site: Site, connection: Connection, users: Us
   };
 }
 
+const LEND_CREATEROLE =
+  'Or let it make that login: as a superuser, run "ALTER ROLE ... CREATEROLE" on the user in DATABASE_URL, ' +
+  'run "vmgate adopt" again, and take the right back with NOCREATEROLE.';
+
 async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnType<Users['realtimeLogin']> {
   const why = whyNoRealtime(site);
   const login = why ? null : await users.realtimeLogin();
@@ -110,7 +119,7 @@ async function realtimeLogin(site: Site, users: Users, notes: string[]): ReturnT
   if (!login)
     notes.push(
       `A user who is added only in vmgate will have no mailbox, because ${why ?? 'Asterisk cannot be given a login to the database'}. ` +
-        `Add each new mailbox ${where}, then run "vmgate adopt" again.`,
+        `Add each new mailbox ${where}, then run "vmgate adopt" again.${why ? '' : ` ${LEND_CREATEROLE}`}`,
     );
   return login;
 }
@@ -152,7 +161,7 @@ async function checkOwnTable(
   }
 }
 
-export const changesNothing = (plan: Plan): boolean =>
+export const changesNothing = (plan: AdoptionPlan): boolean =>
   plan.site.draft.files.length + plan.modulesToLoad.length + plan.users.summary.length === 0 &&
   !plan.promptFolder &&
   !plan.recordingFolder;

@@ -1,14 +1,15 @@
-import { readCsv } from '../../admin/import/csv.js';
-import { type ImportReport, importUsers, type OneTimePin, tallyOf } from '../../admin/import/import-users.js';
-import { decodeInput } from '../../admin/import/input-file.js';
-import type { Reading, Remark } from '../../admin/import/records.js';
+import type { OneTimePin } from '../../admin/pins.js';
 import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
-import { closeBox, openBox } from '../../auth/secret-box.js';
+import { closeBox, openBox } from '../../auth/secrets/secret-box.js';
+import { readCsv } from '../../bulk/csv.js';
+import { type ImportReport, importUsers, tallyOf } from '../../bulk/import-users.js';
+import { decodeInput } from '../../bulk/input-file.js';
+import type { Reading, Remark } from '../../bulk/records.js';
 import type { Area } from '../area.js';
 import { type Content, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, sentence, table } from '../parts.js';
-import type { Visit } from '../visit.js';
+import { tooLarge, type Visit } from '../visit.js';
 import { action, type Page, show } from './frame.js';
 
 /** The browser waits while every PIN is hashed, so larger files are for the command. */
@@ -62,6 +63,8 @@ const preview = action(start, async (visit, origin, admin) => {
   const token = upload?.fields.csrf;
   visit.checkForm(token && 'value' in token ? String(token.value) : '');
   const bytes = (await upload?.toBuffer()) ?? Buffer.alloc(0);
+  // The library does not always throw for a file that it has cut short.
+  if (upload?.file.truncated) throw tooLarge();
 
   const report = await importUsers(database, auth.hasher, read(bytes), { origin, dryRun: true, deliver: () => {} });
   if (report.nothing_to_do) throw new Refused(report.nothing_to_do.replace(/\.$/, ''));
@@ -75,6 +78,7 @@ const preview = action(start, async (visit, origin, admin) => {
     '/admin/import/apply',
     hidden('parcel', closeBox(parcelKey(visit, origin), bytes.toString('base64'))),
     checkbox('Users may keep the PINs and passwords in the file', 'permanent', false),
+    checkbox('Invite users by e-mail, in place of showing their one-time PINs', 'invite', false),
     report.errors.length > 0 && checkbox('Import the good rows, and skip the bad ones', 'skip', false),
     button('Import'),
   );
@@ -97,7 +101,7 @@ const preview = action(start, async (visit, origin, admin) => {
 
 const apply = action(start, async (visit, origin, admin) => {
   const { auth, bulkDatabase: database } = visit.site;
-  const { parcel = '', permanent, skip } = visit.fields;
+  const { parcel = '', permanent, skip, invite } = visit.fields;
   const file = openBox(parcelKey(visit, origin), parcel);
   if (file === null) throw new Refused('the preview is no longer valid; upload the file again');
 
@@ -105,6 +109,7 @@ const apply = action(start, async (visit, origin, admin) => {
   const options = {
     origin,
     permanent: permanent === 'true',
+    invite: invite === 'true',
     skipBadRows: skip === 'true',
     deliver: (made: readonly OneTimePin[]) => void pins.push(...made),
   };
