@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { readBasicLogin } from '../auth/basic-login.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
@@ -23,9 +24,9 @@ const REFUSALS: Readonly<Record<Refusal, string>> = {
 
 /** The centre signs in as any administrator does, under this branch's own lockout. */
 async function authenticate(auth: AuthContext, request: FastifyRequest): Promise<void> {
-  const login = Buffer.from(/^Basic (\S+)$/.exec(request.headers.authorization ?? '')?.[1] ?? '', 'base64').toString();
-  const [, alias, secret] = /^([^:\0]+):(.*)$/s.exec(login) ?? [];
-  if (alias === undefined || secret === undefined) throw new Rejection(401, 'no credentials were given');
+  const login = readBasicLogin(request.headers.authorization);
+  if (!login) throw new Rejection(401, 'no credentials were given');
+  const { alias, secret } = login;
   const outcome = await signIn(auth, {
     identity: { by: 'alias', value: alias },
     kind: 'password',

@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify';
 import type { Origin } from '../auth/account.js';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
+import { readBasicLogin } from '../auth/basic-login.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
@@ -32,10 +33,9 @@ export async function authenticate(auth: AuthContext, request: FastifyRequest): 
   if (request.protocol !== 'https' && !isLoopback(request.ip)) throw new Failure(403, '/vmrest needs HTTPS');
   if (isFromPage(request)) throw new Failure(403, 'a web page cannot use /vmrest');
 
-  const encoded = /^Basic +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
-  const [, alias, secret] = /^([^:\0]+):(.*)$/s.exec(Buffer.from(encoded, 'base64').toString()) ?? [];
-  if (alias === undefined || secret === undefined)
-    throw new Failure(401, 'give an alias and password, by Basic authentication');
+  const login = readBasicLogin(request.headers.authorization);
+  if (!login) throw new Failure(401, 'give an alias and password, by Basic authentication');
+  const { alias, secret } = login;
 
   const origin: Origin = { interface: 'vmrest', source: sourceOfAddress(request.ip) };
   const outcome = await signIn(auth, { identity: { by: 'alias', value: alias }, kind: 'password', secret, origin });
