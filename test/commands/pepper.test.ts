@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { signIn } from '../../src/auth/sign-in.js';
 import { sealHashes } from '../../src/postgres/sealer.js';
+import { freePort } from '../../src/standalone/ports.js';
 import { scratch, vmgate } from '../support/command.js';
 import { NEW_PIN, NO_ASTERISK, PASSWORD, PIN, Stores } from '../support/stores.js';
 
@@ -59,7 +60,9 @@ test('after the pepper is lost, "pepper reset" keeps the users and gives them a 
 
   const fresh = { CREDENTIAL_PEPPER: 'a new pepper, as the old one is gone' };
   const run = (args, options?) => vmgate(args, { ...stores.env, ...NO_ASTERISK, ...fresh }, options);
-  expect((await run(['serve'])).stderr).toContain('vmgate pepper reset');
+  expect(
+    (await vmgate(['serve'], { ...stores.env, ...NO_ASTERISK, ...fresh, HTTP_PORT: await freePort() })).stderr,
+  ).toContain('vmgate pepper reset');
   const file = join(scratch(), 'pins.csv');
   expect((await run(['pepper', 'reset', '--pins', file], { input: 'no\n' })).code).toBe(1);
   expect((await run(['pepper', 'reset', '--yes', '--pins', join(file, 'nowhere')])).code).toBe(1);

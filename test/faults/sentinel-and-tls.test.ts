@@ -1,4 +1,4 @@
-import { appendFileSync, chownSync, copyFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chownSync, copyFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -26,7 +26,7 @@ async function redisWith(lines, ...flags) {
     isReady: () => isListening(port),
   });
   await stack.run(service);
-  return { port, service };
+  return { port, service, log: () => readFileSync(join(folder, 'log'), 'utf8') };
 }
 
 test('through a Sentinel failover, counts and sessions carry over with no restart', async () => {
@@ -65,6 +65,8 @@ test('through a Sentinel failover, counts and sessions carry over with no restar
   await master.service.stop('SIGKILL');
   await expect.poll(() => copy.info('replication'), { timeout: 40_000 }).toContain('role:master');
   copy.disconnect();
+  // The node connects once more when it hears this, even if it has already found the new master.
+  await expect.poll(sentinel.log).toContain('+switch-master');
   await node.ready();
   await Promise.all([
     (await stack.dialWithPin(guessed, WRONG_PIN)).hear('incorrect', 'locked'),

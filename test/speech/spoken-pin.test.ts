@@ -9,9 +9,11 @@ import { fetchSpeechFiles } from '../../src/speech/files.js';
 import { scratch, vmgate } from '../support/command.js';
 import { noise, recording, spoken } from '../support/speech.js';
 import { Stack } from '../support/stack.js';
-import { fetching, PIN, times, WRONG_PIN } from '../support/stores.js';
+import { fetching, PIN, times } from '../support/stores.js';
 import { until } from '../support/until.js';
 
+/** The recogniser is sure of these recordings, as it is of `PIN`'s. */
+const WRONG_PIN = '739152';
 const stack = new Stack();
 let node;
 beforeAll(async () => {
