@@ -45,11 +45,11 @@ export class Raw {
   }
 
   /** Resolves to all that has arrived, once it matches or the connection has closed. */
-  async read(pattern = /$^./) {
+  async read(pattern?) {
     await until(
-      () => this.closed || pattern.test(this.received),
-      `${pattern} after ${JSON.stringify(this.received)}`,
-      20_000,
+      () => this.closed || pattern?.test(this.received),
+      `${pattern ?? 'the close'} after ${JSON.stringify(this.received)}`,
+      pattern ? 20_000 : 60_000,
     );
     const text = this.received;
     this.received = '';
