@@ -17,20 +17,27 @@ export interface Notice {
 
 export async function announceMailer(database: Queryable, hasPages: boolean): Promise<void> {
   await database.query(
-    `INSERT INTO vmgate._mailer AS m (seen_at, has_pages) VALUES (now(), $1)
-     ON CONFLICT (only_row) DO UPDATE SET seen_at = now(), has_pages = $1`,
+    `INSERT INTO vmgate._mailer AS m (seen_at, pages_seen_at) VALUES (now(), CASE WHEN $1 THEN now() END)
+     ON CONFLICT (only_row) DO UPDATE SET seen_at = now(), pages_seen_at = greatest(m.pages_seen_at, excluded.pages_seen_at)`,
     [hasPages],
   );
 }
 
-/** No lock is held while it is sent. It is put off instead, so that another node takes it only if this one dies. */
-export async function takeNotice(database: Queryable): Promise<Notice | undefined> {
-  const [notice] = await database.query<Notice>(`
+/**
+ * No lock is held while it is sent. It is put off instead, so that another node takes it only if this one dies.
+ * A node without pages leaves links to the others.
+ */
+export async function takeNotice(database: Queryable, hasPages: boolean): Promise<Notice | undefined> {
+  const [notice] = await database.query<Notice>(
+    `
     UPDATE vmgate._notices n SET due_at = now() + interval '2 minutes', attempts = attempts + 1 FROM vmgate.users u, vmgate.settings s
     WHERE u.id = n.user_id AND n.id = (
-      SELECT id FROM vmgate._notices WHERE due_at <= now() ORDER BY kind NOT IN ('reset-link', 'locked'), id LIMIT 1 FOR UPDATE SKIP LOCKED)
+      SELECT id FROM vmgate._notices WHERE due_at <= now() AND ($1 OR kind NOT IN ('reset-link', 'invitation'))
+      ORDER BY kind NOT IN ('reset-link', 'locked'), id LIMIT 1 FOR UPDATE SKIP LOCKED)
     RETURNING n.id, n.kind, n.facts, u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, u.extension, s.time_zone AS "timeZone",
-      n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END AS "isStale"`);
+      n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END AS "isStale"`,
+    [hasPages],
+  );
   return notice;
 }
 

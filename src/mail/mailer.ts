@@ -60,9 +60,9 @@ export class Mailer {
 
   /** False if there was none, or the mail server is not taking any. */
   private async sendNext(): Promise<boolean> {
-    const { database, transport, log } = this.options;
+    const { database, transport, webUrl, log } = this.options;
     await this.announce();
-    const notice = await takeNotice(database);
+    const notice = await takeNotice(database, webUrl !== undefined);
     if (!notice) return false;
     const about = { notice: notice.kind, alias: notice.alias };
     const message = notice.isStale ? null : await this.compose(notice);

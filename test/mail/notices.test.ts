@@ -124,6 +124,17 @@ test('notices survive a mail outage and a restart, in the site’s own wording; 
   expect((await smtp.next(sam.email, `Boîte ${sam.extension} bloquée`)).text.trim()).toBe('Depuis +12025550143.');
 });
 
+test('a node without pages leaves an invitation for one that has them', async () => {
+  await stores.sql('UPDATE vmgate._mailer SET pages_seen_at = now()');
+  await startNodes(1);
+  await stores.command(['user', 'add', '78', '--email', 'invited@example.com', '--invite']);
+  const sam = await user();
+  await stores.setPin(sam.extension, NEW_PIN);
+  await smtp.next(sam.email, 'reset');
+  await startNodes(1, { WEB_URL: 'http://127.0.0.1:9' });
+  expect((await smtp.next('invited@example.com', 'is ready')).text).toContain('http://127.0.0.1:9/reset/choose?token=');
+});
+
 test.each([
   ['lokced.txt', 'Subject: a\n\nb', 'is none of'],
   ['locked.txt', 'Hello', 'must have a line "Subject'],

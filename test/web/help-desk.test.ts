@@ -37,7 +37,7 @@ test('the first page shows what needs attention, in the site’s time zone, and 
   await stores.sql(
     `INSERT INTO vmgate.branches (name, access, pepper_id, last_error) VALUES ('north', '', '', 'no answer')`,
   );
-  await stores.sql(`INSERT INTO vmgate._mailer VALUES (true, now(), true, '<relay> denied')`);
+  await stores.sql(`INSERT INTO vmgate._mailer VALUES (true, now(), now(), '<relay> denied')`);
 
   const cards = (await admin.get('/admin')).text
     .split('<h2>')

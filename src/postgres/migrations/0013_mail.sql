@@ -6,13 +6,13 @@ COMMENT ON COLUMN vmgate.settings.self_service_reset IS 'Users who have forgotte
 CREATE TABLE vmgate._mailer (
   only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),
   seen_at timestamptz NOT NULL,
-  has_pages boolean NOT NULL,
+  pages_seen_at timestamptz,
   last_error text
 );
 COMMENT ON TABLE vmgate._mailer IS 'Internal: whether a server sends mail. Until one has, no notice is kept.';
 COMMENT ON COLUMN vmgate._mailer.only_row IS 'Always true.';
 COMMENT ON COLUMN vmgate._mailer.seen_at IS 'When a server with SMTP_URL last ran.';
-COMMENT ON COLUMN vmgate._mailer.has_pages IS 'It has a WEB_URL for links to lead to.';
+COMMENT ON COLUMN vmgate._mailer.pages_seen_at IS 'The same, of one that also has a WEB_URL for links to lead to.';
 COMMENT ON COLUMN vmgate._mailer.last_error IS 'Why the latest message was not sent; null if it was.';
 
 CREATE TABLE vmgate._notices (
@@ -63,7 +63,7 @@ COMMENT ON COLUMN vmgate._links.expires_at IS 'When it stops working.';
 
 -- A mail server that has been turned off for longer than a notice is worth keeping counts as gone.
 CREATE FUNCTION vmgate._mail_is_on(with_pages boolean) RETURNS boolean LANGUAGE sql STABLE
-AS $$ SELECT EXISTS (SELECT FROM vmgate._mailer WHERE seen_at > now() - interval '3 days' AND has_pages >= with_pages) $$;
+AS $$ SELECT EXISTS (SELECT FROM vmgate._mailer WHERE CASE WHEN with_pages THEN pages_seen_at ELSE seen_at END > now() - interval '3 days') $$;
 
 -- True, once, if the user has not been told of this topic since that time, nor five times within a day.
 CREATE FUNCTION vmgate._take_turn(subject uuid, of_topic text, since timestamptz, daily_limit boolean DEFAULT false) RETURNS boolean
