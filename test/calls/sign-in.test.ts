@@ -242,9 +242,11 @@ describe.concurrent('the mailbox', () => {
 
 test('40 wrong guesses at once: 3 are compared, the right PIN is then refused, and unlock lets it in', async () => {
   const extension = await stack.user();
-  const phones = await times(40, () => stack.dial(extension));
-  await Promise.all(phones.map((phone) => phone.answer('enter-pin', WRONG_PIN)));
-  await Promise.all(phones.map((phone) => phone.press('#')));
+  // They dial in batches, as a busy node turns away a burst from one number. It is the guesses that come at once.
+  const phones = [];
+  const dial = () => stack.dial(extension).then((phone) => phone.hear('enter-pin').then(() => phone));
+  while (phones.length < 40) phones.push(...(await times(10, dial)));
+  await Promise.all(phones.map((phone) => phone.press(`${WRONG_PIN}#`)));
   const verdicts = await Promise.all(phones.map((phone) => phone.hearOneOf('incorrect', 'locked')));
   await Promise.all(phones.map((phone) => phone.hangUp()));
   expect(tally(verdicts)).toEqual({ incorrect: 3, locked: 37 });
@@ -262,8 +264,8 @@ test('limit 2, six right PINs at once: two stay, also inside the mailbox, and no
   await stack.sql('UPDATE vmgate.settings SET max_telephony_sessions = 2');
   await stack.sql(`SELECT vmgate.add_alternate_extension($1, '+12025550177')`, extension);
   const phones = await times(6, (index) => stack.dial(index % 2 ? extension : '2025550177'));
-  await Promise.all(phones.map((phone) => phone.answer('enter-pin', PIN)));
-  await Promise.all(phones.map((phone) => phone.press('#')));
+  await Promise.all(phones.map((phone) => phone.hear('enter-pin')));
+  await Promise.all(phones.map((phone) => phone.press(`${PIN}#`)));
   expect(tally(await Promise.all(phones.map((phone) => phone.hearOneOf('vm-youhave', 'session-limit'))))).toEqual({
     'vm-youhave': 2,
     'session-limit': 4,
