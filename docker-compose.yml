@@ -19,6 +19,8 @@ services:
       HTTP_HOST: 0.0.0.0
       WEB_URL: ${WEB_URL:-http://127.0.0.1:8080}
       TRUSTED_PROXIES: ${TRUSTED_PROXIES:- }
+      SMTP_URL: ${SMTP_URL:- }
+      MAIL_FROM: ${MAIL_FROM:- }
     ports:
       - "${WEB_PUBLISH:-127.0.0.1:8080}:8080"
     volumes:

@@ -51,15 +51,13 @@ export interface Rest {
     readonly snoopChannelWithId: OnChannel<{ snoopId: string; app: string; spy: 'in' }>;
     readonly externalMedia: OnChannel<Record<string, string>>;
   };
-  /** Missing if Asterisk has not loaded the module for it. */
-  readonly bridges?: {
+  readonly bridges: {
     readonly list: () => Promise<{ id: string; channels: string[] }[]>;
     readonly createWithId: Operation<{ bridgeId: string; type: string }>;
     readonly addChannel: Operation<{ bridgeId: string; channel: string }>;
     readonly destroy: Operation<{ bridgeId: string }>;
   };
-  /** Missing if Asterisk has not loaded the module for it. */
-  readonly sounds?: { readonly list: () => Promise<{ id: string; formats: { language: string }[] }[]> };
+  readonly sounds: { readonly list: () => Promise<{ id: string; formats: { language: string }[] }[]> };
   readonly playbacks: { readonly stop: Operation<{ playbackId: string }> };
   readonly recordings: {
     readonly getStoredFile: Operation<{ recordingName: string }, Buffer>;

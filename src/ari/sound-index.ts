@@ -8,7 +8,7 @@ export type SoundsByLanguage = ReadonlyMap<string, ReadonlySet<string>>;
 
 /** Null without the module `res_ari_sounds`. */
 export async function listSounds(rest: Rest): Promise<SoundsByLanguage | null> {
-  const sounds = await Promise.resolve(rest.sounds?.list()).catch(() => undefined);
+  const sounds = await rest.sounds.list().catch(() => null);
   if (!sounds) return null;
   const byLanguage = new Map<string, Set<string>>();
   for (const { id, formats } of sounds)

@@ -7,8 +7,6 @@ import type { Rest } from './rest.js';
 import type { AriServer } from './transport.js';
 import { Waits } from './waits.js';
 
-/** What a tap needs beyond ARI itself. `chan_websocket` came with Asterisk 20.16, 21.11 and 22.6. */
-export const TAP_MODULES = ['chan_websocket.so', 'res_ari_bridges.so', 'bridge_simple.so'];
 const ARRIVAL_MS = 2000;
 
 /** The most frames, of 20 ms each, that are taken for a late packet and not for silence. */
@@ -52,7 +50,6 @@ export class Taps {
   async open(channelId: string, onAudio: (audio: Buffer) => void): Promise<Tap> {
     const { app } = this;
     const { channels, bridges } = this.rest;
-    if (!bridges) throw new Error('Asterisk has not loaded res_ari_bridges');
     const bridgeId = this.prefix + randomUUID();
     const [snoopId, mediaId] = [`${bridgeId}~snoop`, `${bridgeId}~media`];
     const pass = withoutGaps(onAudio);
@@ -102,10 +99,10 @@ export class Taps {
   /** A bridge outlives its channels, so a node that died while listening has left one behind. */
   async removeLeftovers(): Promise<void> {
     const { channels, bridges } = this.rest;
-    const left = (await bridges?.list().catch(() => []))?.filter(({ id }) => this.owns(id)) ?? [];
+    const left = (await bridges.list().catch(() => [])).filter(({ id }) => this.owns(id));
     await Promise.allSettled(
       left.flatMap((bridge) => bridge.channels).map((channelId) => channels.hangup({ channelId })),
     );
-    await Promise.allSettled(left.map(({ id }) => bridges?.destroy({ bridgeId: id })));
+    await Promise.allSettled(left.map(({ id }) => bridges.destroy({ bridgeId: id })));
   }
 }

@@ -1,11 +1,10 @@
 import type { UserMailbox } from '../admin/users.js';
 import { inspect, type Probe } from '../ari/inspection.js';
-import { TAP_MODULES } from '../ari/taps.js';
 import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { findBypasses } from '../pbx/bypasses.js';
 import { whyNoVoicemail } from '../pbx/console.js';
-import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER } from '../pbx/modules.js';
+import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
 import { isVmgateMapping } from '../pbx/realtime.js';
 import { checkSounds } from '../pbx/sounds.js';
 import { SPEECH_CHECK } from '../server/speech.js';
@@ -117,13 +116,13 @@ async function checkServer(probe: Probe, { app, check }: Expected): Promise<Find
 
 function checkSpeech(answer: string | null, running: readonly string[]): Finding[] {
   if (answer === 'off') return [];
-  const missing = TAP_MODULES.filter((name) => !running.includes(name));
+  const missing = SPEECH_MODULES.filter((name) => !running.includes(name));
   if (missing.length > 0)
     return [
       fault(
         'speech',
         `callers are asked for keys, as Asterisk is not running ${missing.join(', ')}`,
-        'Load them in modules.conf, then restart Asterisk and vmgate. chan_websocket needs Asterisk 20.16, 21.11, 22.6 or later.',
+        'Run "vmgate adopt" again, or load them in modules.conf. chan_websocket needs Asterisk 20.16, 21.11, 22.6 or later.',
       ),
     ];
   if (answer === 'ready') return [good('speech', 'the recogniser is ready')];

@@ -32,6 +32,9 @@ export const DROP_IN_MODULES: readonly string[] = so([
   'func_logic',
 ]);
 
+/** For listening to a caller. `chan_websocket` came with Asterisk 20.16, 21.11 and 22.6. */
+export const SPEECH_MODULES: readonly string[] = so(['chan_websocket', 'res_ari_bridges', 'bridge_simple']);
+
 /** `res_ari` needs this from Asterisk 20.15 and 22.5 on. */
 export const WEBSOCKET_CLIENT = 'res_websocket_client.so';
 export const POSTGRES_DRIVER = 'res_config_pgsql.so';

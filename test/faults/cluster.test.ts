@@ -29,8 +29,8 @@ const callsOf = (node) => node.stdout.match(/call began/g)?.length ?? 0;
 
 async function together(count, extension, pin) {
   const phones = await times(count, (index) => stack.dial(extension, '8500', { asterisk: asterisks[index % 2] }));
-  await Promise.all(phones.map((phone) => phone.answer('enter-pin', pin)));
-  await Promise.all(phones.map((phone) => phone.press('#')));
+  await Promise.all(phones.map((phone) => phone.hear('enter-pin')));
+  await Promise.all(phones.map((phone) => phone.press(`${pin}#`)));
   const verdicts = await Promise.all(
     phones.map((phone) => phone.hearOneOf('incorrect', 'locked', 'session-limit', 'vm-youhave')),
   );

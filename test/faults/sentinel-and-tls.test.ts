@@ -67,6 +67,9 @@ test('through a Sentinel failover, counts and sessions carry over with no restar
   copy.disconnect();
   // The node connects once more when it hears this, even if it has already found the new master.
   await expect.poll(sentinel.log).toContain('+switch-master');
+  // A caller who meets that moment is told of an outage, and calls again.
+  const greeting = async () => (await stack.dial('anonymous')).hearOneOf('enter-id', 'unavailable');
+  await expect.poll(greeting, { timeout: 40_000 }).toBe('enter-id');
   await node.ready();
   await Promise.all([
     (await stack.dialWithPin(guessed, WRONG_PIN)).hear('incorrect', 'locked'),

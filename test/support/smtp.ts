@@ -8,7 +8,7 @@ import { until } from './until.js';
 export class MailServer {
   messages = [];
   private server;
-  private port;
+  port;
 
   get settings() {
     return {
@@ -17,7 +17,8 @@ export class MailServer {
     };
   }
 
-  async start() {
+  /** `options` are those of `smtp-server`. */
+  async start(options = {}) {
     this.port ??= await freePort();
     this.server = new SMTPServer({
       allowInsecureAuth: true,
@@ -34,6 +35,7 @@ export class MailServer {
         });
         done();
       },
+      ...options,
     }).on('error', () => {});
     await once(this.server.listen(this.port, '127.0.0.1'), 'listening');
     return this;

@@ -6,6 +6,7 @@ import { directoryFront } from '../support/directory-front.js';
 import { startSlapd } from '../support/slapd.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PASSWORD, NEW_PIN, PASSWORD } from '../support/stores.js';
+import { Script } from '../support/vmrest.js';
 import { Client, webSettings } from '../support/web.js';
 
 const stack = new Stack();
@@ -42,6 +43,17 @@ const directory = (changes = {}) => directoryOf({ ...slapd.settings, LDAP_FILTER
 const verdict = async (changes, alias = 'zoe', password = WEAK) =>
   (await directory(changes).verify(alias, password, () => {})).is;
 const status = async (password) => (await new Client(url).signIn('zoe', password)).status;
+
+test('an administrator in the directory uses /vmrest with the directory’s password, which it cannot set', async () => {
+  const [{ id }] = await stack.sql(`UPDATE vmgate.users SET is_admin = true WHERE alias = 'zoe' RETURNING id`);
+  const script = new Script(url, 'zoe', WEAK);
+  expect((await new Script(url, 'zoe', PASSWORD).get('users')).status).toBe(401);
+  expect((await script.get('users')).status).toBe(200);
+  expect(await script.put(`users/${id}/credential/password`, { Credentials: NEW_PASSWORD })).toMatchObject({
+    status: 400,
+    text: expect.stringContaining('directory'),
+  });
+});
 
 test('the directory’s password signs in, free of password rules, and sets a PIN; the local one does not', async () => {
   expect(await status(PASSWORD)).toBe(401);

@@ -48,9 +48,9 @@ describe('signing in', () => {
     expect(await script.get('version')).toMatchObject({ status: 403, text: expect.stringContaining('locked') });
   });
 
-  test('many requests leave no session, and one event for each quarter of an hour', async () => {
+  test('a thousand requests leave no session, and one event for each quarter of an hour', async () => {
     const script = await caller();
-    for (let round = 0; round < 25; round++)
+    for (let round = 0; round < 250; round++)
       expect(tally(await times(4, () => statusOf(script.get('version'))))).toEqual({ 200: 4 });
     expect(await stores.sessions(script.extension, 'web')).toBe(0);
     const events = await stores.events(script.extension);

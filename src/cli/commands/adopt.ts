@@ -83,7 +83,7 @@ async function adoptSite(
   auth: CredentialContext,
   database: Database,
 ): Promise<void> {
-  const settings = readSettings(environment(), ['DATABASE_URL', ...ARI]);
+  const settings = readSettings(environment(), ['DATABASE_URL', 'SPEECH_ENGINE', ...ARI]);
   const [ari, ...others] = ariServers(settings);
   if (!ari || others.length > 0)
     throw new Error('ARI_URL names several Asterisks; for this command, set it to this one alone');
@@ -102,7 +102,13 @@ async function adoptSite(
     if (!choice) undecided.push(question);
     return choice === 'pin';
   };
-  const connection = { ari, app: settings.ARI_APP, apps: options.app, replaced: settings.PROMPT_SOUNDS };
+  const connection = {
+    ari,
+    app: settings.ARI_APP,
+    apps: options.app,
+    replaced: settings.PROMPT_SOUNDS,
+    listens: settings.SPEECH_ENGINE !== undefined,
+  };
   const site = await survey(consoleOf(folder), folder);
   const plan = await planAdoption(site, connection, users, {
     requirePin,

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { AriServer } from '../../ari/transport.js';
 import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
 import { isTrue, valueIn } from '../ini.js';
-import { ARI_MODULES, DROP_IN_MODULES, LOGIN_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
+import { ARI_MODULES, DROP_IN_MODULES, LOGIN_MODULES, SPEECH_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
 import { dialplanValues, renderConfig } from '../shipped-config.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
@@ -15,6 +15,8 @@ export interface AriConnection {
   /** The nodes to offer calls to. Without it: those that the site has now, or else `app`. */
   readonly apps?: readonly string[];
   readonly replaced: PromptSounds;
+  /** Spoken PINs are on. */
+  readonly listens: boolean;
 }
 
 export interface ConnectionPlan {
@@ -30,7 +32,7 @@ export function planConnection(site: Site, connection: AriConnection): Connectio
   const obstacles: string[] = [];
   planHttp(site, connection.ari.url, obstacles);
   planAri(site, connection.ari, obstacles);
-  const modulesToLoad = planModules(site, obstacles);
+  const modulesToLoad = planModules(site, connection.listens, obstacles);
 
   const file = site.path('vmgate-dialplan.conf');
   const present = /VMGATE_APPS\)?=([\w.&-]+)\)/.exec(site.draft.read(file))?.[1]?.split('&') ?? [];
@@ -122,7 +124,7 @@ function planAri(site: Site, { username, password }: AriServer, obstacles: strin
 }
 
 /** They are loaded now, and named in `modules.conf` for the next start. */
-function planModules(site: Site, obstacles: string[]): string[] {
+function planModules(site: Site, listens: boolean, obstacles: string[]): string[] {
   const isInstalled = (name: string): boolean => existsSync(join(site.folders.modules, name));
   const [websocket = '', ...ari] = ARI_MODULES;
   const missing = [
@@ -131,6 +133,8 @@ function planModules(site: Site, obstacles: string[]): string[] {
     ...ari,
     ...LOGIN_MODULES,
     ...DROP_IN_MODULES,
+    // Without them callers are asked for keys, so an Asterisk that is too old can still be adopted.
+    ...(listens && SPEECH_MODULES.every(isInstalled) ? SPEECH_MODULES : []),
   ].filter((name) => !site.modules.includes(name));
   const absent = missing.filter((name) => !isInstalled(name));
   if (absent.length > 0)
