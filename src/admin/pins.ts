@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { Hasher } from '../auth/secrets/hasher.js';
+import { oneTimePinLength } from '../policy/rule.js';
 import { only, type Queryable } from '../postgres/database.js';
 
 export interface OneTimePin {
@@ -8,11 +9,8 @@ export interface OneTimePin {
   readonly pin: string;
 }
 
-/** As in `vmgate._one_time_pin`. */
-const LEAST_LENGTH = 8;
-
 export const inventPin = (minLength: number): string =>
-  Array.from({ length: Math.max(minLength, LEAST_LENGTH) }, () => randomInt(10)).join('');
+  Array.from({ length: oneTimePinLength(minLength) }, () => randomInt(10)).join('');
 
 /**
  * Gives a user a random PIN, and resolves to it. They must change it if `mustChange`, or by default if they already had to.

@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { EntryPoint } from './entry-point.js';
 import { KeyQueue } from './key-queue.js';
 import type { Exit, Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
-import type { Heard, Recognition } from './speech.js';
+import type { Heard, Recognition, Tap } from './speech.js';
 
 const FIRST_KEY_MS = 5000;
 /** A pause ends an entry as `#` would: the short one if there are digits enough, and otherwise the long one. */
@@ -21,6 +21,8 @@ export type Entry =
   /** Silence, or nothing usable, every time the question was put. */
   | { readonly is: 'unanswered' };
 
+export type Reply = Heard | { readonly is: 'key' | 'silence' };
+
 export interface AskOptions {
   /** `*` before any digit is an answer. Otherwise, like `*` after a digit, it starts the entry again. */
   readonly star?: boolean;
@@ -28,8 +30,8 @@ export interface AskOptions {
   readonly pound?: boolean;
   /** How many digits are enough. By default, one. */
   readonly enough?: number;
-  /** `*` after enough digits ends the entry, and does not start it again. */
-  readonly endsOnStar?: boolean;
+  /** `*` after this many digits ends the entry, and does not start it again. */
+  readonly endsOnStarAfter?: number;
   /** What to say in place of the question, each time that it is put again. */
   readonly again?: readonly Sound[];
   /** Is given the entry so far, after each digit. */
@@ -67,6 +69,14 @@ export class Call {
     return this.keys.untilKey((interruption) => this.line.play(sounds, interruption));
   }
 
+  /**
+   * For what a caller does not expect to hear after their PIN. The digit or two that habit makes them press for the
+   * mailbox's menu are dropped, and so do not begin their next answer. A longer entry cuts it short, and is kept.
+   */
+  sayUnexpected(...sounds: Sound[]): Promise<void> {
+    return this.keys.untilEntry((interruption) => this.line.play(sounds, interruption));
+  }
+
   /** Is heard to the end, whatever is keyed. */
   announce(...sounds: Sound[]): Promise<void> {
     return this.line.play(sounds);
@@ -74,7 +84,7 @@ export class Call {
 
   /** Collects digits up to `#` or a pause. Silence alone is no entry. */
   async ask(question: readonly Sound[], options: AskOptions = {}): Promise<Entry> {
-    const { enough = 1 } = options;
+    const { enough = 1, endsOnStarAfter = Number.POSITIVE_INFINITY } = options;
     for (let asked = 0; asked < ASKINGS; asked++) {
       await this.say(...((asked > 0 && options.again) || question));
       let digits = '';
@@ -85,7 +95,7 @@ export class Call {
         options.onDigit?.(digits);
         key = await this.keys.take(digits.length >= enough ? SHORT_PAUSE_MS : LONG_PAUSE_MS);
       }
-      if (digits !== '' && (key !== '*' || (options.endsOnStar && digits.length >= enough)))
+      if (digits !== '' && (key !== '*' || digits.length >= endsOnStarAfter))
         return { is: 'digits', digits, endedBy: key === null ? 'pause' : key === '#' ? '#' : '*' };
       if (digits === '' && key === '#' && options.pound) return { is: 'pound' };
       if (digits === '' && key === '*' && options.star) return { is: 'star' };
@@ -93,36 +103,16 @@ export class Call {
     return { is: 'unanswered' };
   }
 
-  /** Puts a question once, and listens. Speech cuts it short. A key always wins, and is kept for `ask`. */
-  async listen(
-    question: readonly Sound[],
-    recognition: Recognition,
-  ): Promise<Heard | { readonly is: 'key' | 'silence' }> {
-    const { began, result } = recognition;
-    const tap = this.keys.isEmpty ? await this.line.tap((audio) => recognition.hear(audio)) : null;
-    const done = new AbortController();
-    let heard: Heard | { readonly is: 'key' | 'silence' } = { is: 'unavailable' };
-    try {
-      if (tap)
-        await this.keys.untilKey(async (keyed) => {
-          await this.line.play(question, AbortSignal.any([keyed, began]));
-          if (keyed.aborted) return;
-          const { signal } = done;
-          heard = await Promise.race([
-            result,
-            once(keyed, 'abort', { signal }).then(() => ({ is: 'key' }) as const),
-            tap.lost.then(() => ({ is: 'unavailable' }) as const),
-            delay(FIRST_KEY_MS, null, { signal }).then(async () =>
-              began.aborted ? result : ({ is: 'silence' } as const),
-            ),
-          ]);
-        });
-    } finally {
-      done.abort();
-      tap?.close();
-    }
+  /**
+   * Puts a question once, and listens. Speech cuts it short. A key wins, and is kept for `ask`, unless it is a `#` after
+   * speech. Null if the caller cannot be listened to, and so was not asked.
+   */
+  async listen(question: readonly Sound[], recognition: Recognition): Promise<Reply | null> {
+    if (!this.keys.isEmpty) return { is: 'key' };
+    const tap = await this.line.tap((audio) => recognition.hear(audio));
+    const reply = tap && (await this.hearReply(question, recognition, tap).finally(() => tap.close()));
     this.line.signal.throwIfAborted();
-    return this.keys.isEmpty ? heard : { is: 'key' };
+    return this.keys.isEmpty ? reply : { is: 'key' };
   }
 
   /** Drops an entry that the caller has already begun, up to its `#` or a pause. True if a key ended it. */
@@ -183,5 +173,30 @@ export class Call {
   /** Resolves when the caller has left the mailbox. */
   handOver(mailbox: Mailbox): Promise<void> {
     return this.line.handOver(mailbox);
+  }
+
+  private async hearReply(question: readonly Sound[], recognition: Recognition, tap: Tap): Promise<Reply> {
+    const { began, result } = recognition;
+    await this.keys.untilKey((keyed) => this.line.play(question, AbortSignal.any([keyed, began])));
+    recognition.questionEnded();
+
+    const done = new AbortController();
+    const { signal } = done;
+    const outcome = Promise.race<Reply>([
+      result,
+      tap.lost.then(() => ({ is: 'unavailable' })),
+      delay(FIRST_KEY_MS, null, { signal }).then(
+        async () => (began.aborted ? result : { is: 'silence' }),
+        () => result,
+      ),
+    ]);
+    let reply: Reply = { is: 'key' };
+    do
+      await this.keys.untilKey(async (keyed) => {
+        if (!keyed.aborted) reply = await Promise.race([outcome, once(keyed, 'abort').then(() => reply)]);
+      });
+    while (began.aborted && this.keys.dropAlone('#'));
+    done.abort();
+    return reply;
   }
 }

@@ -14,6 +14,8 @@ export interface Recognition {
   readonly result: Promise<Heard>;
   /** Takes 16-bit little-endian audio at 8 kHz. */
   hear(audio: Buffer): void;
+  /** Until then, soft speech is taken for the line's echo of the question. */
+  questionEnded(): void;
   stop(): void;
 }
 

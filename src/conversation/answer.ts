@@ -53,7 +53,7 @@ async function serve(dialogue: Dialogue, signedIn: SignedIn): Promise<void> {
   const mailbox = { extension, context };
   call.useLanguageOf(mailbox);
 
-  const account = await seeToWhatIsDue(dialogue, signedIn, mailbox);
+  const account = await runStepsBeforeMailbox(dialogue, signedIn, mailbox);
   // Time has passed. Besides, Asterisk may read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
   if (account && !(await stillSignedIn(auth, account))) throw new Goodbye('superseded');
   const unwatch = auth.revocations.watch(account ?? signedIn.account, () => call.hangUp());
@@ -61,20 +61,25 @@ async function serve(dialogue: Dialogue, signedIn: SignedIn): Promise<void> {
 }
 
 /** Returns the account as it then stands, or null if there was nothing to say. */
-async function seeToWhatIsDue(dialogue: Dialogue, signedIn: SignedIn, mailbox: Mailbox): Promise<Account | null> {
+async function runStepsBeforeMailbox(
+  dialogue: Dialogue,
+  signedIn: SignedIn,
+  mailbox: Mailbox,
+): Promise<Account | null> {
   const { call } = dialogue;
   const { standing, wantsChange } = signedIn;
   let { account } = signedIn;
   const isLogin = call.entryPoint.is === 'login';
   if (signedIn.vouched || !(isLogin || wantsChange || account.enrollment || standing.is !== 'good')) return null;
 
-  if (account.enrollment === 'name') await call.say('welcome');
+  if (account.enrollment === 'name') await call.sayUnexpected('welcome');
   const warns = standing.is === 'expiring' && !wantsChange;
-  if (warns) await call.say('expires-in', standing.days, standing.days === 1 ? 'day' : 'days');
+  if (warns) await call.announce('expires-in', standing.days, standing.days === 1 ? 'day' : 'days');
   if (isChangeForced(standing)) account = await changePinByForce(dialogue, account, standing);
   else if (wantsChange) account = await changePinByChoice(dialogue, account);
   if (account.enrollment) await enroll(dialogue, account, mailbox);
-  return isLogin || warns ? offerMenu(dialogue, account) : account;
+  // The menu leads to the messages, and `vmgate-authenticate` does not.
+  return isLogin || (warns && call.entryPoint.is === 'voicemailmain') ? offerMenu(dialogue, account) : account;
 }
 
 /** Returns the account as it stands when the caller moves on. */

@@ -12,7 +12,7 @@ const TRIES = 8;
 export async function changePinByForce(dialogue: Dialogue, account: Account, standing: Standing): Promise<Account> {
   const why = standing.is === 'expired' ? 'expired' : 'must-change';
   if (account.credential.cannotChange) throw new Goodbye(why, 'cannot-change');
-  await dialogue.call.say(why);
+  await dialogue.call.sayUnexpected(why);
   const changed = await chooseNewPin(dialogue, { account, by: 'owner', origin: dialogue.origin }, false);
   if (!changed) throw new Goodbye('not-changed');
   return changed;

@@ -5,7 +5,7 @@ import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
 import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
-import { PinPrompt, refusal, type Wanted } from './pin-prompt.js';
+import { PinPrompt, refusal, SHORTEST_COMMON_PIN, type Wanted } from './pin-prompt.js';
 
 export interface SignedIn extends Admission {
   /** No PIN was asked for. */
@@ -22,11 +22,12 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
 
   const prompt = new PinPrompt(dialogue);
   const offersChange =
-    dropIn.is === 'voicemailmain' && ({ endsOnStar: true, again: ['password', 'how-to-change'] } as const);
+    dropIn.is === 'voicemailmain' &&
+    ({ endsOnStarAfter: SHORTEST_COMMON_PIN, again: ['password', 'how-to-change'] } as const);
   let named = written;
   let question: Sound[] = dropIn.silent ? [] : ['mailbox'];
   for (;;) {
-    const wanted = named ?? (await askForMailbox(dialogue, dropIn, question));
+    const wanted = named ?? (await askForMailbox(dialogue, dropIn, prompt, question));
     const pin = await prompt.ask(wanted, ['password'], {
       star: dropIn.hasStarExit || (isGuest && named !== null),
       ...offersChange,
@@ -41,15 +42,22 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
     const admission = await prompt.check(wanted, pin);
     if (admission) return { ...admission, wantsChange: pin.endedBy === '*' };
     if (named || pin.endedBy === 'pause') await prompt.sayIncorrect(pin);
-    question = pin.endedBy === 'pause' ? ['mailbox'] : ['incorrect-mailbox'];
+    // That one recording also asks for the mailbox.
+    else await dialogue.call.sayUnexpected('incorrect-mailbox');
+    question = named || pin.endedBy === 'pause' ? ['mailbox'] : [];
   }
 }
 
-async function askForMailbox(dialogue: Dialogue, dropIn: DropIn, question: Sound[]): Promise<Wanted> {
+async function askForMailbox(
+  dialogue: Dialogue,
+  dropIn: DropIn,
+  prompt: PinPrompt,
+  question: Sound[],
+): Promise<Wanted> {
   const { call } = dialogue;
   // A bare # means the caller's own mailbox.
   const options = { star: dropIn.hasStarExit, pound: call.callerId !== '', again: ['mailbox'] } as const;
-  const entry = await call.ask(question, options);
+  const entry = await prompt.askForMailbox(question, options);
   if (entry.is === 'star') throw new StarExit();
   if (entry.is === 'unanswered') throw new Goodbye();
   if (entry.is === 'pound' && !dropIn.prefix) return callersMailbox(dialogue, dropIn);

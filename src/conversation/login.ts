@@ -12,7 +12,7 @@ export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
   let known = await dialogue.recognise();
 
   for (let changes = 0; changes <= MAX_CHANGES_OF_MAILBOX; ) {
-    const identity = known ?? (await askForMailbox(dialogue));
+    const identity = known ?? (await askForMailbox(prompt));
     const wanted = { identity, lookup: await auth.accounts.lookUp(identity, 'pin') };
     const pin = await prompt.ask(wanted, known ? ['enter-pin', 'other-mailbox'] : ['enter-pin'], { star: true });
     if (pin.is === 'star') {
@@ -29,8 +29,8 @@ export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
   throw new Goodbye();
 }
 
-async function askForMailbox({ call }: Dialogue): Promise<Identity> {
-  const entry = await call.ask(['enter-id']);
+async function askForMailbox(prompt: PinPrompt): Promise<Identity> {
+  const entry = await prompt.askForMailbox(['enter-id']);
   if (entry.is !== 'digits') throw new Goodbye();
   return { by: 'number', value: entry.digits };
 }

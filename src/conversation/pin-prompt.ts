@@ -9,7 +9,9 @@ import { SpokenPin } from './spoken-pin.js';
 
 const TRIES = 3;
 /** Many imported PINs are this long, and shorter than the rule allows. */
-const SHORTEST_COMMON_PIN = 4;
+export const SHORTEST_COMMON_PIN = 4;
+/** A very slow caller may pause after every digit. */
+const MAX_PIECES = 12;
 
 const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
   locked: ['locked'],
@@ -35,33 +37,41 @@ export interface Wanted {
 
 export type Pin = Extract<Entry, { is: 'digits' }>;
 
-/** Asks for the PINs of one call, and checks them. */
+const isPiece = (entry: Entry): boolean =>
+  entry.is === 'digits' && entry.endedBy === 'pause' && entry.digits.length < SHORTEST_COMMON_PIN;
+
+const keysOf = (entry: Entry | null): string | null =>
+  entry?.is === 'digits' ? entry.digits : entry?.is === 'pound' ? '#' : null;
+
+/** Asks for the mailbox numbers and PINs of one call, and checks the PINs. */
 export class PinPrompt {
   private readonly headStart: HeadStart;
   private readonly spoken: SpokenPin;
   private tries = 0;
-  /** The length of a wrong PIN that ended in a pause, and so may have more to come; otherwise 0. */
-  private unfinished = 0;
+  /** A wrong PIN ended in a pause, so the next entry may be the rest of it. */
+  private isUnfinished = false;
+  private lastMailbox: Entry | null = null;
 
   constructor(private readonly dialogue: Dialogue) {
     this.headStart = new HeadStart(dialogue.auth);
     this.spoken = new SpokenPin(dialogue);
   }
 
-  /** What can only be the rest of the PIN before is dropped, so that one slow entry is one guess. */
+  /** After an unfinished PIN, another mailbox than before is taken for the rest of it, and nobody is charged for that. */
+  async askForMailbox(question: readonly Sound[], options: AskOptions = {}): Promise<Entry> {
+    const isRest = (entry: Entry): boolean => keysOf(entry) !== null && keysOf(entry) !== keysOf(this.lastMailbox);
+    this.lastMailbox = await this.askPastRest(question, options, isRest);
+    return this.lastMailbox;
+  }
+
+  /** After an unfinished PIN, too few digits are taken for the rest of it, so that one slow entry is one guess. */
   async ask({ identity, lookup }: Wanted, question: readonly Sound[], options: AskOptions): Promise<Entry> {
-    const spoken = await this.spoken.ask(lookup, question.slice(1));
+    const spoken = await this.spoken.ask(lookup, question.slice(1), options.again?.slice(1));
     if (spoken) return spoken;
     const enough = lookup.rule.minLength;
     const onDigit = this.headStart.expect(identity, lookup);
-    for (;;) {
-      const entry = await this.dialogue.call.ask(question, { ...options, enough, onDigit });
-      if (entry.is !== 'digits' || this.unfinished === 0) return entry;
-      const { length } = entry.digits;
-      const isRetry = length >= enough || (length === this.unfinished && length >= SHORTEST_COMMON_PIN);
-      if (isRetry || entry.endedBy !== 'pause') this.unfinished = 0;
-      if (isRetry) return entry;
-    }
+    const isRest = (entry: Entry): boolean => entry.is === 'digits' && entry.digits.length < enough;
+    return this.askPastRest(question, { ...options, enough, onDigit }, isRest);
   }
 
   /** Null for a wrong PIN. Throws a `Goodbye` if there is no use in trying again. */
@@ -92,7 +102,23 @@ export class PinPrompt {
   /** After a PIN that ended in a pause, keys pressed before this has been said are the rest of it. */
   async sayIncorrect(pin: Pin): Promise<void> {
     const { call } = this.dialogue;
+    if (pin.endedBy !== 'pause') return call.sayUnexpected('incorrect');
     await call.say('incorrect');
-    if (pin.endedBy === 'pause' && !(await call.skipEntry())) this.unfinished = pin.digits.length;
+    this.isUnfinished = !(await call.skipEntry());
+  }
+
+  /** Of what could be a whole PIN it drops one entry at most, so that someone whose PIN is short gets in the next time. */
+  private async askPastRest(
+    question: readonly Sound[],
+    options: AskOptions,
+    isRest: (entry: Entry) => boolean,
+  ): Promise<Entry> {
+    for (let dropped = 0; dropped < MAX_PIECES; dropped++) {
+      const entry = await this.dialogue.call.ask(question, options);
+      const isDropped = this.isUnfinished && isRest(entry);
+      this.isUnfinished = isDropped && isPiece(entry);
+      if (!isDropped) return entry;
+    }
+    return { is: 'unanswered' };
   }
 }

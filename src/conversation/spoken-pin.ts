@@ -2,6 +2,7 @@ import type { Lookup } from '../auth/account.js';
 import { ASKINGS, type Entry } from '../call/call.js';
 import type { Sound } from '../call/line.js';
 import { isEnglish } from '../call/voice.js';
+import { oneTimePinLength } from '../policy/rule.js';
 import type { Dialogue } from './dialogue.js';
 
 const MAX_UNCLEAR = 2;
@@ -15,26 +16,32 @@ export class SpokenPin {
 
   constructor(private readonly dialogue: Dialogue) {}
 
-  /** `extra` is said after the invitation. Null if the PIN is to be keyed. */
-  async ask({ account, rule }: Lookup, extra: readonly Sound[]): Promise<Entry | null> {
+  /** `extra` follows the invitation, and `extraAgain` does after a silence. Null if the PIN is to be keyed. */
+  async ask({ account, rule }: Lookup, extra: readonly Sound[], extraAgain = extra): Promise<Entry | null> {
     const { call, speech, log } = this.dialogue;
     if (!speech || !account?.voiceRecognition || !isEnglish(call.language)) return null;
+    const enough = account.credential.mustChange ? oneTimePinLength(rule.minLength) : rule.minLength;
 
+    // The apology is part of the next question, as callers begin again without waiting for its end.
+    let apology: Sound[] = [];
     for (let silences = 0; !this.isOver; ) {
-      const recognition = speech.start(rule.minLength);
+      const recognition = speech.start(enough);
       if (!recognition) break;
-      const heard = await call.listen(['say-pin', ...extra], recognition).finally(() => recognition.stop());
+      const question: Sound[] = [...apology, 'say-pin', ...(silences > 0 ? extraAgain : extra)];
+      const heard = await call.listen(question, recognition).finally(() => recognition.stop());
+      if (!heard) break;
       if (heard.is === 'key') return null;
       this.isInvited = true;
+      apology = heard.is === 'unclear' ? ['not-understood'] : [];
       if (heard.is === 'silence' && ++silences === ASKINGS) return { is: 'unanswered' };
       if (heard.is === 'silence') continue;
 
       this.isOver = heard.is !== 'unclear' || ++this.unclear === MAX_UNCLEAR;
       if (heard.is === 'digits') return { ...heard, endedBy: 'speech' };
       log.info({ outcome: heard.is }, 'no PIN was heard');
-      if (heard.is === 'unclear') await call.say('not-understood');
     }
-    if (this.isInvited) await call.say('use-keypad');
+    this.isOver ||= this.isInvited;
+    if (this.isInvited) await call.say(...apology, 'use-keypad');
     this.isInvited = false;
     return null;
   }

@@ -12,7 +12,8 @@ import { type Finding, fault, good } from './finding.js';
 import { type LocalPbx, lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
 
-const ARI_MODULES = [
+/** No call works without these. */
+const VITAL_ARI_MODULES = [
   'app_stasis.so',
   ...['applications', 'channels', 'events', 'playbacks', 'recordings'].map((name) => `res_ari_${name}.so`),
 ];
@@ -45,7 +46,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
         findings.push(...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running));
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
-      findings.push(...(await checkPrompts(probe, expected.replaced)), await checkRecording(probe));
+      findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));
       if (pbx) findings.push(...(await checkBypasses(pbx)));
       else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
       findings.push(...(await checkMailboxes(probe, pbx, expected)));
@@ -65,7 +66,7 @@ const callsDropIn = ({ dialplan }: LocalPbx): boolean =>
 
 function checkModules(running: readonly string[], pbx: LocalPbx | null, ownsConfig: boolean): Finding {
   const needed = [
-    ...ARI_MODULES,
+    ...VITAL_ARI_MODULES,
     ...LOGIN_MODULES,
     ...(running.some(isVoicemailModule) ? [] : ['app_voicemail.so']),
     ...((pbx ? callsDropIn(pbx) : ownsConfig) ? DROP_IN_MODULES : []),
@@ -135,7 +136,10 @@ function checkSpeech(answer: string | null, running: readonly string[]): Finding
   ];
 }
 
-async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Finding[]> {
+async function checkPrompts(probe: Probe, replaced: PromptSounds, running: readonly string[]): Promise<Finding[]> {
+  const untried = running.includes('res_ari_sounds.so')
+    ? ''
+    : ' in English; load res_ari_sounds.so to try other languages';
   const fix =
     'Copy vmgate\'s own with "vmgate adopt" or "vmgate asterisk-config --sounds", install Asterisk\'s core sounds, and check PROMPT_SOUNDS.';
   return (await checkSounds(probe, replaced)).map(({ language, missing, inEnglish }) => {
@@ -143,7 +147,7 @@ async function checkPrompts(probe: Probe, replaced: PromptSounds): Promise<Findi
     if (missing.length > 0) return fault('prompts', `Asterisk cannot play${where}: ${missing.join(', ')}`, fix);
     return good(
       'prompts',
-      `all play${where}${inEnglish.length > 0 ? `, but these are in English: ${inEnglish.join(', ')}` : ''}`,
+      `all play${where}${untried}${inEnglish.length > 0 ? `, but these are in English: ${inEnglish.join(', ')}` : ''}`,
     );
   });
 }

@@ -34,3 +34,6 @@ export interface Owner {
 }
 
 export const reversed = (text: string): string => [...text].reverse().join('');
+
+/** As in `vmgate._one_time_pin`. */
+export const oneTimePinLength = (minLength: number): number => Math.max(minLength, 8);

@@ -23,6 +23,7 @@ async function serve({ folders, service }: Setup): Promise<void> {
     if (request.is === 'set up') return;
     const { id } = request;
     if (request.is === 'audio') utterances.get(id)?.hear(request.audio).catch(fail);
+    else if (request.is === 'question ended') utterances.get(id)?.questionEnded();
     else if (request.is === 'start') {
       const onSpeech = (): void => report({ is: 'speech', id });
       const onEnd = (digits: string | null): void => report({ is: 'heard', id, digits });

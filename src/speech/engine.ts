@@ -21,6 +21,8 @@ export class SpeechEngine implements SpeechRecogniser {
   private readonly stopping = new AbortController();
   private readonly running: Promise<void>;
   private whyDown = 'the recogniser is still starting';
+  /** The cause that the log has given since a recogniser last became ready. */
+  private logged = '';
   private trouble = { cause: '', at: Number.NEGATIVE_INFINITY };
 
   /** Without a `service`, it is the embedded one. */
@@ -75,11 +77,14 @@ export class SpeechEngine implements SpeechRecogniser {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       const worker = new Worker(setup, (state) => {
-        if (state === 'ready') this.log.info('a speech recogniser is ready');
+        if (state === 'ready') {
+          this.log.info('a speech recogniser is ready');
+          this.logged = '';
+        }
         if (state === 'slow') this.note('the recogniser was too slow');
       });
       this.workers.add(worker);
-      this.down(await worker.ended);
+      this.note(await worker.ended);
       this.workers.delete(worker);
       await delay(RESTART_MS, null, { signal }).catch(() => {});
     }
@@ -91,8 +96,9 @@ export class SpeechEngine implements SpeechRecogniser {
   }
 
   private down(cause: string): void {
-    if (cause !== this.whyDown && !this.stopping.signal.aborted)
+    if (cause !== this.logged && !this.stopping.signal.aborted)
       this.log.warn({ cause }, 'callers are being asked to key their PIN');
     this.whyDown = cause;
+    this.logged = cause;
   }
 }

@@ -12,7 +12,7 @@ export type Request =
   | ({ readonly is: 'set up' } & Setup)
   | { readonly is: 'start'; readonly id: number; readonly enough: number }
   | { readonly is: 'audio'; readonly id: number; readonly audio: Uint8Array }
-  | { readonly is: 'stop'; readonly id: number };
+  | { readonly is: 'question ended' | 'stop'; readonly id: number };
 
 export type WorkerReport =
   /** Sent all the time, once it is ready. */

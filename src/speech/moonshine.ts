@@ -49,12 +49,13 @@ function prepare(audio: Int16Array): Float32Array {
 }
 
 /** The likeliest token that is allowed. Null if the model would rather say something else, or is unsure of the digit. */
-function choose(logits: Float32Array, isFirst: boolean): { token: number; digit: string } | null {
+function likeliest(logits: Float32Array, isFirst: boolean): { token: number; digit: string } | null {
   const weight = (token: number): number => Math.exp(logits[token] ?? Number.NEGATIVE_INFINITY);
   const total = (tokens: readonly number[]): number => tokens.reduce((sum, token) => sum + weight(token), 0);
   const allowed = [...DIGITS.flat(), COMMA, FULL_STOP, ...(isFirst ? [] : [END])];
   const token = allowed.reduce((best, each) => (weight(each) > weight(best) ? each : best));
-  const all = logits.reduce((sum, logit) => sum + Math.exp(logit), 0);
+  // At the first step the model often favours saying nothing at all, however clear the speech. That tells against no word.
+  const all = logits.reduce((sum, logit, each) => (isFirst && each === END ? sum : sum + Math.exp(logit)), 0);
   const digit = DIGITS.findIndex((tokens) => tokens.includes(token));
   if (!(total(allowed) >= LEAST_ALLOWED[digit < 0 ? 'other' : 'digit'] * all)) return null;
   if (digit < 0) return { token, digit: '' };
@@ -84,7 +85,7 @@ export async function loadMoonshine(onnx: Onnx, folder: string): Promise<Transcr
         past[name] = outputs[name.replace('past_key_values', 'present')] ?? nothing;
 
       const half = SECOND_HALVES.get(token);
-      const next = half ? { token: half, digit: '' } : choose((outputs.logits ?? nothing).data, step === 0);
+      const next = half ? { token: half, digit: '' } : likeliest((outputs.logits ?? nothing).data, step === 0);
       if (!next) return null;
       if (next.token === END) return digits;
       token = next.token;

@@ -18,6 +18,10 @@ const SHORT_PAUSE = frames(850);
 const LONG_PAUSE = frames(2500);
 const LONGEST = frames(15_000);
 const FEWEST_DIGITS = 4;
+/** A line or a speakerphone returns the question, 20 dB down or more. While it can, speech must be louder (RMS) to count. */
+const ECHO = { level: 1000, lastsFor: frames(400) };
+
+const levelOf = (frame: Int16Array): number => Math.hypot(...frame) / Math.sqrt(frame.length);
 
 export interface UtteranceOptions {
   readonly detect: Detector;
@@ -31,9 +35,14 @@ export interface UtteranceOptions {
 /** Finds where one caller's speech begins and ends. It is transcribed during each pause, so the answer is ready when a pause proves to be the last. */
 export class Utterance {
   private waiting = Buffer.alloc(0);
-  private kept: Int16Array[] = [];
+  private kept: { readonly frame: Int16Array; readonly isSpeech: boolean }[] = [];
   private voiced = 0;
   private quiet = 0;
+  private longestPause = 0;
+  /** The frames that may yet hold an echo of the question. */
+  private echoing = Number.POSITIVE_INFINITY;
+  /** The frames between what is kept and the last speech that was missed, or might have been. */
+  private sinceMissed = MARGIN;
   /** Undefined until all that has been said is transcribed. */
   private digits: string | null | undefined;
   private isWorking = false;
@@ -56,6 +65,10 @@ export class Utterance {
     this.isWorking = false;
   }
 
+  questionEnded(): void {
+    this.echoing = this.waiting.length / (2 * FRAME) + ECHO.lastsFor;
+  }
+
   stop(): void {
     this.isOver = true;
   }
@@ -66,15 +79,22 @@ export class Utterance {
 
   private take(frame: Int16Array, probability: number): void {
     const hadBegun = this.hasBegun;
-    if (probability >= (this.voiced > 0 && this.quiet === 0 ? SPEECH_GOES_ON : SPEECH_STARTS)) {
+    const isSpeech = probability >= (this.voiced > 0 && this.quiet === 0 ? SPEECH_GOES_ON : SPEECH_STARTS);
+    const mayBeEcho = this.echoing-- > 0 && !hadBegun && levelOf(frame) < ECHO.level;
+    if (isSpeech && !mayBeEcho) {
+      if (hadBegun) this.longestPause = Math.max(this.longestPause, this.quiet);
       [this.quiet, this.digits] = [0, undefined];
       this.voiced++;
     } else {
       this.quiet++;
       if (!hadBegun && this.quiet > MARGIN) this.voiced = 0;
     }
-    this.kept.push(frame);
-    if (this.voiced === 0) this.kept = this.kept.slice(-MARGIN);
+    // The caller was speaking before anyone listened.
+    if (isSpeech && this.kept.length < LEAST_SPEECH) this.sinceMissed = 0;
+    this.kept.push({ frame, isSpeech });
+    if (this.voiced === 0)
+      for (const dropped of this.kept.splice(0, this.kept.length - MARGIN))
+        this.sinceMissed = dropped.isSpeech ? 0 : this.sinceMissed + 1;
     // The middle of a long pause is cut out.
     else if (this.quiet > 2 * MARGIN) this.kept.splice(-MARGIN - 1, 1);
     if (this.hasBegun && !hadBegun) this.options.onSpeech();
@@ -85,11 +105,16 @@ export class Utterance {
     const isCaughtUp = this.waiting.length < 2 * FRAME;
     if (this.digits === undefined && this.quiet >= (isCaughtUp ? MARGIN : SHORT_PAUSE)) {
       const audio = new Int16Array(this.kept.length * FRAME);
-      for (const [index, frame] of this.kept.entries()) audio.set(frame, index * FRAME);
+      for (const [index, { frame }] of this.kept.entries()) audio.set(frame, index * FRAME);
       this.digits = await this.options.transcribe(audio);
     }
-    const digits = this.digits && this.digits.length >= FEWEST_DIGITS ? this.digits : null;
-    if (this.quiet >= (digits && digits.length >= this.options.enough ? SHORT_PAUSE : LONG_PAUSE)) this.end(digits);
+    const length = this.digits?.length ?? 0;
+    const hasEnough = length >= Math.max(this.options.enough, FEWEST_DIGITS);
+    // Someone who has paused for long between groups may do so again.
+    const pause = hasEnough ? Math.min(Math.max(SHORT_PAUSE, this.longestPause + MARGIN), LONG_PAUSE) : LONG_PAUSE;
+    // A PIN that has lost its beginning must not be counted as a wrong one.
+    const isWhole = hasEnough || (length >= FEWEST_DIGITS && this.sinceMissed >= MARGIN);
+    if (this.quiet >= pause) this.end((isWhole && this.digits) || null);
   }
 
   private end(digits: string | null): void {

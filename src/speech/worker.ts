@@ -26,7 +26,7 @@ export class Worker {
   private readonly open = new Map<number, Open>();
   private lastId = 0;
   private cause: string | undefined;
-  private readonly slow = setTimeout(() => this.state === 'ready' && this.giveUp('slow'), SLOW_MS);
+  private readonly slow = setTimeout(() => this.state === 'ready' && this.dropCallers('slow'), SLOW_MS);
   private readonly stuck = setTimeout(() => this.kill('the recogniser stopped answering'), STUCK_MS);
 
   constructor(
@@ -51,7 +51,7 @@ export class Worker {
       .then((cause) => {
         clearTimeout(this.slow);
         clearTimeout(this.stuck);
-        this.giveUp('ended');
+        this.dropCallers('ended');
         return this.cause ?? cause;
       });
   }
@@ -78,6 +78,7 @@ export class Worker {
       began: began.signal,
       result,
       hear: (audio) => this.open.has(id) && this.send({ is: 'audio', id, audio }),
+      questionEnded: () => this.send({ is: 'question ended', id }),
       stop: () => this.open.get(id)?.end({ is: 'unavailable' }),
     };
   }
@@ -99,7 +100,7 @@ export class Worker {
     }
   }
 
-  private giveUp(state: 'slow' | 'ended'): void {
+  private dropCallers(state: 'slow' | 'ended'): void {
     this.enter(state);
     for (const { end } of [...this.open.values()]) end({ is: 'unavailable' });
   }

@@ -263,6 +263,13 @@ describe.concurrent('vmgate-authenticate', () => {
     await eventsAre('3004', ['sign_in_ok', 'sign_in_ok:vouched']);
   });
 
+  test('warns of an expiry, but offers no menu of messages', async () => {
+    await pbx.setFlags('2027', `changed_at = now() - interval '175 days'`);
+    const phone = await pbx.dialWithPin('705', '*82027', PIN);
+    await phone.hear('expires-in');
+    expect(await phone.hearOneOf('auth-thankyou', 'menu')).toBe('auth-thankyou');
+  });
+
   test('its own option s never skips the PIN, and a refusal hangs up through the site’s h', async () => {
     await pbx.setPin('2023', NEW_PIN);
     const phone = await pbx.dial('702', '*82023');

@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { wavOf } from '../../src/call/audio.js';
+import { samplesOfWav, wavOf } from '../../src/call/audio.js';
+import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { fetchSpeechFiles } from '../../src/speech/files.js';
 import { scratch, vmgate } from '../support/command.js';
 import { noise, recording, spoken } from '../support/speech.js';
@@ -61,6 +62,17 @@ describe('the embedded recogniser', () => {
   ])('the right PIN, said %s, signs in', async (_, digits) => {
     const { phone, events } = await invited();
     await phone.speak(spoken(digits));
+    await phone.hear('vm-youhave');
+    await phone.hangUp();
+    expect(await events()).toEqual(['sign_in_ok:spoken']);
+  });
+
+  test('an echo of the question is no answer, and # after the PIN does not discard it', async () => {
+    const { phone, events } = await invited();
+    await phone.speak(samplesOfWav(readFileSync(join(PROMPT_AUDIO_FOLDER, 'say-pin.wav'))).map((each) => each / 10));
+    expect(await phone.hearOneOf('how-to-change', 'not-understood')).toBe('how-to-change');
+    await phone.speak(spoken(PIN));
+    await phone.press('#');
     await phone.hear('vm-youhave');
     await phone.hangUp();
     expect(await events()).toEqual(['sign_in_ok:spoken']);
@@ -154,6 +166,7 @@ describe('the embedded recogniser', () => {
       }
       expect(await events()).toEqual(['sign_in_ok']);
       await expect.poll(readyCount, { timeout: 90_000 }).toBe(before + pids.length);
+      if (signal === 'SIGKILL') expect(await doctor()).toContain('the recogniser ended (SIGKILL)');
     },
   );
 });
