@@ -46,11 +46,11 @@ export interface Arrival {
   readonly withheld: boolean;
   readonly entryPoint: EntryPoint;
   /** A call that comes by a transfer needs none. */
-  readonly place?: QueueTicket;
+  readonly ticket?: QueueTicket;
 }
 
 /** What the lines of one Asterisk share. */
-export interface Exchange {
+export interface LineContext {
   readonly app: string;
   readonly rest: Rest;
   readonly replaced: PromptSounds;
@@ -81,10 +81,10 @@ export class AriLine implements Line {
 
   constructor(
     private readonly arrival: Arrival,
-    private readonly exchange: Exchange,
+    private readonly shared: LineContext,
     log: Logger,
   ) {
-    const { rest, replaced, app } = exchange;
+    const { rest, replaced, app } = shared;
     const { id, caller, language } = arrival.channel;
     this.callerId = arrival.withheld ? '' : caller.number;
     this.entryPoint = arrival.entryPoint;
@@ -92,8 +92,8 @@ export class AriLine implements Line {
     this.channel = new Channel(id, rest, log);
     this.signal = this.channel.signal;
     this.player = new Player(this.channel, () => playlistOf(OUTAGE_WORDS, this.voice));
-    this.recorder = new Recorder(this.channel, this.player, exchange.runDialplan);
-    this.mailboxWatch = new MailboxWatch(this.channel, app, (oldId) => exchange.move(this, oldId));
+    this.recorder = new Recorder(this.channel, this.player, shared.runDialplan);
+    this.mailboxWatch = new MailboxWatch(this.channel, app, (oldId) => shared.move(this, oldId));
   }
 
   get id(): string {
@@ -110,8 +110,8 @@ export class AriLine implements Line {
     // Not needed until the mailbox, but then the caller would be waiting for it.
     this.watching = this.mailboxWatch.subscribe().catch(() => {});
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
-    await this.speak(this.voice.language);
-    await this.arrival.place?.turn;
+    await this.setLanguage(this.voice.language);
+    await this.arrival.ticket?.turn;
     const { entryPoint } = this;
     if (entryPoint.is === 'login' || !entryPoint.vouched) return;
     const fromCaller = await this.channel.evaluate(FROM_CALLER);
@@ -121,7 +121,7 @@ export class AriLine implements Line {
   }
 
   /** Another channel has taken this one's place, in an attended transfer. */
-  release(): void {
+  endByTransfer(): void {
     this.inStasis = false;
     this.end('the call was transferred');
   }
@@ -139,7 +139,9 @@ export class AriLine implements Line {
     const mailbox = this.languageFrom;
     this.languageFrom = null;
     if (mailbox)
-      await this.speak((await this.channel.evaluate(`VM_INFO(${nameOf(mailbox)},language)`)) || this.voice.language);
+      await this.setLanguage(
+        (await this.channel.evaluate(`VM_INFO(${nameOf(mailbox)},language)`)) || this.voice.language,
+      );
     clearTimeout(this.silenceTimer);
     const seconds = sounds.reduce<number>((sum, sound) => sum + (typeof sound === 'object' ? sound.seconds : 0), 0);
     return this.player.play(playlistOf(sounds, this.voice), seconds, interruption);
@@ -150,7 +152,7 @@ export class AriLine implements Line {
   }
 
   tap(onAudio: (audio: Buffer) => void): Promise<Tap | null> {
-    return this.exchange.taps.open(this.id, onAudio).catch((error: Error) => {
+    return this.shared.taps.open(this.id, onAudio).catch((error: Error) => {
       if (!this.signal.aborted) this.channel.log.warn({ cause: error.message }, 'cannot listen to the caller');
       return null;
     });
@@ -185,7 +187,7 @@ export class AriLine implements Line {
   async handOver(mailbox: Mailbox): Promise<void> {
     const { channel, signal } = this;
     const isLogin = this.entryPoint.is === 'login';
-    this.arrival.place?.giveUp();
+    this.arrival.ticket?.release();
     clearTimeout(this.silenceTimer);
     await Promise.all([this.watching, isLogin && this.set({ VMGATE_MAILBOX: nameOf(mailbox) })]);
     // Queued behind the silence, it takes effect the moment that stops, and not at the caller's next packet.
@@ -223,7 +225,7 @@ export class AriLine implements Line {
   async dispose(): Promise<void> {
     const stillOurs = this.inStasis && !this.inMailbox;
     const cutShort = this.signal.aborted;
-    this.arrival.place?.giveUp();
+    this.arrival.ticket?.release();
     clearTimeout(this.silenceTimer);
     this.end('the conversation is over');
     const sendTo = (location: Location): Promise<void> =>
@@ -231,7 +233,7 @@ export class AriLine implements Line {
     const sendOn = (): Promise<unknown> => {
       // After a fault it is the dialplan that tells the caller.
       if (cutShort) return sendTo(unavailable(this.entryPoint));
-      if (this.entryPoint.is === 'login') return this.exchange.rest.channels.hangup({ channelId: this.id });
+      if (this.entryPoint.is === 'login') return this.shared.rest.channels.hangup({ channelId: this.id });
       return sendTo(dropInExit(this.exit));
     };
     await Promise.allSettled([
@@ -241,8 +243,8 @@ export class AriLine implements Line {
     ]);
   }
 
-  private async speak(language: string): Promise<void> {
-    this.voice = { ...this.voice, language, installed: await this.exchange.sounds.installed(language) };
+  private async setLanguage(language: string): Promise<void> {
+    this.voice = { ...this.voice, language, installed: await this.shared.sounds.installed(language) };
   }
 
   /**
@@ -250,7 +252,7 @@ export class AriLine implements Line {
    * site's dialplan for the rest of the call. It is used only by a `vmgate-login` that has no `func_logic`.
    */
   private set(variables: Readonly<Record<string, string>>): Promise<void> {
-    const { app } = this.exchange;
+    const { app } = this.shared;
     const channelId = this.id;
     return this.channel.command(async (rest) => {
       const holder = await rest.channels

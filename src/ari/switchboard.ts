@@ -6,11 +6,11 @@ import { readEntryPoint } from '../call/entry-point.js';
 import { CallEnded } from '../call/line.js';
 import type { QueueTicket } from '../call/load-shedder.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { AriLine, type Arrival, type Exchange } from './ari-line.js';
+import { AriLine, type Arrival, type LineContext } from './ari-line.js';
 import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
-import { FullSign } from './full-sign.js';
+import { OverloadFlag } from './overload-flag.js';
 import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { SoundIndex } from './sound-index.js';
@@ -25,7 +25,7 @@ export const CHECK = 'check';
 const LOCAL_SECONDS = 4;
 const SECOND_LOOK_MS = 500;
 const STALE_CALL_MS = 50;
-const GIVE_UP_MS = 20_000;
+const PRESUMED_DEAD_MS = 20_000;
 
 const isWithheld = (presentation: string): boolean => /^(prohib|unavailable)/.test(presentation);
 
@@ -48,17 +48,17 @@ export interface SwitchboardOptions {
 }
 
 /** The calls of one Asterisk: starts a conversation for each, and routes events to it by channel id. */
-export class Switchboard implements Exchange {
+export class Switchboard implements LineContext {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
   readonly taps: Taps;
   private readonly lines: Map<string, AriLine> = new Map();
-  private readonly fullSign: FullSign;
+  private readonly overloadFlag: OverloadFlag;
   private readonly conversations = new Set<Promise<void>>();
   private readonly locals = new Waits<boolean>();
   private readonly departures = new Waits<true>();
-  private giveUpTimer: NodeJS.Timeout | undefined;
+  private presumedDeadTimer: NodeJS.Timeout | undefined;
 
   constructor(
     server: AriServer,
@@ -69,7 +69,7 @@ export class Switchboard implements Exchange {
     this.replaced = options.replaced;
     this.sounds = new SoundIndex(rest);
     this.taps = new Taps(server, rest, options.app);
-    this.fullSign = new FullSign(rest, options.app, options.isFull);
+    this.overloadFlag = new OverloadFlag(rest, options.app, options.isFull);
   }
 
   get size(): number {
@@ -109,7 +109,7 @@ export class Switchboard implements Exchange {
    */
   loseContact(): void {
     for (const line of this.lines.values()) if (!line.inMailbox) line.end('the event socket was lost');
-    this.giveUpTimer ??= setTimeout(() => this.endAll('Asterisk has not come back'), GIVE_UP_MS);
+    this.presumedDeadTimer ??= setTimeout(() => this.endAll('Asterisk has not come back'), PRESUMED_DEAD_MS);
   }
 
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
@@ -118,8 +118,8 @@ export class Switchboard implements Exchange {
     await this.taps.removeLeftovers();
     const stranded = await this.findStranded();
     const channels = held.length > 0 ? await this.rest.channels.list() : [];
-    clearTimeout(this.giveUpTimer);
-    this.giveUpTimer = undefined;
+    clearTimeout(this.presumedDeadTimer);
+    this.presumedDeadTimer = undefined;
     if (stranded.length > 0)
       this.options.log.warn({ calls: stranded.length }, 'ending calls that were stranded in Stasis');
     await Promise.allSettled([
@@ -132,7 +132,7 @@ export class Switchboard implements Exchange {
 
   /** Ends every conversation and frees its session. A call that is in a mailbox goes on without vmgate. */
   async close(): Promise<void> {
-    clearTimeout(this.giveUpTimer);
+    clearTimeout(this.presumedDeadTimer);
     this.endAll('the server is stopping');
     await Promise.all(this.conversations);
   }
@@ -168,14 +168,14 @@ export class Switchboard implements Exchange {
   private offer(event: AriEvent, channel: ChannelInfo, presentation: string, args: readonly string[]): void {
     this.lines.get(channel.id)?.end('the call came back from the mailbox');
     const offer = this.options.consider(channel.caller.number);
-    this.fullSign.update();
+    this.overloadFlag.update();
     if (typeof offer === 'string') void this.decline(channel.id, offer);
     else
       this.start({
         channel,
         withheld: isWithheld(presentation),
         entryPoint: readEntryPoint(args),
-        place: offer,
+        ticket: offer,
       }).handle(event);
   }
 
@@ -185,7 +185,7 @@ export class Switchboard implements Exchange {
     if (!before || before.inMailbox) return;
     const entryPoint = before.entryPoint.is === 'login' ? before.entryPoint : { ...before.entryPoint, vouched: false };
     const presentation = evaluate(this.rest, channel.id, 'CALLERID(num-pres)');
-    before.release();
+    before.endByTransfer();
     this.start({ channel, withheld: isWithheld((await presentation) ?? ''), entryPoint }, before);
   }
 

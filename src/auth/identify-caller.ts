@@ -2,19 +2,19 @@ import { readCallerId } from '../policy/caller-id.js';
 import type { Identity, Origin } from './account.js';
 import type { AuthContext } from './context.js';
 
-export interface Caller {
+export interface CallerIdentity {
   readonly origin: Origin;
   /** Whose mailbox the caller ID points to. It saves keying the ID and proves nothing. */
-  recognise(): Promise<Identity | null>;
+  lookUpCaller(): Promise<Identity | null>;
 }
 
 /** Throws `StoreUnavailable` if either store is down, so that nobody is asked for a PIN that cannot be checked. */
-export async function identifyCaller(auth: AuthContext, callerId: string): Promise<Caller> {
+export async function identifyCaller(auth: AuthContext, callerId: string): Promise<CallerIdentity> {
   const [settings] = await Promise.all([auth.accounts.settings(), auth.attempts.ping()]);
   const number = readCallerId(callerId, settings.countryCode);
   return {
     origin: { interface: 'phone', source: number?.canonical ?? null },
-    async recognise() {
+    async lookUpCaller() {
       const owner = number && (await auth.accounts.ownerOfNumber(number.spellings));
       return owner ? { by: 'id', value: owner } : null;
     },

@@ -3,7 +3,7 @@ import type { CredentialKind } from '../policy/rule.js';
 import type { Account, Identity, Lookup, Origin, SiteSettings } from './account.js';
 import { admit } from './admit.js';
 import type { AuthContext } from './context.js';
-import { subjectOf } from './head-start.js';
+import { subjectOf } from './early-hash.js';
 import { compare, type Guess } from './lockout/compare.js';
 import { isExempt } from './lockout/exempt-sources.js';
 import { type Judgement, type LimitedSource, Regulator } from './lockout/regulator.js';

@@ -69,7 +69,7 @@ export function applyCycle(database: Database, hasher: Hasher, origin: Origin, c
   const rows = cycle.users.map(({ user, pin }) => ({
     id: user.id,
     sent: user,
-    hash: pin && hasher.adopt(user.id, 'pin', pin),
+    hash: pin && hasher.wrap(user.id, 'pin', pin),
   }));
   return database.transaction(origin, async (transaction) => {
     await takeTurn(transaction, cycle);

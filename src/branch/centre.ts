@@ -33,7 +33,7 @@ export async function provision(
     const users: Cycle['users'] = [];
     for (const { user, hash } of snapshot.users) {
       // A hash that cannot be opened signs nobody in here either, and must not hold up the other users.
-      users.push({ user, pin: hash === null ? null : await auth.hasher.release(user.id, hash).catch(() => null) });
+      users.push({ user, pin: hash === null ? null : await auth.hasher.forBranch(user.id, hash).catch(() => null) });
     }
     const message: Cycle = {
       branch: name,

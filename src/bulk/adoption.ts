@@ -5,7 +5,7 @@ import type { Database } from '../postgres/database.js';
 import { loadCurrent } from './current.js';
 import { type ImportOptions, type ImportReport, importUsers } from './import-users.js';
 import { readUsers } from './read.js';
-import type { Reading, UserRecord } from './records.js';
+import type { ImportedUser, Reading } from './records.js';
 
 const NOT_YET_MARKED = `
   SELECT id FROM vmgate.users u JOIN unnest($1::text[], $2::text[]) AS wanted (extension, context)
@@ -41,7 +41,7 @@ export class AdoptionImport {
   async preview(file: string, spool: string, filesAreLive: boolean): Promise<ImportPreview> {
     const read = readUsers(file, spool);
     const { byExtension } = await loadCurrent(this.database, read.records);
-    const records = read.records.map((record): UserRecord => {
+    const records = read.records.map((record): ImportedUser => {
       const { line, extension, context, pin, adopted } = record;
       const user = byExtension.get(extension ?? null);
       if (!user) return record;

@@ -3,7 +3,7 @@ import { type MailboxOption, parseOptions } from '../pbx/voicemail.js';
 import { type Column, type Columns, columnsOf, keyOf, likenessToHeadings } from './csv-columns.js';
 import { firstCells, type Row, readTable } from './csv-table.js';
 import { recordOfMailbox } from './mailbox-record.js';
-import { BadRow, type Reading, type Remark, splitName, type UserRecord, unlessBad } from './records.js';
+import { BadRow, type ImportedUser, type Reading, type Remark, splitName, unlessBad } from './records.js';
 
 /** Reads users from CSV, by the conventions of Cisco's bulk tool, or as another product exports them. */
 export function readCsv(file: string, text: string, warnings: Remark[]): Reading {
@@ -65,7 +65,7 @@ function hasVoicemail({ cells }: Row, { layout, meanings }: Columns): boolean {
   return !/^(0|n|no|false|off|disabled?)$/i.test(enabled ?? '');
 }
 
-function recordOf(file: string, row: Row, { layout, meanings: columns }: Columns, warnings: Remark[]): UserRecord {
+function recordOf(file: string, row: Row, { layout, meanings: columns }: Columns, warnings: Remark[]): ImportedUser {
   const { line, cells, runsOn } = row;
   if (runsOn) throw new BadRow('a quotation mark is not closed, so the rows below have run into this one');
   if (cells.slice(columns.length).some(Boolean)) {
@@ -117,7 +117,7 @@ function recordOfAsterisks(
   { line, cells }: Row,
   columns: Columns['meanings'],
   warnings: Remark[],
-): UserRecord {
+): ImportedUser {
   // Databases export a missing value in several ways.
   const values = cells.map((cell) => (/^(NULL|\\N)$/.test(cell) ? '' : cell));
   const cell = (column: Column): string => values[columns.indexOf(column)] ?? '';

@@ -2,7 +2,7 @@
 import type { CredentialKind, Rule } from '../policy/rule.js';
 import { only, type Queryable } from '../postgres/database.js';
 import { RULE } from '../postgres/projections.js';
-import type { UserRecord } from './records.js';
+import type { ImportedUser } from './records.js';
 
 /** The columns of `vmgate.users` that an import can set. */
 export interface UserColumns {
@@ -63,7 +63,7 @@ type WithRuleNames<T> = Omit<T, 'credentials'> & {
   credentials: Record<CredentialKind, Omit<CurrentCredential, 'rule'> & { rule: string }>;
 };
 
-export async function loadCurrent(database: Queryable, records: readonly UserRecord[]): Promise<Current> {
+export async function loadCurrent(database: Queryable, records: readonly ImportedUser[]): Promise<Current> {
   const keys = [records.flatMap(({ extension }) => extension ?? []), records.flatMap(({ alias }) => alias ?? [])];
   const rows = await database.query<WithRuleNames<CurrentUser>>(USERS, keys);
   const templates = await database.query<WithRuleNames<{ name: string }>>(TEMPLATES);

@@ -1,7 +1,7 @@
 /** Turns one of Asterisk's mailboxes into a user, whether it comes from a file, a realtime table or FreePBX. */
 import { isPlaceholder } from '../pbx/placeholder-pin.js';
 import type { MailboxOption } from '../pbx/voicemail.js';
-import { BadRow, type Place, type Remark, splitName, type UserRecord } from './records.js';
+import { BadRow, type ImportedUser, type Place, type Remark, splitName } from './records.js';
 
 /** Options that dial out, or that hold a secret. */
 const DROPPED_OPTIONS = /^(dialout|callback|options|imappassword|imapsecret|secret|password|vmsecret)$/;
@@ -20,7 +20,7 @@ export interface AsteriskMailbox extends Place {
 }
 
 /** Whatever Asterisk loads becomes a user. What vmgate cannot keep of it is dropped, with a warning. */
-export function recordOfMailbox(mailbox: AsteriskMailbox, warnings: Remark[], enrolls?: boolean): UserRecord {
+export function recordOfMailbox(mailbox: AsteriskMailbox, warnings: Remark[], enrolls?: boolean): ImportedUser {
   const { file, line, extension, context, password } = mailbox;
   if (!/^\d+$/.test(extension))
     throw new BadRow(`the mailbox ${extension} is not a number, so it cannot be keyed; give it a number, or delete it`);

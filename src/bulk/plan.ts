@@ -4,7 +4,7 @@ import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { strengthFaults } from '../policy/strength.js';
 import type { Current, CurrentCredential, CurrentUser, UserColumns } from './current.js';
-import { BadRow, type Place, type Reading, type UserRecord, unlessBad } from './records.js';
+import { BadRow, type ImportedUser, type Place, type Reading, unlessBad } from './records.js';
 
 export interface PlannedSecret {
   readonly kind: CredentialKind;
@@ -46,7 +46,7 @@ export function planImport({ records, errors, warnings }: Reading, current: Curr
   );
 }
 
-function match({ extension, alias, context }: UserRecord, current: Current): CurrentUser | undefined {
+function match({ extension, alias, context }: ImportedUser, current: Current): CurrentUser | undefined {
   const named = alias === undefined ? undefined : current.byAlias.get(alias.toLowerCase());
   const user = extension === undefined ? named : current.byExtension.get(extension);
   if (extension === undefined && !user) throw new BadRow('a new user needs an Extension');
@@ -70,7 +70,7 @@ function templateNamed(written: string | undefined, { templates, defaultTemplate
 }
 
 function planRow(
-  record: UserRecord,
+  record: ImportedUser,
   user: CurrentUser | undefined,
   current: Current,
   permanent: boolean,

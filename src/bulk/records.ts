@@ -4,7 +4,7 @@ import type { Place, Remark } from '../pbx/remarks.js';
 export type { Place, Remark };
 
 /** A field that is undefined is left as it is; one that is null is cleared. */
-export interface UserRecord extends Place {
+export interface ImportedUser extends Place {
   readonly extension?: string;
   readonly alias?: string;
   readonly firstName?: string;
@@ -26,7 +26,7 @@ export interface UserRecord extends Place {
 }
 
 export interface Reading {
-  readonly records: UserRecord[];
+  readonly records: ImportedUser[];
   /** Bad rows. Each has no record. */
   readonly errors: Remark[];
   readonly warnings: Remark[];

@@ -36,7 +36,7 @@ export interface QueueTicket {
   /** Resolves when the call is to hear its first prompt. That is at once, except in a burst. */
   readonly turn: Promise<void>;
   /** To be called once the caller has signed in or gone. */
-  giveUp(): void;
+  release(): void;
 }
 
 /**
@@ -87,7 +87,7 @@ export class LoadShedder {
   }
 
   /** Null if the call is to be turned away. One number that calls without pause cannot use up what the others need. */
-  admit(callerId: string): QueueTicket | null {
+  enqueue(callerId: string): QueueTicket | null {
     if (performance.now() >= this.forgetAt) {
       this.recent.clear();
       this.forgetAt = performance.now() + RECENT_MS;
@@ -96,13 +96,13 @@ export class LoadShedder {
     this.recent.add(callerId);
     this.signingIn++;
     let isHeld = true;
-    const giveUp = (): void => {
+    const release = (): void => {
       if (isHeld) this.signingIn--;
       isHeld = false;
     };
     const turn = new Promise<void>((resolve) => this.queue.push(resolve));
-    this.release();
-    return { turn, giveUp };
+    this.startWaitingCalls();
+    return { turn, release };
   }
 
   private get isOverloaded(): boolean {
@@ -121,7 +121,7 @@ export class LoadShedder {
     this.rate = Math.max(this.rate * by, this.initial * LOWEST_SHARE);
   }
 
-  private release(): void {
+  private startWaitingCalls(): void {
     const now = performance.now();
     clearTimeout(this.timer);
     while (this.queue.length > 0 && this.nextTurn <= now) {
@@ -129,6 +129,6 @@ export class LoadShedder {
       this.nextTurn = Math.max(this.nextTurn, now - UNPACED_MS) + 1000 / rate;
       this.queue.shift()?.();
     }
-    if (this.queue.length > 0) this.timer = setTimeout(() => this.release(), this.nextTurn - now).unref();
+    if (this.queue.length > 0) this.timer = setTimeout(() => this.startWaitingCalls(), this.nextTurn - now).unref();
   }
 }

@@ -36,7 +36,7 @@ export interface Choice {
 }
 
 /** The site's own recording comes first, then vmgate's translation, then Asterisk's recordings. */
-export function choose(prompt: Prompt, { language, prefersStock, replaced, installed }: Voice): Choice {
+export function recordingsOf(prompt: Prompt, { language, prefersStock, replaced, installed }: Voice): Choice {
   const { stock, same, standIn } = PROMPTS[prompt];
   const english = (prefersStock && !replaced[prompt] && same) || [soundOf(prompt, replaced)];
   if (isEnglish(language) || replaced[prompt]) return { sounds: english, is: 'right' };
@@ -56,7 +56,7 @@ export function choose(prompt: Prompt, { language, prefersStock, replaced, insta
 function expiryIn(days: number, voice: Voice): string[] | null {
   const { language } = voice;
   const opening = translated('expires-in', language);
-  if (!opening || choose('expires-in', voice).sounds[0] !== opening) return null;
+  if (!opening || recordingsOf('expires-in', voice).sounds[0] !== opening) return null;
   const whole = days === 1 && translated('expires-in', language, 'one');
   if (whole) return [`sound:${whole}`];
   const form = new Intl.PluralRules(baseOf(language)).select(days);
@@ -78,7 +78,7 @@ export function playlistOf(sounds: readonly Sound[], voice: Voice): Playlist {
   for (const sound of sounds) {
     if (typeof sound === 'object') media.push(`recording:${sound.name}`);
     else if (typeof sound === 'string') {
-      const choice = choose(sound, voice);
+      const choice = recordingsOf(sound, voice);
       media.push(...choice.sounds.map((name) => `sound:${name}`));
       before = choice.is;
     } else if (before !== 'vague') {

@@ -4,11 +4,17 @@ import { collect, command, lazy, matching, reporting, wholeNumber } from './decl
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
+const APP_HELP = 'with several vmgate servers, the ARI_APP of one; repeat it for each, in the order to try them';
 const word = matching(/^[\w.+*-]+$/, 'letters, digits or dashes');
 
 function addServerCommands(program: Command): void {
-  command(program, 'serve', 'take calls, using the services that the environment names', 'vmgate serve')
-    .option('--branch', 'take users from a centre')
+  command(
+    program,
+    'serve',
+    'run the server, with the Asterisk, Redis and PostgreSQL that are set in .env',
+    'vmgate serve',
+  )
+    .option('--branch', 'run as a branch site, whose users are sent to it by a central vmgate')
     .action(lazy(() => import('./commands/serve.js'), 'serve'));
   command(
     program,
@@ -16,7 +22,7 @@ function addServerCommands(program: Command): void {
     'run Asterisk, Redis, PostgreSQL and the server together, on loopback',
     'SIP_PORT=5070 vmgate standalone',
   )
-    .option('--branch', 'take users from a centre')
+    .option('--branch', 'run as a branch site, whose users are sent to it by a central vmgate')
     .option('--imap', 'also run Dovecot, and serve messages over IMAP')
     .option('--speech', 'listen for spoken PINs; in a new home, mailbox 1001 may use them')
     .action(lazy(() => import('./commands/standalone.js'), 'standalone'));
@@ -75,7 +81,7 @@ function addPbxCommands(program: Command): void {
       '--skip-bad-mailboxes',
       'go on without the mailboxes that cannot be imported; nobody can then open those by phone',
     )
-    .option('--app <name>', 'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)', apps)
+    .option('--app <name>', APP_HELP, apps)
     .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
     .action(lazy(() => import('./commands/adopt.js'), 'adopt'));
   command(
@@ -86,7 +92,7 @@ function addPbxCommands(program: Command): void {
   )
     .argument('[folder]', 'where to write them', '.')
     .option('--sounds <folder>', "copy vmgate's prompts into this sounds folder of Asterisk's")
-    .option('--app <name>', 'the ARI_APP of a node; repeat it for each, in order (default: ARI_APP)', apps)
+    .option('--app <name>', APP_HELP, apps)
     .option('--database-host <host>', 'where Asterisk reaches PostgreSQL (default: as in DATABASE_URL)')
     .action(lazy(() => import('./commands/asterisk-config.js'), 'asteriskConfig'));
 }
@@ -103,7 +109,7 @@ function addUserCommands(program: Command): void {
     .option('--first-name <name>', 'given name')
     .option('--last-name <name>', 'family name')
     .option('--alias <alias>', 'sign-in name (default: the extension)')
-    .option('--email <address>', 'where Asterisk mails new messages')
+    .option('--email <address>', 'their address, for notices and invitations')
     .option('--template <name>', 'template to start from')
     .option('--alternate <number>', 'another number of theirs; may be repeated', collect)
     .option('--invite', 'mail them a link to choose their PIN, in place of printing a one-time PIN')
@@ -115,7 +121,7 @@ function addUserCommands(program: Command): void {
   reporting(
     user,
     'show <extension>',
-    'show a user, and why they can or cannot sign in',
+    'show a user, found by extension or alias, and why they can or cannot sign in',
     'vmgate user show 2001',
   ).action(lazy(load, 'show'));
   reporting(
@@ -182,7 +188,7 @@ function addCredentialCommands(program: Command): void {
   command(
     program.command('pepper').description('recover from a lost pepper'),
     'reset',
-    'delete the hashes that CREDENTIAL_PEPPER cannot open, keep the users, and issue one-time PINs',
+    'start again with a new CREDENTIAL_PEPPER: users are kept, and get one-time PINs in place of those that are lost',
     'vmgate pepper reset --pins new-pins.csv',
   )
     .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
@@ -262,19 +268,19 @@ function addBranchCommands(program: Command): void {
   reporting(
     branch,
     'provision <name>',
-    'run a cycle now, and wait for its result',
+    'send a branch its users now, and wait for the result',
     'vmgate branch provision north',
   ).action(lazy(load, 'provision'));
   reporting(
     branch,
     'list',
-    'list branches, with their last cycle and whether changes are waiting',
+    'list branches, with when each was last sent its users, and whether changes are waiting',
     'vmgate branch list',
   ).action(lazy(load, 'list'));
   command(
     branch,
     'remove <name>',
-    'forget a branch; first unassign its users and run a cycle',
+    'forget a branch; first unassign its users and run "vmgate branch provision"',
     'vmgate branch remove north',
   ).action(lazy(load, 'remove'));
 }

@@ -13,7 +13,7 @@ export interface Dialogue {
   readonly speech: SpeechRecogniser | null;
   readonly origin: Origin;
   /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. */
-  recognise(): Promise<Identity | null>;
+  lookUpCaller(): Promise<Identity | null>;
   /** Carries the call's id. It is never given anything that the caller keyed. */
   readonly log: Logger;
 }

@@ -5,7 +5,7 @@ import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
 import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
-import { PinPrompt, refusal, SHORTEST_COMMON_PIN, type Wanted } from './pin-prompt.js';
+import { PinPrompt, type RequestedMailbox, refusal, SHORTEST_COMMON_PIN } from './pin-prompt.js';
 
 export interface SignedIn extends Admission {
   /** No PIN was asked for. */
@@ -53,7 +53,7 @@ async function askForMailbox(
   dropIn: DropIn,
   prompt: PinPrompt,
   question: Sound[],
-): Promise<Wanted> {
+): Promise<RequestedMailbox> {
   const { call } = dialogue;
   // A bare # means the caller's own mailbox.
   const options = { star: dropIn.hasStarExit, pound: call.callerId !== '', again: ['mailbox'] } as const;

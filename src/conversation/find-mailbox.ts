@@ -2,16 +2,16 @@
 import type { Identity } from '../auth/account.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Dialogue } from './dialogue.js';
-import type { Wanted } from './pin-prompt.js';
+import type { RequestedMailbox } from './pin-prompt.js';
 
 /** A number this long is an outside one. */
 const OUTSIDE_NUMBER = /^\d{7,}$/;
 
-const exists = ({ identity }: Wanted): boolean => identity.by !== 'nobody';
+const exists = ({ identity }: RequestedMailbox): boolean => identity.by !== 'nobody';
 
 /** `nobody` if there is no such mailbox within reach, so that a guess at it is never charged to a real one. */
-export async function findMailbox(dialogue: Dialogue, { context }: DropIn, number: string): Promise<Wanted> {
-  const byNumber = (value: string, within: string | null): Promise<Wanted | null> =>
+export async function findMailbox(dialogue: Dialogue, { context }: DropIn, number: string): Promise<RequestedMailbox> {
+  const byNumber = (value: string, within: string | null): Promise<RequestedMailbox | null> =>
     withinReach(dialogue, within, { by: 'number', value }, value);
   const direct = await byNumber(number, context);
   const alias = direct ? null : await dialogue.call.aliasOf(number, context);
@@ -22,15 +22,15 @@ export async function findMailbox(dialogue: Dialogue, { context }: DropIn, numbe
 }
 
 /** The mailbox of the caller's own number, which may be an alternate extension. */
-export async function callersMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<Wanted> {
-  const recognised = await dialogue.recognise();
+export async function callersMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<RequestedMailbox> {
+  const recognised = await dialogue.lookUpCaller();
   const found = recognised && (await withinReach(dialogue, dropIn.context, recognised));
   return found ?? findMailbox(dialogue, dropIn, dialogue.call.callerId);
 }
 
 export interface NamedMailbox {
   /** Null if the caller is to key one. */
-  readonly wanted: Wanted | null;
+  readonly wanted: RequestedMailbox | null;
   /** It is the very mailbox that the dialplan wrote, and exists. */
   readonly isExact?: boolean;
   /** The dialplan passed on the number of a phone that has no mailbox, so its caller may ask for another. */
@@ -57,7 +57,7 @@ async function withinReach(
   context: string | null,
   identity: Identity,
   extension?: string,
-): Promise<Wanted | null> {
+): Promise<RequestedMailbox | null> {
   const lookup = await auth.accounts.lookUp(identity, 'pin');
   const { account } = lookup;
   if (!account?.extension || account.extension !== (extension ?? account.extension)) return null;

@@ -9,7 +9,7 @@ const MAX_CHANGES_OF_MAILBOX = 3;
 export async function signInAtLogin(dialogue: Dialogue): Promise<Admission> {
   const { auth } = dialogue;
   const prompt = new PinPrompt(dialogue);
-  let known = await dialogue.recognise();
+  let known = await dialogue.lookUpCaller();
 
   for (let changes = 0; changes <= MAX_CHANGES_OF_MAILBOX; ) {
     const identity = known ?? (await askForMailbox(prompt));

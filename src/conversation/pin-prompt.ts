@@ -1,5 +1,5 @@
 import type { Identity, Lookup } from '../auth/account.js';
-import { HeadStart } from '../auth/head-start.js';
+import { EarlyHash } from '../auth/early-hash.js';
 import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
@@ -30,7 +30,7 @@ export function refusal({ log, origin }: Dialogue, reason: Refusal): Goodbye {
 }
 
 /** A mailbox that a caller is asking for, which may not exist. */
-export interface Wanted {
+export interface RequestedMailbox {
   readonly identity: Identity;
   readonly lookup: Lookup;
 }
@@ -45,7 +45,7 @@ const keysOf = (entry: Entry | null): string | null =>
 
 /** Asks for the mailbox numbers and PINs of one call, and checks the PINs. */
 export class PinPrompt {
-  private readonly headStart: HeadStart;
+  private readonly earlyHash: EarlyHash;
   private readonly spoken: SpokenPin;
   private tries = 0;
   /** A wrong PIN ended in a pause, so the next entry may be the rest of it. */
@@ -53,7 +53,7 @@ export class PinPrompt {
   private lastMailbox: Entry | null = null;
 
   constructor(private readonly dialogue: Dialogue) {
-    this.headStart = new HeadStart(dialogue.auth);
+    this.earlyHash = new EarlyHash(dialogue.auth);
     this.spoken = new SpokenPin(dialogue);
   }
 
@@ -65,17 +65,17 @@ export class PinPrompt {
   }
 
   /** After an unfinished PIN, too few digits are taken for the rest of it, so that one slow entry is one guess. */
-  async ask({ identity, lookup }: Wanted, question: readonly Sound[], options: AskOptions): Promise<Entry> {
+  async ask({ identity, lookup }: RequestedMailbox, question: readonly Sound[], options: AskOptions): Promise<Entry> {
     const spoken = await this.spoken.ask(lookup, question.slice(1), options.again?.slice(1));
     if (spoken) return spoken;
     const enough = lookup.rule.minLength;
-    const onDigit = this.headStart.expect(identity, lookup);
+    const onDigit = this.earlyHash.expect(identity, lookup);
     const isRest = (entry: Entry): boolean => entry.is === 'digits' && entry.digits.length < enough;
     return this.askPastRest(question, { ...options, enough, onDigit }, isRest);
   }
 
   /** Null for a wrong PIN. Throws a `Goodbye` if there is no use in trying again. */
-  async check({ identity }: Wanted, pin: Pin): Promise<Admission | null> {
+  async check({ identity }: RequestedMailbox, pin: Pin): Promise<Admission | null> {
     const { auth, origin, log } = this.dialogue;
     const outcome = await signIn(auth, {
       identity,
@@ -83,7 +83,7 @@ export class PinPrompt {
       secret: pin.digits,
       isSpoken: pin.endedBy === 'speech',
       origin,
-      headStart: this.headStart,
+      earlyHash: this.earlyHash,
     });
     switch (outcome.is) {
       case 'admitted':

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { Probe } from '../ari/inspection.js';
 import { readExactly } from '../pbx/adopt/draft.js';
 import {
-  type Console,
+  type AsteriskCli,
   type Folders,
   foldersOf,
   type LoadedDialplan,
@@ -14,7 +14,7 @@ import { readVoicemail, type Voicemail } from '../pbx/voicemail.js';
 
 /** What ARI cannot show, and so can be seen only on Asterisk's own machine. */
 export interface LocalPbx {
-  readonly asterisk: Console;
+  readonly asterisk: AsteriskCli;
   readonly folders: Folders;
   readonly dialplan: LoadedDialplan;
   readonly voicemail: Voicemail;

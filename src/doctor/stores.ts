@@ -75,7 +75,10 @@ async function checkPeppers(database: Database, keyring: Keyring): Promise<Findi
     return fault('pepper', 'stored hashes were made with a pepper that is not configured', fix);
   }
   if (used.some((id) => !Object.values(keyring.currentIds).includes(id)))
-    return good('pepper', 'a running server is moving the hashes to it; keep CREDENTIAL_PEPPER_PREVIOUS for now');
+    return good(
+      'pepper',
+      'some hashes are still under an older key, and a running server converts them; if CREDENTIAL_PEPPER_PREVIOUS is set, keep it for now',
+    );
   return good(
     'pepper',
     `matches the stored hashes${keyring.hasPrevious ? '; CREDENTIAL_PEPPER_PREVIOUS can be removed' : ''}`,

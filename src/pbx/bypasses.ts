@@ -1,7 +1,7 @@
 /** Finds the ways into a mailbox that do not go through vmgate, and says what replaces each. */
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { Console, Folders, LoadedDialplan } from './console.js';
+import type { AsteriskCli, Folders, LoadedDialplan } from './console.js';
 import { isVmgates } from './dialplan.js';
 import { Ini } from './ini.js';
 import { at } from './remarks.js';
@@ -105,7 +105,7 @@ function inAgi({ priorities }: LoadedDialplan, { agi }: Folders): Bypass[] {
 }
 
 /** Asterisk can fetch only one row at a time, so this names the first of each kind in each table. */
-async function inRealtime({ links }: LoadedDialplan, asterisk: Console): Promise<Bypass[]> {
+async function inRealtime({ links }: LoadedDialplan, asterisk: AsteriskCli): Promise<Bypass[]> {
   const families = links.flatMap(({ kind, target }) =>
     kind === 'switch' && /^realtime\b/i.test(target) ? [/@([\w-]+)/.exec(target)?.[1] ?? 'extensions'] : [],
   );
@@ -129,7 +129,7 @@ async function inRealtime({ links }: LoadedDialplan, asterisk: Console): Promise
 
 /** All that the running Asterisk has. `isHandled` leaves out the priorities that the caller sees to itself. */
 export async function findBypasses(
-  asterisk: Console,
+  asterisk: AsteriskCli,
   dialplan: LoadedDialplan,
   folders: Folders,
   isHandled: (source: string) => boolean = () => false,

@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { type Mailbox, nameOf } from '../call/line.js';
 
 /** Runs one command, and resolves to what it printed. */
-export type Console = (command: string) => Promise<string>;
+export type AsteriskCli = (command: string) => Promise<string>;
 
 const DEADLINE_MS = 30_000;
 /** The longest path that a socket can have. Asterisk cuts a longer one short. */
@@ -13,7 +13,7 @@ const MAX_SOCKET_PATH = 107;
 
 /** Speaks to the control socket as `asterisk -rx` does, for where that program is not at hand. */
 export const socketConsole =
-  (runFolder: string): Console =>
+  (runFolder: string): AsteriskCli =>
   async (command) => {
     const socket = connect(join(runFolder, 'asterisk.ctl').slice(0, MAX_SOCKET_PATH));
     socket.setTimeout(DEADLINE_MS, () => socket.destroy(new Error("Asterisk's console did not answer")));
@@ -30,7 +30,7 @@ export interface Folders {
   readonly agi: string;
 }
 
-export async function foldersOf(asterisk: Console): Promise<Folders> {
+export async function foldersOf(asterisk: AsteriskCli): Promise<Folders> {
   const settings = await asterisk('core show settings');
   const folder = (name: string): string => {
     const found = new RegExp(`^\\s*${name} directory:\\s+(.*\\S)`, 'im').exec(settings)?.[1];
@@ -41,7 +41,7 @@ export async function foldersOf(asterisk: Console): Promise<Folders> {
   return { config, modules, spool, data: folder('Data'), agi: folder('AGI Scripts') };
 }
 
-export async function runningModules(asterisk: Console): Promise<string[]> {
+export async function runningModules(asterisk: AsteriskCli): Promise<string[]> {
   const rows = (await asterisk('module show')).matchAll(/^(\w+\.so) .*\d +Running\b/gm);
   return [...rows].map(([, name = '']) => name);
 }
@@ -61,7 +61,7 @@ export interface LoadedDialplan {
   readonly links: readonly { readonly context: string; readonly kind: 'include' | 'switch'; readonly target: string }[];
 }
 
-export async function loadedDialplan(asterisk: Console): Promise<LoadedDialplan> {
+export async function loadedDialplan(asterisk: AsteriskCli): Promise<LoadedDialplan> {
   const priorities: LoadedPriority[] = [];
   const links: LoadedDialplan['links'][number][] = [];
   let [context, extension] = ['', ''];
@@ -82,7 +82,7 @@ export interface RealtimeMailbox extends Mailbox {
 }
 
 /** The mailboxes that realtime has in these contexts. Asterisk cannot list the contexts themselves. */
-export async function realtimeMailboxes(asterisk: Console, contexts: Iterable<string>): Promise<RealtimeMailbox[]> {
+export async function realtimeMailboxes(asterisk: AsteriskCli, contexts: Iterable<string>): Promise<RealtimeMailbox[]> {
   const found: RealtimeMailbox[] = [];
   for (const context of [...new Set(contexts)].filter((name) => /^[\w.-]+$/.test(name))) {
     for (const row of (await asterisk(`voicemail show users for ${context}`)).split('=== Mailbox ...').slice(1)) {
@@ -100,19 +100,19 @@ export const contextsNamedIn = ({ priorities }: LoadedDialplan): string[] =>
   priorities.flatMap(({ call }) => (/voicemail|authenticate/i.test(call) && /@([\w.-]+)/.exec(call)?.[1]) || []);
 
 /** Null if `VoiceMailMain` is there. Debian's package loads two voicemail modules, and the second removes the first's applications. */
-export async function whyNoVoicemail(asterisk: Console): Promise<string | null> {
+export async function whyNoVoicemail(asterisk: AsteriskCli): Promise<string | null> {
   if (/^\s*VoiceMailMain:/m.test(await asterisk('core show applications like voicemailmain'))) return null;
   return 'Asterisk has no VoiceMailMain. In modules.conf, load app_voicemail.so, noload app_voicemail_odbc.so and app_voicemail_imap.so, and restart it.';
 }
 
 /** The numbered mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
-async function loadedMailboxes(asterisk: Console): Promise<Mailbox[]> {
+async function loadedMailboxes(asterisk: AsteriskCli): Promise<Mailbox[]> {
   const rows = (await asterisk('voicemail show users')).matchAll(/^(\S+) +(\d+) /gm);
   return [...rows].map(([, context = '', extension = '']) => ({ context, extension }));
 }
 
 /** Those of them that are in no file that can be read, such as the output of `#exec`. */
-export async function unwrittenMailboxes(asterisk: Console, written: readonly Mailbox[]): Promise<Mailbox[]> {
+export async function unwrittenMailboxes(asterisk: AsteriskCli, written: readonly Mailbox[]): Promise<Mailbox[]> {
   const names = new Set(written.map((mailbox) => nameOf(mailbox).toLowerCase()));
   return (await loadedMailboxes(asterisk)).filter((mailbox) => !names.has(nameOf(mailbox).toLowerCase()));
 }

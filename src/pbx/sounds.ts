@@ -1,7 +1,7 @@
 import type { Probe } from '../ari/inspection.js';
 import { installedIn } from '../ari/sound-index.js';
 import { isPrompt, PROMPTS, type Prompt, type PromptSounds } from '../call/prompts.js';
-import { choose, isEnglish, playlistOf } from '../call/voice.js';
+import { isEnglish, playlistOf, recordingsOf } from '../call/voice.js';
 
 const OTHER_SOUNDS = ['auth-thankyou', 'beep', 'digits/1', 'silence/4', 'silence/5'];
 /** Between them they need every plural form. */
@@ -47,7 +47,11 @@ export async function checkSounds(probe: Probe, replaced: PromptSounds): Promise
     const missing: string[] = [];
     for (const sound of new Set([...media.flatMap((each) => /^sound:(.*)/.exec(each)?.[1] ?? []), ...OTHER_SOUNDS]))
       if (!(await probe.canPlay(sound, language))) missing.push(sound);
-    checks.push({ language, missing, inEnglish: spoken.filter((prompt) => choose(prompt, voice).is === 'english') });
+    checks.push({
+      language,
+      missing,
+      inEnglish: spoken.filter((prompt) => recordingsOf(prompt, voice).is === 'english'),
+    });
   }
   return checks;
 }

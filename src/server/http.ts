@@ -12,7 +12,7 @@ import type { Core } from './core.js';
 const BODY_BYTES = 16 * 1024;
 const REQUEST_MS = 30_000;
 
-export interface Role {
+export interface NodeRole {
   /** Takes its users from a centre. */
   readonly branch?: boolean;
   /** Is on loopback, where nobody else can reach it. */
@@ -20,7 +20,7 @@ export interface Role {
 }
 
 /** Resolves, once listening, to the function that stops it. */
-export async function startHttp(core: Core, health: Health, role: Role): Promise<() => Promise<void>> {
+export async function startHttp(core: Core, health: Health, role: NodeRole): Promise<() => Promise<void>> {
   const { settings, metrics, log } = core;
   const options = {
     forceCloseConnections: true,

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Environment } from '../settings/environment.js';
 import { readAllSettings } from '../settings/settings.js';
 import { Core } from './core.js';
-import { type Role, startHttp } from './http.js';
+import { type NodeRole, startHttp } from './http.js';
 import { startImap } from './imap.js';
 import { startMail } from './mail.js';
 import { startSpeech } from './speech.js';
@@ -18,7 +18,7 @@ export interface Server {
   stop(drainMs?: number): Promise<void>;
 }
 
-export interface ServerOptions extends Role {
+export interface ServerOptions extends NodeRole {
   /** Gives up the wait for the database. */
   readonly signal?: AbortSignal;
 }

@@ -23,7 +23,7 @@ export class Telephony {
     const rates = { ceiling: settings.MAX_CALLS_PER_SECOND, initial: CALLS_PER_CORE * availableParallelism() };
     const shedder = new LoadShedder(rates);
     const consider = (callerId: string): QueueTicket | Decline => {
-      const result = this.draining ? 'draining' : (shedder.admit(callerId) ?? 'busy');
+      const result = this.draining ? 'draining' : (shedder.enqueue(callerId) ?? 'busy');
       metrics.calls.inc({ result: typeof result === 'string' ? result : 'taken' });
       return result;
     };

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { HeadStart } from '../../src/auth/head-start.js';
+import { EarlyHash } from '../../src/auth/early-hash.js';
 import { signIn } from '../../src/auth/sign-in.js';
 import { NEW_PIN, PHONE, PIN, Stores, tally, times, WRONG_PIN } from '../support/stores.js';
 
@@ -11,8 +11,8 @@ afterAll(() => stores.stop());
 async function keyed(extension, digits) {
   const auth = await stores.node();
   const hashed = vi.spyOn(auth.hasher, 'verify');
-  const [headStart, identity] = [new HeadStart(auth), { by: 'number', value: extension }];
-  const onDigit = headStart.expect(identity, await auth.accounts.lookUp(identity, 'pin'));
+  const [earlyHash, identity] = [new EarlyHash(auth), { by: 'number', value: extension }];
+  const onDigit = earlyHash.expect(identity, await auth.accounts.lookUp(identity, 'pin'));
   for (let length = 1; length <= digits.length; length++) {
     onDigit(digits.slice(0, length));
     await hashed.mock.results.at(-1)?.value;
@@ -24,7 +24,7 @@ async function keyed(extension, digits) {
       secret,
 
       origin: PHONE,
-      headStart,
+      earlyHash,
     });
     return outcome.reason ?? outcome.is;
   };

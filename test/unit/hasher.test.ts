@@ -68,7 +68,7 @@ test('hashes stored in each form of version 1 still open', async () => {
 
 test('the key that a branch is sent opens no password hash, new or sealed from an earlier release', async () => {
   const centre = hasher(A);
-  const { key } = await centre.release('emma', await centre.hash('emma', 'pin', '0123'));
+  const { key } = await centre.forBranch('emma', await centre.hash('emma', 'pin', '0123'));
   const opens = async (stored) => {
     const hash = parseHash(stored);
     if (hash.form === 'wrapped') return openBox(Buffer.from(key, 'hex'), hash.box) !== null;

@@ -16,13 +16,13 @@ async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
     if (now % 10 === 0) shedder.measure(delay);
     if (full && now % 50 === 0) full = shedder.isFull();
     for (const [index, [gap, callerId]] of streams.entries()) {
-      const place = now % gap === 0 && !full && shedder.admit(callerId(now));
+      const place = now % gap === 0 && !full && shedder.enqueue(callerId(now));
       if (!place) continue;
       full = shedder.isFull();
       const began = performance.now();
       place.turn.then(() => {
         taken[index].push({ at: now, wait: performance.now() - began });
-        setTimeout(place.giveUp, 2500);
+        setTimeout(place.release, 2500);
       });
     }
   }
@@ -39,7 +39,7 @@ test('calls that the machine keeps up with are all taken, without a wait', async
 test('forty at once from one number are all taken, and spread out', async () => {
   const shedder = new LoadShedder({ ceiling: 1000, initial: 36 });
   let started = 0;
-  for (let count = 0; count < 40; count++) shedder.admit('1001').turn.then(() => started++);
+  for (let count = 0; count < 40; count++) shedder.enqueue('1001').turn.then(() => started++);
   await vi.advanceTimersByTimeAsync(0);
   expect(started).toBeLessThan(10);
   await vi.advanceTimersByTimeAsync(2000);

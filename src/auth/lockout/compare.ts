@@ -1,18 +1,18 @@
 import type { Account, Origin } from '../account.js';
 import type { AuthContext } from '../context.js';
-import type { HeadStart } from '../head-start.js';
+import type { EarlyHash } from '../early-hash.js';
 import { type Comparison, StoreUnavailable } from '../stores.js';
 
 export interface Guess {
   readonly secret: string;
   readonly origin: Origin;
-  readonly headStart?: HeadStart;
+  readonly earlyHash?: EarlyHash;
 }
 
 /** Compares a guess, doing the same work whether or not the account exists. Only the regulator may call for this. */
 export async function compare(
   auth: AuthContext,
-  { secret, headStart, origin }: Guess,
+  { secret, earlyHash, origin }: Guess,
   subject: string,
   account: Account | null,
   begin: () => void,
@@ -29,7 +29,7 @@ export async function compare(
   const isMailClient = origin.interface === 'imap';
   const [, ...replaced] = isMailClient && account ? await auth.accounts.recentHashes(account, 2) : [];
   const hash = account?.credential.secret?.hash ?? null;
-  const early = headStart?.verdictOn(hash, secret);
+  const early = earlyHash?.verdictOn(hash, secret);
   hasher.requirePepper(hash);
   if (!early && hasher.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
 

@@ -78,18 +78,19 @@ export class Hasher {
     const hash = parseHash(stored);
     if (hash?.form === 'sha256') return this.stretch(userId, kind, hash.salt, hash.digest);
     const keyed = hash && this.unwrap(userId, hash);
-    return keyed && this.adopt(userId, kind, keyed);
+    return keyed && this.wrap(userId, kind, keyed);
   }
 
   /** A PIN's hash in the form that a branch is sent. Its key tells nothing of the pepper, or of any password. */
-  async release(userId: string, stored: string): Promise<Keyed | null> {
+  async forBranch(userId: string, stored: string): Promise<Keyed | null> {
     const hash = parseHash(stored);
-    if (hash?.form === 'sha256') return this.release(userId, await this.stretch(userId, 'pin', hash.salt, hash.digest));
+    if (hash?.form === 'sha256')
+      return this.forBranch(userId, await this.stretch(userId, 'pin', hash.salt, hash.digest));
     return hash && this.unwrap(userId, hash);
   }
 
   /** The stored form, under this pepper, of a hash that was made under another. */
-  adopt(userId: string, kind: CredentialKind, keyed: Keyed): string {
+  wrap(userId: string, kind: CredentialKind, keyed: Keyed): string {
     const box = closeBox(this.keyring.key(`user ${userId}`, kind), JSON.stringify(keyed));
     return formatHash({ form: 'wrapped', pepperId: this.keyring.currentIds[kind], box });
   }

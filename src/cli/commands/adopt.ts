@@ -10,7 +10,7 @@ import { type AdoptionPlan, changesNothing, planAdoption } from '../../pbx/adopt
 import { foldersOfSite, survey } from '../../pbx/adopt/site.js';
 import { applyUndo, planUndo } from '../../pbx/adopt/undo.js';
 import type { Users } from '../../pbx/adopt/users.js';
-import type { Console } from '../../pbx/console.js';
+import type { AsteriskCli } from '../../pbx/console.js';
 import { databaseValues } from '../../pbx/shipped-config.js';
 import { admitAsterisk, chooseAsteriskLogin, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
 import type { Database } from '../../postgres/database.js';
@@ -55,7 +55,7 @@ export async function adopt(given: string, options: Options): Promise<void> {
   }
 }
 
-function consoleOf(folder: string): Console {
+function consoleOf(folder: string): AsteriskCli {
   const config = join(folder, 'asterisk.conf');
   return async (command) => {
     const program = findOnPath('asterisk');
@@ -198,7 +198,7 @@ async function undo(folder: string, options: Options, questions: Questions): Pro
   say(...[...plan.files].map(([file, bytes]) => `${bytes ? 'Restore' : 'Remove'} ${file}${kept(file)}`), ...plan.notes);
   say(
     'Each PIN will be as it was when its mailbox was adopted. Users stay in vmgate, and any added only there lose their mailboxes.',
-    'Whatever you changed by hand in AEL, Lua, AGI or realtime is yours to change back.',
+    'If you changed AEL, Lua, AGI or a realtime table by hand, change that back yourself.',
   );
   if (!(await confirmed(options, questions))) return;
 

@@ -1,6 +1,6 @@
 import { utimesSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { type Console, runningModules } from '../console.js';
+import { type AsteriskCli, runningModules } from '../console.js';
 import { isVoicemailModule, POSTGRES_DRIVER } from '../modules.js';
 
 const RELOADED_FOR: Readonly<Record<string, RegExp>> = {
@@ -11,16 +11,16 @@ const RELOADED_FOR: Readonly<Record<string, RegExp>> = {
 };
 
 /** Has Asterisk read these files again, by reloads that drop no call. */
-export async function reloadConnection(asterisk: Console, files: readonly string[]): Promise<void> {
+export async function reloadConnection(asterisk: AsteriskCli, files: readonly string[]): Promise<void> {
   for (const [module, names] of Object.entries(RELOADED_FOR))
     if (files.some((file) => names.test(basename(file)))) await asterisk(`module reload ${module}`);
 }
 
-export async function reloadDialplan(asterisk: Console): Promise<void> {
+export async function reloadDialplan(asterisk: AsteriskCli): Promise<void> {
   await asterisk('module reload pbx_config.so');
 }
 
-export async function reloadMailboxes(asterisk: Console, configFolder: string): Promise<void> {
+export async function reloadMailboxes(asterisk: AsteriskCli, configFolder: string): Promise<void> {
   // app_voicemail would take a change to a secret.conf alone for no change at all.
   utimesSync(join(configFolder, 'voicemail.conf'), new Date(), new Date());
   await asterisk(`module reload ${(await runningModules(asterisk)).find(isVoicemailModule)}`);

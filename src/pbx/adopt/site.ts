@@ -2,7 +2,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import {
-  type Console,
+  type AsteriskCli,
   type Folders,
   foldersOf,
   type LoadedDialplan,
@@ -16,7 +16,7 @@ import { readVoicemail, type Voicemail } from '../voicemail.js';
 import { Draft, type Stage } from './draft.js';
 
 export interface Site {
-  readonly asterisk: Console;
+  readonly asterisk: AsteriskCli;
   readonly folders: Folders;
   readonly modules: readonly string[];
   readonly loaded: LoadedDialplan;
@@ -32,14 +32,14 @@ export interface Site {
 }
 
 /** Throws unless the Asterisk that answers is the one whose configuration is in `folder`. */
-export async function foldersOfSite(asterisk: Console, folder: string): Promise<Folders> {
+export async function foldersOfSite(asterisk: AsteriskCli, folder: string): Promise<Folders> {
   const folders = await foldersOf(asterisk);
   if (!existsSync(folders.config) || realpathSync(folders.config) !== folder)
     throw new Error(`the Asterisk that is running reads ${folders.config}, not ${folder}`);
   return { ...folders, config: folder };
 }
 
-export async function survey(asterisk: Console, folder: string): Promise<Site> {
+export async function survey(asterisk: AsteriskCli, folder: string): Promise<Site> {
   const folders = await foldersOfSite(asterisk, folder);
   const path = (name: string): string => join(folder, name);
   const draft = new Draft();

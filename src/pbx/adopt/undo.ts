@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
-import { type Console, loadedDialplan } from '../console.js';
+import { type AsteriskCli, loadedDialplan } from '../console.js';
 import { isVmgates, type Priority, prioritiesOf } from '../dialplan.js';
 import { Ini } from '../ini.js';
 import { isPlaceholder } from '../placeholder-pin.js';
@@ -133,7 +133,7 @@ function mailboxesLeftShut(folder: string, files: ReadonlyMap<string, Buffer | n
 }
 
 /** `asterisk` is null if it is not running. */
-export async function applyUndo(plan: UndoPlan, asterisk: Console | null): Promise<void> {
+export async function applyUndo(plan: UndoPlan, asterisk: AsteriskCli | null): Promise<void> {
   const { folder, backups, files } = plan;
   // Asterisk would refuse a file that includes one that has gone, so those go last.
   for (const [file, bytes] of files) if (bytes) putFile(file, bytes);

@@ -18,7 +18,7 @@ export const subjectOf = (auth: AuthContext, identity: Identity, { account }: Lo
  * Hashes a PIN while the caller is still reaching for `#`. The verdict goes only to `signIn`, which asks for it
  * after reserving the attempt; any other is thrown away unseen.
  */
-export class HeadStart {
+export class EarlyHash {
   private hashesLeft = MAX_HASHES;
   private early: Early | null = null;
 

@@ -2,12 +2,12 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Rest } from './rest.js';
 
 const CHECK_MS = 50;
-/** The sign comes down by itself after this long, should this node die. */
+/** The flag clears itself after this long, should this node die. */
 const LASTS_SECONDS = 2;
 
 /** Tells the dialplan, by a global variable, to offer this node no calls for now. */
-export class FullSign {
-  private isUp = false;
+export class OverloadFlag {
+  private isSet = false;
 
   constructor(
     private readonly rest: Rest,
@@ -16,18 +16,18 @@ export class FullSign {
   ) {}
 
   update(): void {
-    if (this.isUp || !this.isFull()) return;
-    this.isUp = true;
+    if (this.isSet || !this.isFull()) return;
+    this.isSet = true;
     // If Asterisk cannot be told, calls are still turned away one by one.
-    this.keepUp()
+    this.keepSet()
       .catch(() => {})
       .finally(() => {
-        this.isUp = false;
+        this.isSet = false;
       });
   }
 
   /** The time is Asterisk's own, as its clock may differ. Each command is also a fresh measure of the delay. */
-  private async keepUp(): Promise<void> {
+  private async keepSet(): Promise<void> {
     const { asterisk } = this.rest;
     const variable = `VMGATE_FULL_${this.app}`;
     do {
