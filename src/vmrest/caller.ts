@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import type { Origin } from '../auth/account.js';
+import type { Account, Origin } from '../auth/account.js';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
 import { readBasicLogin } from '../auth/basic-login.js';
 import type { AuthContext } from '../auth/context.js';
@@ -28,9 +28,19 @@ function isFromPage({ headers }: FastifyRequest): boolean {
   return headers.origin !== undefined || (headers['sec-fetch-site'] ?? 'none') !== 'none';
 }
 
+const AUDIT_PERIOD_MS = 15 * 60_000;
+
+/** Like a script's sign-ins, its refusals from one address in one period share a key, and so one event. */
+function auditLackOfRole(auth: AuthContext, account: Account, origin: Origin): void {
+  const period = Math.floor(auth.now() / AUDIT_PERIOD_MS);
+  const key = auth.keyring.sign('script refusal', [account.id, origin.source, period].join(' '));
+  auth.audit.record({ key, event: 'sign_in_refused', reason: 'no_role', kind: 'password', account, origin });
+}
+
 /** Every request signs in afresh and keeps no session, so whatever happens to the account applies to the next one. */
 export async function authenticate(auth: AuthContext, request: FastifyRequest): Promise<Caller> {
-  if (request.protocol !== 'https' && !isLoopback(request.ip)) throw new Failure(403, '/vmrest needs HTTPS');
+  if (request.protocol !== 'https' && !isLoopback(request.ip))
+    throw new Failure(403, '/vmrest needs HTTPS; a proxy in front of it must send X-Forwarded-Proto');
   if (isFromPage(request)) throw new Failure(403, 'a web page cannot use /vmrest');
 
   const login = readBasicLogin(request.headers.authorization);
@@ -45,7 +55,9 @@ export async function authenticate(auth: AuthContext, request: FastifyRequest): 
   await outcome.lease.release();
 
   const { account } = outcome;
-  if (!account.isAdmin && !account.isHelpdesk)
+  if (!account.isAdmin && !account.isHelpdesk) {
+    auditLackOfRole(auth, account, origin);
     throw new Failure(403, 'only an administrator or a help-desk user can use /vmrest');
+  }
   return { origin: { ...origin, administrator: account.alias }, isAdmin: account.isAdmin };
 }

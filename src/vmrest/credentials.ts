@@ -7,6 +7,7 @@ import { Failure } from './failure.js';
 import type { Fields } from './fields.js';
 import { derivedId, type Item } from './item.js';
 import { CREDENTIAL_TYPES, ruleId, ruleWithId } from './rules.js';
+import { asksToUnlock } from './unlock-request.js';
 import { userIn, userPath } from './users.js';
 
 /** Failures can be cleared but not made up, an expiry cannot be moved, and a secret cannot come ready hashed. */
@@ -50,9 +51,6 @@ async function itemOf({ service: { auth, database } }: Exchange, userId: string,
   };
 }
 
-const asksToUnlock = (fields: Fields): boolean =>
-  fields.whole('HackCount') === 0 || fields.boolean('Hacked') === false || fields.text('TimeHacked') === '';
-
 function secretIn(fields: Fields): string | undefined {
   const secret = fields.text('Credentials');
   // It is empty in an item that is sent back as it was read. Anywhere else, the script meant to set something.
@@ -80,7 +78,7 @@ async function patchOf(exchange: Exchange, userId: string, kind: CredentialKind)
   return {
     userId,
     kind,
-    clearFailures: asksToUnlock(sent),
+    clearFailures: asksToUnlock(sent, shown),
     flags: {
       rule: await ruleIn(exchange, changed),
       must_change: flag('CredMustChange'),

@@ -6,6 +6,7 @@ import type { Caller } from './caller.js';
 import { Fields } from './fields.js';
 import { formatFor } from './formats.js';
 import type { Item } from './item.js';
+import { refuseMisplaced } from './misplaced.js';
 import { readBody } from './read-body.js';
 import { type Page, selectFrom } from './selection.js';
 
@@ -52,7 +53,9 @@ export class Exchange {
 
   body(itemName: string): Fields {
     const { headers, body } = this.request;
-    return readBody(headers['content-type'] ?? '', typeof body === 'string' ? body : '', itemName);
+    const fields = readBody(headers['content-type'] ?? '', Buffer.isBuffer(body) ? body : Buffer.alloc(0), itemName);
+    refuseMisplaced(fields, itemName);
+    return fields;
   }
 
   item(name: string, item: Item): FastifyReply {

@@ -1,5 +1,6 @@
 /** Reads the flat JSON or XML of a request. The parsers' own errors quote the body, so none is passed on. */
 import { parseXml, XmlElement } from '@rgrove/parse-xml';
+import { decodeBody } from './decode-body.js';
 import { Failure } from './failure.js';
 import { Fields } from './fields.js';
 
@@ -18,6 +19,8 @@ function parsed<T>(format: string, parse: () => T): T {
 function textOf(value: unknown): string {
   if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER)
     throw new Failure(400, 'a number that long loses digits in JSON; send it as a string');
+  if (typeof value === 'string' && /\p{Surrogate}/u.test(value))
+    throw new Failure(400, 'a field holds half of a UTF-16 pair, which is not text');
   if (typeof value !== 'object') return String(value);
   // Clients that made their JSON from XML write an empty element as [] or {}.
   if (value === null || Object.keys(value).length === 0) return '';
@@ -45,9 +48,9 @@ function xmlEntries(body: string, itemName: string): Entry[] {
   });
 }
 
-export function readBody(contentType: string, body: string, itemName: string): Fields {
-  const text = body.replace(/^\uFEFF/, '');
-  if (/^application\/json\s*(;|$)/i.test(contentType)) return new Fields(jsonEntries(text));
-  if (/^(application|text)\/xml\s*(;|$)/i.test(contentType)) return new Fields(xmlEntries(text, itemName));
+export function readBody(contentType: string, body: Buffer, itemName: string): Fields {
+  if (/^application\/json\s*(;|$)/i.test(contentType)) return new Fields(jsonEntries(decodeBody(contentType, body)));
+  if (/^(application|text)\/xml\s*(;|$)/i.test(contentType))
+    return new Fields(xmlEntries(decodeBody(contentType, body), itemName));
   throw new Failure(415, 'Content-Type must be application/json or application/xml');
 }

@@ -5,6 +5,7 @@ import type { Exchange, Handler, Resources, Service } from './exchange.js';
 import { Failure, notFound } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Item } from './item.js';
+import { UNSUPPORTED_USER_FIELDS } from './misplaced.js';
 import { MAX_ROWS, readSelection } from './selection.js';
 import { templateNamed } from './templates.js';
 
@@ -19,21 +20,6 @@ const KEYS: Readonly<Record<string, UserKey>> = {
   CreationTime: 'createdAt',
   ObjectId: 'id',
 };
-
-/** A script that sends one of these would believe that it had set a secret, a restriction or a protection. */
-const NOT_HONOURED = [
-  'Credentials',
-  'Pin',
-  'Password',
-  'Locked',
-  'CosObjectId',
-  'SkipPasswordForKnownDevice',
-  'LdapCcmUserId',
-  'LdapCcmPkid',
-  'IsTemplate',
-  'ReadOnly',
-  'Undeletable',
-];
 
 const LDAP_TYPES = { local: 0, directory: 3 } as const;
 
@@ -82,11 +68,14 @@ function inDirectory({ auth }: Service, fields: Fields): boolean | undefined {
   return true;
 }
 
-function patchOf(service: Service, fields: Fields): UserPatch {
-  fields.refuse(NOT_HONOURED);
+/** `shown` is the user as a GET would give them now. */
+function patchOf(service: Service, sent: Fields, shown: Item = {}): UserPatch {
+  const fields = sent.changedFrom(shown);
+  fields.refuse(UNSUPPORTED_USER_FIELDS);
   const filled = (name: string): string | undefined =>
     fields.text(name) === undefined ? undefined : fields.required(name);
-  const inactive = fields.boolean('Inactive');
+  // Even if it shows so already: a user who is only past the inactivity limit would come back if the limit were raised.
+  const inactive = sent.boolean('Inactive');
   return {
     active: inactive === undefined ? undefined : !inactive,
     columns: {
@@ -141,8 +130,8 @@ export const USERS: Resources = {
     async PUT(exchange) {
       const { service, caller } = exchange;
       const user = await userIn(exchange);
-      const fields = exchange.body('User').changedFrom(itemOf(user, await timeZoneOf(service)));
-      await patchUser(service.database, caller.origin, user.id, patchOf(service, fields));
+      const patch = patchOf(service, exchange.body('User'), itemOf(user, await timeZoneOf(service)));
+      await patchUser(service.database, caller.origin, user.id, patch);
       return exchange.done();
     },
     async DELETE(exchange) {

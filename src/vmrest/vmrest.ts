@@ -45,7 +45,7 @@ export async function vmrest(app: FastifyInstance, service: Service): Promise<vo
     request.setDecorator<Caller>('caller', await authenticate(service.auth, request));
   });
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', { parseAs: 'string' }, (_request, body, done) => done(null, body));
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
   app.setErrorHandler((error: FastifyError, request, reply) => sendFailure(request, reply, failureFor(error, service)));
 
   const routes = async (scope: FastifyInstance): Promise<void> => {

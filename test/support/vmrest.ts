@@ -11,7 +11,7 @@ export async function startRestNode(stores, settings = {}) {
   return Object.assign(node, { url });
 }
 
-/** A script that calls /vmrest. An object is sent as JSON, and a string as XML. */
+/** A script that calls /vmrest. An object is sent as JSON, and a string or bytes as XML. */
 export class Script {
   constructor(
     public url,
@@ -20,7 +20,7 @@ export class Script {
   ) {}
 
   async request(method, path, content?, headers = {}) {
-    const isText = typeof content === 'string';
+    const isText = typeof content === 'string' || Buffer.isBuffer(content);
     const response = await fetch(`${this.url}/vmrest/${path.replace(/^\/vmrest\//, '')}`, {
       method,
       body: isText ? content : JSON.stringify(content),

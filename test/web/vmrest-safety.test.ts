@@ -36,8 +36,10 @@ describe('signing in', () => {
     }
   });
 
-  test('an ordinary user is refused', async () => {
-    expect(await statusOf((await caller('active = true')).get('users'))).toBe(403);
+  test('an ordinary user is refused, and the audit trail says so', async () => {
+    const script = await caller('active = true');
+    expect(await statusOf(script.get('users'))).toBe(403);
+    await expect.poll(() => stores.events(script.extension)).toContain('sign_in_refused:no_role');
   });
 
   test('wrong passwords lock the account, even for a script that was working', async () => {
@@ -154,6 +156,10 @@ describe('a body', () => {
     ['that is oversized', { FirstName: 'x'.repeat(20_000) }, {}, 413, 'too large'],
     ['with another root', '<Credential/>', {}, 400, 'root element'],
     ['with a field twice', '<User><Inactive>true</Inactive><inactive>false</inactive></User>', {}, 400, 'twice'],
+    ['that is not UTF-8', Buffer.from('{"FirstName":"Zoë"}', 'latin1'), JSON_TYPE, 400, 'send UTF-8'],
+    ['with a cut character', Buffer.from('{"FirstName":"\xf0\x9f\x98"}', 'latin1'), JSON_TYPE, 400, 'send UTF-8'],
+    ['in an unknown charset', '<User/>', { 'content-type': 'text/xml; charset=hex' }, 400, 'send UTF-8'],
+    ['with half a character', '{"FirstName":"\\ud83d"}', JSON_TYPE, 400, 'not text'],
     ['that is a list', [], {}, 400, 'JSON object'],
     ['with a number that JSON rounds', '{"DtmfAccessId":12345678901234567890}', JSON_TYPE, 400, 'loses digits'],
     ['as a form would send it', '{"FirstName":"x"}', { 'content-type': 'text/plain' }, 415, 'Content-Type'],

@@ -113,6 +113,40 @@ describe('users', () => {
     await admin.put(user.path, { Inactive: 'false' });
     expect(await stores.attempt(user.extension, PIN)).toBe('admitted');
   });
+
+  test('who are set inactive while idle stay so when the limit is lifted', async () => {
+    const user = await someone();
+    await stores.sql(`UPDATE vmgate.users SET created_at = now() - interval '91 days' WHERE id = $1`, user.id);
+    await stores.sql('UPDATE vmgate.settings SET inactivity_days = 90');
+    await admin.put(user.path, { Inactive: true });
+    await stores.sql('UPDATE vmgate.settings SET inactivity_days = 0');
+    expect(await stores.attempt(user.extension, PIN)).toBe('inactive');
+  });
+
+  test("do not take a credential's or a rule's fields, even as false, 0 or nothing", async () => {
+    const { path } = await someone();
+    const fields = { Locked: false, HackCount: 0, TimeHacked: '', CredMustChange: true, CantChange: true, MaxHacks: 1 };
+    for (const [name, value] of Object.entries(fields))
+      expect(await admin.put(path, { FirstName: 'Other', [name]: value })).toMatchObject(refused(`^${name} cannot`));
+    expect((await admin.read(path)).FirstName).toBe('Emma');
+  });
+
+  test('keep their name in any charset that is named', async () => {
+    const { path } = await someone();
+    const xml = (name, encoding = '') =>
+      `${encoding && `<?xml version="1.0" encoding="${encoding}"?>`}<User><FirstName>${name}</FirstName></User>`;
+    const bodies = [
+      ['Zoë', Buffer.from('{"FirstName":"Zoë"}', 'latin1'), 'application/json; charset="ISO-8859-1"'],
+      ['O’Né', Buffer.from(xml('O\x92Né', 'windows-1252'), 'latin1'), 'text/xml'],
+      ['Åsa', Buffer.from(`\ufeff${xml('Åsa', 'utf-16')}`, 'utf16le'), 'text/xml'],
+      ['Øy', Buffer.from(xml('Øy', 'utf-16')), 'text/xml'],
+      ['Émile', Buffer.from('\ufeff{"FirstName":"Émile"}'), 'application/json'],
+    ];
+    for (const [name, bytes, type] of bodies) {
+      await admin.put(path, bytes, { 'content-type': type });
+      expect((await admin.read(path)).FirstName).toBe(name);
+    }
+  });
 });
 
 describe('lists', () => {
@@ -248,7 +282,41 @@ describe('credentials', () => {
     expect(await admin.read(user.pin)).toEqual(edited);
   });
 
+  const failOnce = ({ extension }) => stores.attempt(extension, WRONG_PIN);
+  const lockWithoutCount = ({ extension }) => stores.setFlags(extension, `locked_until = 'infinity'`);
   test.each([
+    ['no failure', async () => {}],
+    ['a failure', failOnce],
+    ['a lock that has no count', lockWithoutCount],
+  ])('an item with %s is not unlocked by being sent back, but is by the clients’ request', async (_, arrange) => {
+    const user = await someone();
+    await arrange(user);
+    const epoch = async () => (await stores.account(user.extension)).credential.lockEpoch;
+    const [item, before] = [await admin.read(user.pin), await epoch()];
+    expect(await statusOf(admin.put(user.pin, item))).toBe(204);
+    expect([await admin.read(user.pin), await epoch()]).toEqual([item, before]);
+
+    await admin.put(user.pin, { HackCount: 0, TimeHacked: '' });
+    expect(await admin.read(user.pin)).toMatchObject({ Hacked: 'false', HackCount: '0' });
+    expect(await epoch()).toBeGreaterThan(before);
+  });
+
+  test.each([
+    ['failures', lockPin],
+    ['a lock that has no count', lockWithoutCount],
+  ])('a whole item unlocks if it was edited to, and not because it was read before %s', async (_, lock) => {
+    const user = await someone();
+    const early = await admin.read(user.pin);
+    await lock(user);
+    expect(await admin.put(user.pin, early)).toMatchObject(refused('read it again'));
+    await admin.put(user.pin, { ...(await admin.read(user.pin)), HackCount: 0, TimeHacked: '' });
+    expect(await stores.attempt(user.extension, PIN)).toBe('admitted');
+  });
+
+  test.each([
+    { Pin: NEW_PIN },
+    { Password: NEW_PASSWORD },
+    { Inactive: false },
     { TimeChanged: '2020-01-01 00:00:00.000' },
     { Hacked: true },
     { HackCount: 2 },
