@@ -75,13 +75,16 @@ async function asJson<Row>(database: Queryable, select: string, values: readonly
 const CONDITIONS = {
   inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
   locked: 'id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now())',
-  // The age alone rules out most credentials, and is far quicker to test than their status.
-  // As an array it is worked out once, not for each user in turn.
-  expiring: `id = ANY (ARRAY(
-    SELECT s.user_id FROM vmgate.authentication_rules r
-    JOIN vmgate.credentials c ON c.rule = r.name AND c.changed_at <= now() - make_interval(secs => extract(epoch FROM r.expires_after) - extract(epoch FROM r.expiry_warning))
-    JOIN vmgate._credential_status s ON (s.user_id, s.kind) = (c.user_id, c.kind)
-    WHERE s.status IN ('expiring', 'expired') AND NOT (s.kind = 'password' AND s.user_id IN (SELECT id FROM vmgate.users WHERE directory))))`,
+  // As `account_status` has it, which is too slow to work out for everyone. OFFSET 0 makes each rule one range of the
+  // index credentials_that_expire, and as an array it is worked out once, not for each user in turn.
+  expiring: `active AND (SELECT true FROM vmgate._idle_users i WHERE i.id = u.id) IS NULL AND id = ANY (ARRAY(
+    SELECT c.user_id FROM vmgate.authentication_rules r, LATERAL (
+      SELECT user_id, kind FROM vmgate.credentials
+      WHERE rule = r.name AND NOT (must_change OR does_not_expire OR locked) AND (locked_until > now()) IS NOT TRUE
+        AND changed_at <= now() - make_interval(secs => extract(epoch FROM r.expires_after) - extract(epoch FROM r.expiry_warning))
+      OFFSET 0) AS c
+    WHERE EXISTS (SELECT FROM vmgate._secrets s WHERE (s.user_id, s.kind) = (c.user_id, c.kind) AND s.is_current)
+      AND (c.kind = 'pin' OR NOT (SELECT directory FROM vmgate.users WHERE id = c.user_id))))`,
 } as const;
 
 /** The page is picked from the plain tables, and only its users' status is worked out. */
@@ -91,7 +94,7 @@ export function listUsers(database: Queryable, filter: UserFilter): Promise<User
   );
   const matches = `($1 = '' OR strpos(lower(concat_ws(' ', first_name, last_name, alias, extension, email)), lower($1)) > 0
     OR id IN (SELECT user_id FROM vmgate._numbers WHERE digits = translate($1, '+ ().-', '')))`;
-  const page = `SELECT id FROM vmgate.users WHERE ${[matches, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
+  const page = `SELECT id FROM vmgate.users u WHERE ${[matches, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
   const select = `SELECT * FROM vmgate.account_status WHERE user_id IN (${page}) ORDER BY extension, alias`;
   return asJson(database, select, [filter.search ?? '', filter.offset ?? 0, filter.limit]);
 }

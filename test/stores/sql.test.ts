@@ -146,6 +146,18 @@ test('account_status names each obstacle', async () => {
   expect(await status('7900')).toBe('not_set');
 });
 
+test("account_status tells an administrator's lock on a directory user from one by failures", async () => {
+  const extension = await stores.user();
+  await stores.sql('UPDATE vmgate.users SET directory = true WHERE extension = $1', extension);
+  const after = async (flags) => {
+    await stores.setFlags(extension, flags, 'password');
+    return stores.value('SELECT password_status FROM vmgate.account_status WHERE extension = $1', extension);
+  };
+  expect(await after('locked = false')).toBe('directory');
+  expect(await after(`locked_until = 'infinity'`)).toBe('locked');
+  expect(await after('locked = true')).toBe('locked_by_administrator');
+});
+
 test.each([
   ['shared', [false, true, true, false], [true, false, false, true]],
   ['opposite', [true, false, false, true], [false, true, true, false]],

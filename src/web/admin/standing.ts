@@ -1,25 +1,18 @@
 /** Why a user can or cannot sign in. It is all that the help desk sees of them. */
 import type { UserDetail } from '../../admin/reports.js';
+import { accountOf } from '../../admin/users.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { signInTable } from '../account.js';
 import { type Content, type Html, html } from '../html.js';
 import { badge, button, card } from '../parts.js';
 import type { Visit } from '../visit.js';
+import { adviceOn } from './advice.js';
 
-const ADVICE: Readonly<Record<string, string>> = {
-  inactive: 'An administrator must set the user active.',
-  not_set: 'There is none yet. A reset makes one.',
-  locked_by_administrator: 'Only an administrator can unlock it.',
-  locked: 'There were too many wrong attempts.',
-  must_change: 'It works, and the user is then asked to choose a new one.',
-  expired: 'It works, and the user is then asked to choose a new one.',
-  directory: 'The directory checks it, and it is changed there.',
-};
-
-export function standing(visit: Visit, user: UserDetail, kind: CredentialKind): Html {
+export async function standing(visit: Visit, user: UserDetail, kind: CredentialKind): Promise<Html> {
+  const { credential } = await accountOf(visit.site.auth.accounts, user.user_id, kind);
   const status = user[`${kind}_status`];
   return html`<dl>
-    <dt>State</dt><dd>${badge(status)} ${ADVICE[status]}</dd>
+    <dt>State</dt><dd>${badge(status)} ${adviceOn(status, credential)}</dd>
     <dt>Expires</dt><dd>${visit.time(user[`${kind}_expires_at`])}</dd>
     ${user[`${kind}_locked`] && html`<dt>Locked until</dt><dd>${visit.time(user[`${kind}_locked_until`], 'Someone unlocks it')}</dd>`}
   </dl>`;
@@ -36,8 +29,8 @@ export async function helpDeskView(visit: Visit, user: UserDetail): Promise<Cont
   return [
     html`<div class="row">${unlockButton(visit, user)}</div>`,
     html`<div class="columns">
-      ${user.extension && card(`PIN of mailbox ${user.extension}`, standing(visit, user, 'pin'), reset)}
-      ${card(`Password of ${user.alias}`, standing(visit, user, 'password'))}
+      ${user.extension && card(`PIN of mailbox ${user.extension}`, await standing(visit, user, 'pin'), reset)}
+      ${card(`Password of ${user.alias}`, await standing(visit, user, 'password'))}
     </div>`,
     card('Recent sign-ins', await signInTable(visit, user.user_id)),
   ];

@@ -33,7 +33,7 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
   const flags = (await readFields(visit.site.database, 'credentials', [user.user_id, kind])) ?? [];
   return card(
     kind === 'pin' ? 'PIN' : 'Password',
-    standing(visit, user, kind),
+    await standing(visit, user, kind),
     visit.form(`${path}/reset`, button(`Reset to a one-time ${name}`, 'plain')),
     kind === 'pin' && user.email && visit.form(`${path}/invite`, button('Mail a link to choose a PIN', 'plain')),
     html`<hr>`,
