@@ -8,13 +8,10 @@ import { Refused } from './refused.js';
 const LIFETIMES = { 'reset-link': '15 minutes', invitation: '7 days' } as const;
 export type LinkKind = keyof typeof LIFETIMES;
 export const isLinkKind = (kind: string): kind is LinkKind => Object.hasOwn(LIFETIMES, kind);
+export const ASKING_PATH = '/reset';
 export const LINK_PATH = '/reset/choose';
 
 const hashOf = (token: string): Buffer => createHash('sha256').update(token).digest();
-
-const QUEUE = `
-  queued AS (INSERT INTO vmgate._notices (user_id, kind, facts) SELECT id, $2, '{}' FROM chosen)
-  SELECT id, vmgate._audit(id, 'pin', 'link_requested', replace($2, '-', '_')) FROM chosen`;
 
 export async function offersSelfService(database: Queryable): Promise<boolean> {
   const select = 'SELECT self_service_reset AND vmgate._mail_is_on(true) AS offers FROM vmgate.settings';
@@ -26,27 +23,28 @@ export async function requestLink(database: Database, origin: Origin, number: st
   const request = `
     WITH chosen AS MATERIALIZED (
       SELECT user_id AS id FROM vmgate._numbers WHERE digits = $1 AND CASE WHEN digits = $1 AND vmgate._why_no_link(user_id) IS NULL
-        THEN vmgate._take_turn(user_id, $2, now() - interval '5 minutes', true) END), ${QUEUE}`;
+        THEN vmgate._take_turn(user_id, $2, now() - interval '5 minutes', true) END),
+    queued AS (INSERT INTO vmgate._notices (user_id, kind, facts) SELECT id, $2, '{}' FROM chosen)
+    SELECT vmgate._audit(id, 'pin', 'link_requested', 'reset_link') FROM chosen`;
   await database.transaction(origin, (transaction) => transaction.query(request, [number, 'reset-link']));
 }
 
 export async function requireMail(database: Queryable): Promise<void> {
   const { ready } = only(await database.query<{ ready: boolean }>('SELECT vmgate._mail_is_on(true) AS ready'));
-  if (!ready) throw new Refused('invitations need a server that has been started with SMTP_URL and WEB_URL');
+  if (!ready) throw new Refused('invitations need a running server that was started with SMTP_URL and WEB_URL');
 }
 
 /** Resolves to the ids of those who could be invited. */
 export async function inviteUsers(transaction: Queryable, ids: readonly string[]): Promise<Set<string>> {
-  const invite = `WITH chosen AS (SELECT id FROM unnest($1::uuid[]) AS id WHERE vmgate._why_no_link(id) IS NULL), ${QUEUE}`;
-  return new Set((await transaction.query<{ id: string }>(invite, [ids, 'invitation'])).map(({ id }) => id));
+  const invite = 'SELECT id FROM unnest($1::uuid[]) AS id WHERE vmgate._invite(id) IS NULL';
+  return new Set((await transaction.query<{ id: string }>(invite, [ids])).map(({ id }) => id));
 }
 
 /** Is refused, with the reason, if the user cannot be invited. */
 export async function inviteUser(transaction: Queryable, id: string): Promise<void> {
   await requireMail(transaction);
-  const { why } = only(await transaction.query<{ why: string | null }>('SELECT vmgate._why_no_link($1) AS why', [id]));
+  const { why } = only(await transaction.query<{ why: string | null }>('SELECT vmgate._invite($1) AS why', [id]));
   if (why) throw new Refused(`no invitation can be sent, because ${why}`);
-  await inviteUsers(transaction, [id]);
 }
 
 /** The token of a queued notice, which replaces any earlier one of its kind. Null if the link is no longer wanted. */

@@ -3,6 +3,7 @@ import { only, type Queryable } from '../postgres/database.js';
 
 export interface Notice {
   readonly id: string;
+  readonly userId: string;
   readonly kind: string;
   readonly facts: { readonly credential?: 'pin' | 'password'; readonly time?: string; readonly source?: string | null };
   /** It has waited too long to be of use. */
@@ -13,7 +14,16 @@ export interface Notice {
   readonly alias: string;
   readonly extension: string | null;
   readonly timeZone: string | null;
+  /** The lock on the credential that it tells of, as it stands now: an ISO time, "infinity", or null if there is none. */
+  readonly lockedUntil: string | null;
+  /** Only an administrator can change that credential. */
+  readonly cannotChange: boolean;
+  /** The user could ask for a link now. */
+  readonly hasSelfService: boolean;
 }
+
+const IS_LINK = `n.kind IN ('reset-link', 'invitation')`;
+const IS_STALE = `n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END`;
 
 export async function announceMailer(database: Queryable, hasPages: boolean): Promise<void> {
   await database.query(
@@ -25,17 +35,21 @@ export async function announceMailer(database: Queryable, hasPages: boolean): Pr
 
 /**
  * No lock is held while it is sent. It is put off instead, so that another node takes it only if this one dies.
- * A node without pages leaves links to the others.
+ * A node without pages leaves links to the others. One that has failed goes behind those that were due before its next try.
  */
 export async function takeNotice(database: Queryable, hasPages: boolean): Promise<Notice | undefined> {
   const [notice] = await database.query<Notice>(
     `
-    UPDATE vmgate._notices n SET due_at = now() + interval '2 minutes', attempts = attempts + 1 FROM vmgate.users u, vmgate.settings s
-    WHERE u.id = n.user_id AND n.id = (
-      SELECT id FROM vmgate._notices WHERE due_at <= now() AND ($1 OR kind NOT IN ('reset-link', 'invitation'))
-      ORDER BY kind NOT IN ('reset-link', 'locked'), id LIMIT 1 FOR UPDATE SKIP LOCKED)
-    RETURNING n.id, n.kind, n.facts, u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, u.extension, s.time_zone AS "timeZone",
-      n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END AS "isStale"`,
+    UPDATE vmgate._notices n SET due_at = now() + interval '2 minutes', attempts = attempts + 1
+    FROM vmgate.users u, vmgate.credentials c, vmgate.settings s
+    WHERE u.id = n.user_id AND (c.user_id, c.kind) = (n.user_id, coalesce(n.facts ->> 'credential', 'pin')) AND n.id = (
+      SELECT id FROM vmgate._notices n WHERE due_at <= now() AND ($1 OR NOT ${IS_LINK})
+      ORDER BY kind NOT IN ('reset-link', 'locked'), due_at, id LIMIT 1 FOR UPDATE SKIP LOCKED)
+    RETURNING n.id, n.user_id AS "userId", n.kind, n.facts, ${IS_STALE} AS "isStale",
+      u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, u.extension, s.time_zone AS "timeZone",
+      to_json(CASE WHEN c.locked THEN 'infinity' WHEN c.locked_until > now() THEN c.locked_until END) AS "lockedUntil",
+      c.cannot_change AS "cannotChange",
+      $1 AND s.self_service_reset AND c.kind = 'pin' AND vmgate._why_no_link(u.id) IS NULL AS "hasSelfService"`,
     [hasPages],
   );
   return notice;
@@ -46,10 +60,10 @@ export async function dropNotice(database: Queryable, { id }: Notice): Promise<v
 }
 
 /** The wait doubles each time, up to about eight minutes. */
-export async function retryNotice(database: Queryable, { id }: Notice): Promise<void> {
+export async function retryNotice(database: Queryable, { id }: Notice, error: string): Promise<void> {
   await database.query(
-    `UPDATE vmgate._notices SET due_at = now() + interval '1 second' * 2 ^ least(attempts, 9) WHERE id = $1`,
-    [id],
+    `UPDATE vmgate._notices SET due_at = now() + interval '1 second' * 2 ^ least(attempts, 9), last_error = $2 WHERE id = $1`,
+    [id, error],
   );
 }
 
@@ -57,17 +71,51 @@ export async function noteMailError(database: Queryable, error: string | null): 
   await database.query('UPDATE vmgate._mailer SET last_error = $1 WHERE last_error IS DISTINCT FROM $1', [error]);
 }
 
-export interface MailStatus {
-  readonly waiting: number;
-  readonly lastError: string | null;
+/** Records that the mail server does not know the user's address or, for a null cause, that it does. */
+export async function noteAddress(database: Queryable, { userId, email }: Notice, cause: string | null): Promise<void> {
+  if (cause === null) await database.query('DELETE FROM vmgate._refused_addresses WHERE user_id = $1', [userId]);
+  else
+    await database.query(
+      `INSERT INTO vmgate._refused_addresses SELECT id, $2, now(), $3 FROM vmgate.users WHERE id = $1
+       ON CONFLICT (user_id) DO UPDATE SET (email, at, cause) = (excluded.email, excluded.at, excluded.cause)`,
+      [userId, email, cause],
+    );
 }
 
-export async function mailStatus(database: Queryable): Promise<MailStatus> {
-  return only(
-    await database.query<MailStatus>(`
-      SELECT (SELECT count(*)::int FROM vmgate._notices) AS waiting, (SELECT last_error FROM vmgate._mailer WHERE vmgate._mail_is_on(false)) AS "lastError"`),
-  );
+export interface RefusedAddress {
+  readonly userId: string;
+  readonly alias: string;
+  readonly email: string;
+  /** An ISO time. */
+  readonly at: string;
+  readonly cause: string;
 }
+
+export interface MailStatus {
+  readonly waiting: number;
+  /** Those of them that no running server can send. */
+  readonly withoutMailer: number;
+  /** Why the latest try failed or, if it did not, why some notice is still waiting. */
+  readonly lastError: string | null;
+  /** The latest ten of the past week that have not been corrected, newest first. */
+  readonly refused: readonly RefusedAddress[];
+}
+
+const MAIL_STATUS = `
+  WITH waiting AS (SELECT due_at, last_error, ${IS_LINK} AS is_link FROM vmgate._notices n WHERE NOT ${IS_STALE})
+  SELECT count(*)::int AS waiting,
+    count(*) FILTER (WHERE NOT CASE WHEN is_link THEN (SELECT vmgate._mail_is_on(true)) ELSE (SELECT vmgate._mail_is_on(false)) END)::int AS "withoutMailer",
+    coalesce(
+      (SELECT last_error FROM vmgate._mailer WHERE vmgate._mail_is_on(false)),
+      (SELECT last_error FROM waiting WHERE last_error IS NOT NULL ORDER BY due_at LIMIT 1)) AS "lastError",
+    (SELECT coalesce(json_agg(latest ORDER BY at DESC), '[]') FROM (
+      SELECT u.id AS "userId", u.alias, u.email, r.at, r.cause FROM vmgate._refused_addresses r
+      JOIN vmgate.users u ON (u.id, u.email) = (r.user_id, r.email)
+      WHERE r.at > now() - interval '7 days' ORDER BY r.at DESC LIMIT 10) AS latest) AS refused
+  FROM waiting`;
+
+export const mailStatus = async (database: Queryable): Promise<MailStatus> =>
+  only(await database.query<MailStatus>(MAIL_STATUS));
 
 /** Each warning is given once: when the rule's warning period begins, or a week before the inactivity limit. */
 const QUEUE_REMINDERS = `
@@ -84,7 +132,7 @@ const QUEUE_REMINDERS = `
       (inactivity_days - least(7, inactivity_days / 2.0)) * interval '24 hours' AND inactivity_days * interval '24 hours')
   INSERT INTO vmgate._notices (user_id, kind, facts)
   SELECT id, kind, jsonb_build_object('credential', credential, 'time', time) FROM due
-  WHERE CASE WHEN vmgate._mail_is_on(false) THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
+  WHERE CASE WHEN vmgate._keeps_notices() THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
 
 /** Resolves to how many. */
 export const queueReminders = async (transaction: Queryable): Promise<number> =>

@@ -14,10 +14,19 @@ export async function checkMail(settings: MailSettings, queue: MailStatus | null
       'Check SMTP_URL, MAIL_FROM and MAIL_TEMPLATES. Off loopback, the server must offer TLS.',
     );
   }
-  if (!queue?.lastError || queue.waiting === 0) return good('mail', `${settings.SMTP_URL?.host} answers`);
-  return fault(
-    'mail',
-    `${queue.waiting} notices are waiting: ${queue.lastError}`,
-    'They are tried again by themselves. Check that the mail server relays for MAIL_FROM.',
-  );
+  if (queue?.withoutMailer)
+    return fault(
+      'mail',
+      `notices are waiting that no running server can send: ${queue.withoutMailer}`,
+      'Start vmgate with SMTP_URL, and with WEB_URL if it is to send links.',
+    );
+  if (queue?.lastError)
+    return fault(
+      'mail',
+      `${queue.lastError} (notices waiting: ${queue.waiting})`,
+      'Check that the mail server takes mail from MAIL_FROM. Waiting notices are tried again, and this clears once mail is sent.',
+    );
+  const [refused] = queue?.refused ?? [];
+  const server = settings.SMTP_URL ? `${settings.SMTP_URL.host} answers` : 'SMTP_URL is not set';
+  return good('mail', refused ? `${server}; a notice to ${refused.alias} was dropped: ${refused.cause}` : server);
 }

@@ -1,15 +1,25 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { isLinkKind, LINK_PATH, makeLink } from '../admin/links.js';
-import { announceMailer, dropNotice, type Notice, noteMailError, retryNotice, takeNotice } from '../admin/notices.js';
+import { ASKING_PATH, isLinkKind, LINK_PATH, makeLink } from '../admin/links.js';
+import {
+  announceMailer,
+  dropNotice,
+  type Notice,
+  noteAddress,
+  noteMailError,
+  retryNotice,
+  takeNotice,
+} from '../admin/notices.js';
 import { formatTime } from '../admin/time.js';
 import { fullName } from '../auth/account.js';
 import { SECRET_NAMES } from '../auth/fault-text.js';
 import type { Database } from '../postgres/database.js';
-import { type MailMessage, type MailTransport, Undeliverable } from './transport.js';
+import { templateFor } from './template-choice.js';
+import { type MailMessage, type MailTransport, MessageRefused, Undeliverable } from './transport.js';
 import type { Wording } from './wording.js';
 
 const POLL_MS = 1000;
+/** `vmgate._mail_is_on` allows a little longer than this. */
 const ANNOUNCE_MS = 600_000;
 /** A server that is stopping waits this long for a message on its way. */
 const STOP_MS = 3000;
@@ -51,10 +61,10 @@ export class Mailer {
   private async run(): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      const hasSent = await this.sendNext().catch((error: unknown) =>
+      const mayGoOn = await this.sendNext().catch((error: unknown) =>
         this.options.log.debug({ err: error }, 'could not read the notices'),
       );
-      if (!hasSent) await delay(POLL_MS, null, { signal }).catch(() => {});
+      if (!mayGoOn) await delay(POLL_MS, null, { signal }).catch(() => {});
     }
   }
 
@@ -66,20 +76,33 @@ export class Mailer {
     if (!notice) return false;
     const about = { notice: notice.kind, alias: notice.alias };
     const message = notice.isStale ? null : await this.compose(notice);
-    const error =
-      message &&
-      (await transport.send(message).then(
-        () => null,
-        (failure: Error) => failure,
-      ));
+    if (!message) {
+      log.warn(about, 'dropped a notice that is out of date');
+      await dropNotice(database, notice);
+      return true;
+    }
 
-    if (!message) log.warn(about, 'dropped a notice that is out of date');
-    else if (error) log.error({ ...about, cause: error.message }, 'could not send a notice');
+    const error = await transport.send(message).then(
+      () => null,
+      (failure: Error) => failure,
+    );
+    if (error) log.error({ ...about, cause: error.message }, 'could not send a notice');
     else log.info(about, 'sent a notice');
-    const isDone = !error || error instanceof Undeliverable;
-    await (isDone ? dropNotice : retryNotice)(database, notice);
-    if (message) await noteMailError(database, error?.message ?? null);
-    return isDone;
+    await this.record(notice, error);
+    return !error || error instanceof MessageRefused;
+  }
+
+  private async record(notice: Notice, error: Error | null): Promise<void> {
+    const { database } = this.options;
+    if (error && !(error instanceof Undeliverable)) {
+      const cause =
+        error instanceof MessageRefused ? `a notice to ${notice.alias} failed: ${error.message}` : error.message;
+      await retryNotice(database, notice, cause);
+      return noteMailError(database, cause);
+    }
+    await dropNotice(database, notice);
+    await noteAddress(database, notice, error?.message ?? null);
+    await noteMailError(database, null);
   }
 
   private async compose(notice: Notice): Promise<MailMessage | null> {
@@ -89,13 +112,17 @@ export class Mailer {
     const token = isLinkKind(kind) && webUrl ? await makeLink(database, id, kind, email) : null;
     if (isLinkKind(kind) && !token) return null;
     const name = fullName(notice.firstName, notice.lastName) || alias;
-    const text = wording.fill(kind, {
+    const timeText = (time?: string | null): string =>
+      time && time !== 'infinity' ? formatTime(new Date(time), notice.timeZone) : '';
+    const text = wording.fill(templateFor(notice), {
       name,
       alias,
       extension: notice.extension ?? '',
       credential: SECRET_NAMES[facts.credential ?? 'pin'],
-      time: facts.time ? formatTime(new Date(facts.time), notice.timeZone) : '',
+      time: timeText(facts.time),
+      until: timeText(notice.lockedUntil),
       source: facts.source ?? 'a withheld number',
+      page: webUrl ? `${webUrl.origin}${ASKING_PATH}` : '',
       link: token ? `${webUrl?.origin}${LINK_PATH}?token=${token}` : '',
     });
     return text && { ...text, to: email.split('|').map((address) => ({ name, address })) };

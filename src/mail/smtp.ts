@@ -1,6 +1,7 @@
 import { createTransport } from 'nodemailer';
 import { hostOf, isLoopback } from '../auth/address.js';
-import { type MailTransport, Undeliverable } from './transport.js';
+import { errorFor, type SmtpError } from './smtp-errors.js';
+import type { MailTransport } from './transport.js';
 
 const CONNECT_MS = 10_000;
 const SILENCE_MS = 30_000;
@@ -28,14 +29,7 @@ export function smtpTransport(url: URL, from: string): Smtp {
     async send({ to, subject, text }) {
       await transporter
         .sendMail({ from, to: [...to], subject, text, headers: { 'Auto-Submitted': 'auto-generated' } })
-        .catch(({ message, command, responseCode = 0 }: Error & { command?: string; responseCode?: number }) => {
-          // A refusal of the text may quote it, link and all.
-          const cause = command === 'DATA' ? `the mail server refused a message with ${responseCode}` : message;
-          const isFinal =
-            responseCode >= 500 &&
-            (command === 'DATA' || (command === 'RCPT TO' && !/\b5\.7\.\d|relay/i.test(message)));
-          throw new (isFinal ? Undeliverable : Error)(cause);
-        });
+        .catch((error: SmtpError) => Promise.reject(errorFor(error)));
     },
     check: async () => void (await transporter.verify()),
     close: () => transporter.close(),

@@ -4,8 +4,11 @@ export interface MailMessage extends Text {
   readonly to: readonly { readonly name: string; readonly address: string }[];
 }
 
-/** The mail server will never take this message, so trying again is of no use. */
-export class Undeliverable extends Error {}
+/** The mail server answers, but did not take this message. It may take the next one, or this one later. */
+export class MessageRefused extends Error {}
+
+/** The mail server says that the recipient does not exist, so trying again is of no use. */
+export class Undeliverable extends MessageRefused {}
 
 export interface MailTransport {
   send(message: MailMessage): Promise<void>;

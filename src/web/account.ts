@@ -10,6 +10,7 @@ import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
 import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table } from './parts.js';
+import { whenChangeIsAllowed } from './too-soon.js';
 import type { Visit, WebContext } from './visit.js';
 
 export function addAccountPages(app: FastifyInstance, site: WebContext): void {
@@ -144,8 +145,10 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
     { account, by: 'owner', previous: password, origin: visit.origin },
     secret,
   );
-  if (outcome.is !== 'changed')
-    return refuse(400, `The ${SECRET_NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+  if (outcome.is !== 'changed') {
+    const wait = outcome.is === 'rejected' && (await whenChangeIsAllowed(visit, account));
+    return refuse(400, wait || `The ${SECRET_NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+  }
   if (kind === 'pin') return visit.redirect('/account', 'pin');
 
   // The change has ended every session of the old password, this one too.

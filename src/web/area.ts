@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
-import { offersSelfService } from '../admin/links.js';
+import { ASKING_PATH, offersSelfService } from '../admin/links.js';
 import type { Admission, SignInOutcome } from '../auth/outcome.js';
 import type { BrowserInterface } from '../auth/sessions/browser-session.js';
 import { signIn } from '../auth/sign-in.js';
@@ -107,7 +107,7 @@ export class Area {
     // The form is still worth showing while the database is down.
     const mailsLinks = path !== '/admin' && (await offersSelfService(this.site.database).catch(() => false));
     const recovery = mailsLinks
-      ? html`<p class="quiet">Forgotten your PIN? <a href="/reset">Get a link by e-mail</a> to choose a new one.</p>`
+      ? html`<p class="quiet">Forgotten your PIN? <a href="${ASKING_PATH}">Get a link by e-mail</a> to choose a new one.</p>`
       : interfaceName === 'visual' &&
         html`<p class="quiet">Forgotten your PIN? Ask your administrator. If you have a password, you can set a new PIN in <a href="/account">your account</a>.</p>`;
     return visit.show(

@@ -1,6 +1,6 @@
 /** The pages by which a user gets a link, and chooses a PIN with it. They need no sign-in. */
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../admin/links.js';
+import { ASKING_PATH, accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../admin/links.js';
 import type { Account } from '../auth/account.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection } from '../auth/fault-text.js';
@@ -9,20 +9,21 @@ import { newSecretInputs } from './account.js';
 import { addOpenRoute, digitsOf } from './area.js';
 import { type Content, html } from './html.js';
 import { button, hidden, input, notice } from './parts.js';
+import { whenChangeIsAllowed } from './too-soon.js';
 import { Stop, type Visit, type WebContext } from './visit.js';
 
 const ASKING = { title: 'Forgotten your PIN?', narrow: true, navigation: { '/visual': 'Messages' } };
 
 async function requireSelfService({ site }: Visit): Promise<void> {
   if (!(await offersSelfService(site.database)))
-    throw new Stop(404, ASKING.title, 'Ask your administrator to reset it.');
+    throw new Stop(404, ASKING.title, 'Ask your administrator to reset your PIN.');
 }
 
 async function askingPage(visit: Visit): Promise<FastifyReply> {
   await requireSelfService(visit);
   const help = 'A link is sent to the e-mail address of this mailbox.';
   const form = visit.form(
-    '/reset',
+    ASKING_PATH,
     input('Extension', 'extension', { required: true, autofocus: true, digits: true, help }),
     button('Send me a link'),
   );
@@ -40,7 +41,7 @@ async function ask(visit: Visit): Promise<FastifyReply> {
       'Too many links have been asked for from your address. Try again in an hour.',
     );
   const text =
-    'If that mailbox has an e-mail address and may reset its PIN, a link is on its way. It works for 15 minutes.';
+    'If that mailbox has an e-mail address and its PIN can be reset this way, a link is on its way. It works for 15 minutes.';
   const reply = visit.show(ASKING, notice('good', text));
   // After the answer, so that how long this takes tells nothing of the extension.
   requestLink(database, origin, digitsOf(visit.fields.extension ?? '')).catch((error: unknown) =>
@@ -55,24 +56,30 @@ async function accountOf({ site }: Visit, token: string): Promise<Account> {
   throw new Stop(
     410,
     'This link no longer works',
-    'It has been used, has expired, or has been replaced by a newer one.',
+    'It has been used, has expired or has been replaced by a newer one, or the account has changed since it was sent.',
   );
 }
 
-function choosingPage(visit: Visit, account: Account, token: string, message?: Content): FastifyReply {
+async function choosingPage(visit: Visit, account: Account, token: string, message?: Content): Promise<FastifyReply> {
+  const frame = { title: `Choose a PIN for mailbox ${account.extension}`, narrow: true };
+  const wait = await whenChangeIsAllowed(visit, account);
+  if (wait)
+    return visit.show(
+      frame,
+      notice(
+        'warn',
+        `${wait} You may need a new link by then. If you cannot wait, ask your administrator to reset it.`,
+      ),
+    );
   const inputs = newSecretInputs('pin', `At least ${account.credential.rule.minLength} digits.`);
   const form = visit.form(LINK_PATH, hidden('token', token), inputs, button('Set PIN'));
-  return visit.show(
-    { title: `Choose a PIN for mailbox ${account.extension}`, narrow: true },
-    message,
-    html`<div class="card">${form}</div>`,
-  );
+  return visit.show(frame, message, html`<div class="card">${form}</div>`);
 }
 
 async function choose(visit: Visit): Promise<FastifyReply> {
   const { token = '', secret = '', again } = visit.fields;
   const account = await accountOf(visit, token);
-  const refuse = (text: string): FastifyReply => {
+  const refuse = (text: string): Promise<FastifyReply> => {
     visit.reply.code(400);
     return choosingPage(visit, account, token, notice('bad', text));
   };
@@ -91,8 +98,8 @@ export function addResetPages(app: FastifyInstance, site: WebContext): void {
     visit.reply.header('referrer-policy', 'strict-origin');
     return choosingPage(visit, await accountOf(visit, token), token);
   };
-  addOpenRoute(app, site, 'visual', { method: 'GET', url: '/reset' }, askingPage);
-  addOpenRoute(app, site, 'visual', { method: 'POST', url: '/reset' }, ask);
+  addOpenRoute(app, site, 'visual', { method: 'GET', url: ASKING_PATH }, askingPage);
+  addOpenRoute(app, site, 'visual', { method: 'POST', url: ASKING_PATH }, ask);
   addOpenRoute(app, site, 'visual', { method: 'GET', url: LINK_PATH }, showLink);
   addOpenRoute(app, site, 'visual', { method: 'POST', url: LINK_PATH }, choose);
 }

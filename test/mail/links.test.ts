@@ -1,7 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { scratch, vmgate } from '../support/command.js';
+import { codeBlocks } from '../support/docs.js';
 import { MailServer } from '../support/smtp.js';
 import { Stack } from '../support/stack.js';
 import { startStandalone } from '../support/standalone.js';
@@ -58,7 +59,8 @@ const settled = async () => linkFor(await user());
 test('lock a PIN by phone, get the notice, follow a link in a browser, and sign in by phone', async () => {
   const { extension, email } = await user();
   await (await stack.dialWithPin(extension, `${WRONG_PIN}#${WRONG_PIN}#${WRONG_PIN}`)).hear('locked');
-  expect((await smtp.next(email, 'PIN has been locked')).text).toContain(`came from ${extension}`);
+  const { text } = await smtp.next(email, 'PIN has been locked');
+  for (const part of [`came from ${extension}`, `${url}/reset\n`]) expect(text).toContain(part);
 
   const browser = await launchChromium();
   try {
@@ -118,6 +120,7 @@ test.each([
   ],
   ['when the PIN changes', 'SELECT vmgate.reset_pin($1)'],
   ['when the address changes', `UPDATE vmgate.users SET email = 'other@example.com' WHERE extension = $1`],
+  ['when the extension changes', `UPDATE vmgate.users SET extension = '9' || extension WHERE extension = $1`],
   [
     'when the PIN is locked for good',
     `UPDATE vmgate.credentials SET locked_until = 'infinity' WHERE user_id = vmgate.user_id($1)`,
@@ -133,6 +136,32 @@ test.each([
   expect((await open(link)).status).toBe(200);
   await stack.sql(statement, sam.extension);
   expect((await choose(link, NEW_PIN)).status).toBe(410);
+});
+
+test('a link outlives a change of role and sets only the PIN, but does not outlive a spell of inactivity', async () => {
+  const [sam, away] = await times(2, user);
+  await stack.setPin(sam.extension, PASSWORD, 'password');
+  const [link, dead] = await Promise.all([sam, away].map(linkFor));
+  const change = ({ extension }, assignment) =>
+    stack.sql(`UPDATE vmgate.users SET ${assignment} WHERE extension = $1`, extension);
+  for (const flag of ['directory = true', 'directory = false', 'is_helpdesk = true', 'is_admin = true'])
+    await change(sam, flag);
+  for (const flag of ['active = false', 'active = true']) await change(away, flag);
+
+  expect([(await choose(link, NEW_PIN)).status, (await open(dead)).status]).toEqual([200, 410]);
+  expect(await stack.attempt(sam.extension, NEW_PIN)).toBe('admitted');
+  expect((await new Client(url).signIn(sam.extension, PASSWORD, '/admin')).text).toContain('Sign out');
+});
+
+test('a link that is used too soon after a change says when the PIN can be changed', async () => {
+  const extension = await stack.user({ min_age: '1 day' });
+  const email = `${extension}@example.com`;
+  await stack.sql('UPDATE vmgate.users SET email = $2 WHERE extension = $1', extension, email);
+  await stack.setFlags(extension, `own_change_at = '2099-01-01 00:00:30Z'`);
+  await stack.sql(`UPDATE vmgate.settings SET time_zone = 'Asia/Tokyo'`);
+  const link = await linkFor({ extension, email });
+  for (const page of [await open(link), await choose(link, NEW_PIN)])
+    expect(page.text).toContain('again from 2 Jan 2099, 09:01');
 });
 
 test('of uses at once, one sets the PIN', async () => {
@@ -170,6 +199,33 @@ test('self-service is off unless it is turned on', async () => {
   const client = new Client(url);
   expect((await client.get('/visual')).text).not.toContain('/reset');
   expect((await client.post('/reset', { extension: '1' })).status).toBe(404);
+});
+
+test('no link is promised once no server sends mail, but notices are still kept', async () => {
+  const { extension, email } = await user();
+  await stack.sql(
+    `UPDATE vmgate._mailer SET seen_at = now() - interval '16 minutes', pages_seen_at = now() - interval '16 minutes'`,
+  );
+  onTestFinished(() => stack.sql('UPDATE vmgate._mailer SET seen_at = now(), pages_seen_at = now()'));
+  expect((await new Client(url).get('/visual')).text).not.toContain('/reset');
+  await expect(stack.sql('SELECT vmgate.invite($1)', extension)).rejects.toThrow('need a running server');
+  await stack.setPin(extension, NEW_PIN);
+  await smtp.next(email, 'reset');
+});
+
+test('the recipe in the manual invites those who have never signed in, each once', async () => {
+  const [sam, regular, noAddress] = [await user(), await user(), await stack.user()];
+  await stack.attempt(regular.extension, PIN);
+  const recipe = codeBlocks(join('docs', 'mail.md'), 'sql', /^Invitations/)[0].replace(/;\s*$/, '');
+  const ours = `${recipe} AND extension IN ('${sam.extension}', '${regular.extension}', '${noAddress}')`;
+  const [{ rows }, , queued] = await stack.pool.query(
+    `${ours}; ${ours}; SELECT FROM vmgate._notices WHERE kind = 'invitation'`,
+  );
+  expect([Object.fromEntries(rows.map(Object.values)), queued.rowCount]).toEqual([
+    { [sam.extension]: 'invited', [noAddress]: 'the user has no e-mail address' },
+    1,
+  ]);
+  expect((await open(linkIn(await smtp.next(sam.email, 'is ready')))).status).toBe(200);
 });
 
 test('"user add", "import" and the console invite users, in place of showing a PIN', async () => {

@@ -1,10 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { mailStatus, takeNotice } from '../../src/admin/notices.js';
+import { Mailer } from '../../src/mail/mailer.js';
+import { MessageRefused } from '../../src/mail/transport.js';
 import { Wording } from '../../src/mail/wording.js';
 import { scratch, vmgate } from '../support/command.js';
 import { MailServer } from '../support/smtp.js';
-import { NEW_PASSWORD, NEW_PIN, NO_ASTERISK, Stores, times, WRONG_PIN } from '../support/stores.js';
+import { NEW_PASSWORD, NEW_PIN, NO_ASTERISK, Stores, silent, times, WRONG_PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
 
 const stores = new Stores();
@@ -59,34 +62,80 @@ test('a lock is told once an hour, by one node, with its time and number', async
   expect(subjects(sam)).toHaveLength(2);
 });
 
+test('a lock notice says when the lock ends, or that it does not, or that it has', async () => {
+  const told = async (assignments) => {
+    const sam = await user();
+    await stores.sql(
+      assignments
+        .map((each) => `UPDATE vmgate.credentials SET ${each} WHERE user_id = '${sam.id}' AND kind = 'pin'`)
+        .join(';'),
+    );
+    return (await smtp.next(sam.email, 'locked')).text;
+  };
+  const timed = `locked_until = '2099-01-01 00:00Z'`;
+  expect(await Promise.all([[timed], [`locked_until = 'infinity'`], [timed, 'locked_until = NULL']].map(told))).toEqual(
+    [
+      expect.stringContaining('ends by itself on 1 Jan 2099, 01:00 CET'),
+      expect.stringContaining('does not end by itself'),
+      expect.stringContaining('has since ended'),
+    ],
+  );
+});
+
+test('a lock on a password that was never set is not told, and leaves the hour’s notice for the PIN', async () => {
+  const [sam, inDirectory] = await times(2, () => user());
+  await stores.sql(
+    `DELETE FROM vmgate._secrets WHERE user_id IN ($1, $2) AND kind = 'password'`,
+    sam.id,
+    inDirectory.id,
+  );
+  await stores.sql('UPDATE vmgate.users SET directory = true WHERE id = $1', inDirectory.id);
+  for (const { extension } of [sam, inDirectory])
+    for (const kind of ['password', 'pin']) await stores.setFlags(extension, `locked_until = 'infinity'`, kind);
+  await allSent();
+  expect([sam, inDirectory].map(subjects)).toEqual([
+    ['Your voicemail PIN has been locked'],
+    ['Your voicemail password has been locked'],
+  ]);
+});
+
 test('resets are told without the secret; being added is not', async () => {
   const sam = await user();
   const pin = await stores.value('SELECT vmgate.reset_pin($1)', sam.extension);
   await stores.setPin(sam.extension, NEW_PASSWORD, 'password');
   await stores.sql(`SELECT vmgate.add_user('77', 'New', 'Starter', email => 'new@example.com')`);
   await allSent();
-  expect(subjects(sam).sort()).toEqual(['Your voicemail PIN has been reset', 'Your voicemail password has been reset']);
+  expect(subjects(sam).sort()).toEqual(
+    ['PIN', 'password'].map((kind) => `Your voicemail ${kind} has been set or reset`),
+  );
   expect([pin, NEW_PASSWORD].filter((secret) => smtp.to(sam.email).some(({ text }) => text.includes(secret)))).toEqual(
     [],
   );
   expect(smtp.to('new@example.com')).toEqual([]);
+  expect(smtp.to(sam.email)[0].text).toContain('If you had one before');
 });
 
 test('expiry and inactivity are each warned of once', async () => {
-  const [expiring, idle, fine] = [
+  const [expiring, shared, idle, fine] = [
+    await user(),
     await user(),
     await user(`last_sign_in_at = now() - interval '85 days'`),
     await user(),
   ];
   await stores.setFlags(expiring.extension, `changed_at = now() - interval '170 days'`);
+  await stores.setFlags(shared.extension, `changed_at = now() - interval '170 days', cannot_change = true`);
   await stores.sql('UPDATE vmgate.settings SET inactivity_days = 90');
   const run = async () => (await stores.command(['task', 'run', 'reminders'])).stdout.trim();
-  expect([await run(), await run()]).toEqual(['Reminders queued: 2', 'Reminders queued: 0']);
+  expect([await run(), await run()]).toEqual(['Reminders queued: 3', 'Reminders queued: 0']);
   await allSent();
   expect([expiring, idle, fine].map(subjects)).toEqual([
     ['Your voicemail PIN expires soon'],
     ['Your voicemail account is about to be made inactive'],
     [],
+  ]);
+  expect([expiring, shared].map(({ email }) => smtp.to(email)[0].text)).toEqual([
+    expect.stringContaining('Please change it'),
+    expect.stringContaining('Only an administrator can change it'),
   ]);
 });
 
@@ -103,6 +152,21 @@ test('an address that is refused for good holds up nobody else', async () => {
   for (const { extension } of [gone, sam]) await stores.setPin(extension, NEW_PIN);
   await allSent();
   expect([subjects(gone).length, subjects(sam).length]).toEqual([0, 1]);
+  const refused = [expect.objectContaining({ alias: gone.alias, cause: expect.stringContaining('No such user') })];
+  await expect.poll(() => mailStatus(stores.database)).toMatchObject({ lastError: null, refused });
+  expect(await doctor()).toMatch(new RegExp(`^ok.*${gone.alias} was dropped.*No such user`));
+});
+
+test('a refusal of the sender keeps the notice; doctor reports it even while other mail is sent', async () => {
+  const [barred, sam] = [await user(), await user()];
+  smtp.refusals.set(barred.email, '550 5.1.0 <voicemail@example.com>: Sender address rejected: User unknown');
+  for (const { extension } of [barred, sam]) await stores.setPin(extension, NEW_PIN);
+  await smtp.next(sam.email, 'reset');
+  expect(await doctor()).toMatch(new RegExp(`^FAULT.*${barred.alias}.*Sender address rejected`));
+  smtp.refusals.clear();
+  await stores.sql('UPDATE vmgate._notices SET due_at = now()');
+  await smtp.next(barred.email, 'reset');
+  await expect.poll(async () => (await mailStatus(stores.database)).lastError).toBeNull();
 });
 
 test('notices survive a mail outage and a restart, in the site’s own wording; doctor reports the outage', async () => {
@@ -131,8 +195,37 @@ test('a node without pages leaves an invitation for one that has them', async ()
   const sam = await user();
   await stores.setPin(sam.extension, NEW_PIN);
   await smtp.next(sam.email, 'reset');
+  await stores.sql(`UPDATE vmgate._mailer SET pages_seen_at = now() - interval '16 minutes'`);
+  expect(await doctor()).toMatch(/^FAULT.*no running server can send: 1$/);
   await startNodes(1, { WEB_URL: 'http://127.0.0.1:9' });
   expect((await smtp.next('invited@example.com', 'is ready')).text).toContain('http://127.0.0.1:9/reset/choose?token=');
+});
+
+test('addresses that are refused for now hold up nobody else', async () => {
+  const [full, sam] = [await user(), await user()];
+  await startNodes(0);
+  onTestFinished(() => stores.sql('DELETE FROM vmgate._notices'));
+  const queue = `INSERT INTO vmgate._notices (user_id, kind, facts) SELECT $1, 'reset', '{}' FROM generate_series(1, $2::int)`;
+  await stores.sql(queue, full.id, 40);
+  await stores.sql(queue, sam.id, 1);
+  const sent = [];
+  const send = async ({ to: [{ address }] }) =>
+    address === full.email ? Promise.reject(new MessageRefused('Mailbox full')) : sent.push(address);
+  const transport = { send, close() {} };
+  const mailer = new Mailer({ database: stores.database, transport, wording: new Wording(), log: silent });
+  await mailer.start();
+  onTestFinished(() => mailer.close());
+  await expect.poll(() => sent).toEqual([sam.email]);
+});
+
+test('a notice that has failed goes behind one that has waited longer', async () => {
+  const { id } = await user();
+  const session = await stores.pool.connect();
+  onTestFinished(() => session.release(true));
+  await session.query(`BEGIN; INSERT INTO vmgate._notices (user_id, kind, facts, due_at)
+    VALUES ('${id}', 'reset', '{}', now()), ('${id}', 'changed', '{}', now() - interval '1 second')`);
+  const transaction = { query: async (...args) => (await session.query(...args)).rows };
+  expect((await takeNotice(transaction, true)).kind).toBe('changed');
 });
 
 test.each([

@@ -4,9 +4,14 @@ import { SMTPServer } from 'smtp-server';
 import { freePort } from '../../src/standalone/ports.js';
 import { until } from './until.js';
 
+export const refusal = (reply) =>
+  reply && Object.assign(new Error(reply.slice(4)), { responseCode: Number(reply.slice(0, 3)) });
+
 /** An SMTP server on loopback that wants a login, and keeps what it is sent. It knows nobody at `gone.example`. */
 export class MailServer {
   messages = [];
+  /** The reply that an address gets in place of being accepted, such as "452 Mailbox full". */
+  refusals = new Map();
   private server;
   port;
 
@@ -27,7 +32,7 @@ export class MailServer {
       onAuth: ({ password }, _session, done) =>
         password === 'p@ss-word' ? done(null, { user: 'vmgate' }) : done(new Error('Wrong login')),
       onRcptTo: ({ address }, _session, done) =>
-        done(address.endsWith('@gone.example') ? new Error('No such user') : null),
+        done(refusal(address.endsWith('@gone.example') ? '550 No such user' : this.refusals.get(address))),
       onData: async (stream, { envelope }, done) => {
         this.messages.push({
           ...(await simpleParser(stream)),

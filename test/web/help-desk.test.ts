@@ -58,6 +58,52 @@ test('the first page shows what needs attention, in the site’s time zone, and 
     .toBe(admin.alias);
 });
 
+test('inactive users do not crowd out those whose PIN is expiring', async () => {
+  const desk = await signedIn('is_helpdesk');
+  const gone = Array.from({ length: 22 }, (_, index) => String(100 + index));
+  await stores.manyUsers(gone);
+  const expiring = await stores.user();
+  for (const extension of [...gone, expiring])
+    await stores.setFlags(extension, `changed_at = now() - interval '170 days'`);
+  await stores.sql('UPDATE vmgate.settings SET inactivity_days = 90');
+  await stores.sql('UPDATE vmgate.users SET active = false WHERE extension = ANY ($1)', gone.slice(0, 11));
+  await stores.sql(`UPDATE vmgate.users SET created_at = '2001-01-01' WHERE extension = ANY ($1)`, gone.slice(11));
+  expect((await desk.get('/admin')).text).toContain(`>${expiring}<`);
+});
+
+test('the first page names an address that was refused until it is corrected, and mail that nobody sends', async () => {
+  const [admin, sam] = [await signedIn('is_admin'), await stores.webUser(`email = 'sam@gone.example'`)];
+  await stores.sql(`DELETE FROM vmgate._notices; DELETE FROM vmgate._mailer;
+    INSERT INTO vmgate._mailer VALUES (true, now() - interval '16 minutes');
+    INSERT INTO vmgate._refused_addresses VALUES ('${sam.id}', 'sam@gone.example', now(), '550 No such user')`);
+  const page = async () => (await admin.get('/admin')).text;
+  expect(await page()).toMatch(new RegExp(`addresses to correct.*>${sam.alias}<.*No such user`, 's'));
+  expect(await page()).not.toContain('Mail is');
+
+  await stores.sql(`UPDATE vmgate.users SET email = 'sam@example.com' WHERE id = $1`, sam.id);
+  await stores.setPin(sam.extension, NEW_PIN);
+  expect(await page()).not.toContain('addresses to correct');
+  expect(await page()).toContain('no running server can send: 1');
+});
+
+test('the advice on a PIN or password fits the user', async () => {
+  const desk = await signedIn('is_helpdesk');
+  const [shared, visitor, sam] = await times(3, () => stores.webUser());
+  const { id: newcomer } = await stores.account((await stores.newcomer()).extension);
+  const expired = `changed_at = now() - interval '200 days'`;
+  await stores.setFlags(shared.extension, `${expired}, cannot_change = true`);
+  await stores.setFlags(visitor.extension, expired);
+  await stores.sql(`INSERT INTO vmgate._provisioned VALUES ($1, '{}')`, visitor.id);
+  await stores.setFlags(sam.extension, expired, 'password');
+  for (const [id, advice] of [
+    [shared.id, 'may not change this PIN, so they cannot sign in'],
+    [visitor.id, 'cannot sign in at this branch until'],
+    [sam.id, 'mail programs (IMAP) and scripts cannot sign in'],
+    [newcomer, 'only an administrator can set it'],
+  ])
+    expect((await desk.get(`/admin/users/${id}`)).text).toContain(advice);
+});
+
 test('the help desk finds a user, sees why they cannot sign in, unlocks and resets, under its own name', async () => {
   const [desk, sam] = [await signedIn('is_helpdesk'), await stores.webUser()];
   await stores.setFlags(sam.extension, `locked_until = 'infinity'`);

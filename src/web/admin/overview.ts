@@ -1,6 +1,6 @@
 /** The console's first page: what needs attention. */
 import { randomUUID } from 'node:crypto';
-import { mailStatus } from '../../admin/notices.js';
+import { type MailStatus, mailStatus } from '../../admin/notices.js';
 import { listUsers, type UserStatus } from '../../admin/reports.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
@@ -60,13 +60,30 @@ async function branchCard(visit: Visit): Promise<Content> {
   return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last success'], rows, ''));
 }
 
-async function mailCard(visit: Visit): Promise<Content> {
-  const { waiting, lastError } = await mailStatus(visit.site.database);
-  return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p><p>Messages waiting: ${waiting}.</p>`);
+function mailCard({ waiting, withoutMailer, lastError }: MailStatus): Content {
+  if (withoutMailer > 0)
+    return card(
+      'Mail is not being sent',
+      html`<p>Messages that no running server can send: ${withoutMailer}.</p>
+        <p>Start vmgate with SMTP_URL, and with WEB_URL if it is to send links.</p>`,
+    );
+  const queue = waiting > 0 && html`<p>Messages waiting: ${waiting}.</p>`;
+  return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p>`, queue);
+}
+
+function addressCard(visit: Visit, { refused }: MailStatus): Content {
+  const rows = refused.map(({ userId, alias, email, at, cause }) => [
+    html`<a href="/admin/users/${userId}">${alias}</a>`,
+    email,
+    visit.time(at),
+    sentence(cause),
+  ]);
+  return rows.length > 0 && card('E-mail addresses to correct', table(['User', 'Address', 'Refused', 'Why'], rows, ''));
 }
 
 const overview: Page = async (visit, user, message) => {
   const { isAdmin } = user.account;
+  const mail = isAdmin && (await mailStatus(visit.site.database));
   const cards = await Promise.all([
     userCard(
       visit,
@@ -76,7 +93,8 @@ const overview: Page = async (visit, user, message) => {
     ),
     sourceCard(visit, isAdmin),
     isAdmin && branchCard(visit),
-    isAdmin && mailCard(visit),
+    mail && mailCard(mail),
+    mail && addressCard(visit, mail),
     userCard(
       visit,
       'expiring',
