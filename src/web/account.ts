@@ -78,7 +78,7 @@ async function pinCard(visit: Visit, user: Admission): Promise<Html> {
   const lock =
     lockedUntil >= FOREVER
       ? 'Your PIN is locked, and only an administrator can unlock it.'
-      : 'Your PIN is locked for now. Setting a new one unlocks it.';
+      : 'Your PIN is locked after too many wrong attempts. You can wait for the lock to end, or set a new PIN.';
   const objection = managedBy
     ? ({ is: 'managed', by: managedBy } as const)
     : cannotChange && ({ is: 'not_allowed' } as const);
@@ -99,7 +99,7 @@ export async function signInTable(visit: Visit, userId: string): Promise<Html> {
     labelOf(each.interface),
     each.source ?? 'Withheld',
   ]);
-  return table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.');
+  return table(['When', 'Result', 'Through', 'From'], rows, 'None yet.');
 }
 
 async function overview(visit: Visit, user: Admission, message?: Content): Promise<FastifyReply> {

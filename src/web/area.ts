@@ -139,7 +139,7 @@ export class Area {
     if (user) return (this.options.divert(visit, user) ?? handler)(visit, user);
     if (visit.path === this.options.path) return this.signInPage(visit);
     visit.reply.code(401);
-    return this.signInPage(visit, notice('warn', 'Sign in to go on.'));
+    return this.signInPage(visit, notice('warn', 'Sign in to continue.'));
   }
 
   private async signIn(visit: Visit): Promise<FastifyReply> {

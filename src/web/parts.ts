@@ -96,4 +96,4 @@ export const badge = (state: string): Html =>
 
 /** A secret that is shown this once. */
 export const reveal = (what: string, secret: string): Html =>
-  notice('good', html`${what}: <code class="secret">${secret}</code> It is shown only now.`);
+  notice('good', html`${what}: <code class="secret">${secret}</code> Copy it now, as it will not be shown again.`);

@@ -54,12 +54,12 @@ const DONE = {
   saved: 'Saved.',
   removed: 'Removed.',
   unlocked: 'Unlocked.',
-  ended: 'The session is being ended.',
+  ended: 'The session will end in a moment.',
   pin: 'The PIN has been changed.',
   password: 'The password has been changed.',
   invited: 'The invitation is on its way.',
-  unblocked: 'It may try again.',
-  provisioned: 'The branch has applied the cycle.',
+  unblocked: 'That number or address is no longer blocked.',
+  provisioned: 'The branch now has the latest users, rules and PINs.',
   out: 'You are signed out.',
 } as const;
 

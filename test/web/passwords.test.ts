@@ -45,7 +45,7 @@ describe('passwords', () => {
     const client = await signedIn('is_admin = true');
     await stack.setFlags(client.extension, `changed_at = now() - interval '2760 hours'`, 'password');
     expect((await client.get('/account')).text).toContain('expires in 5 days');
-    expect((await client.get('/admin/rules')).text).toContain('password expires: 5');
+    expect((await client.get('/admin/rules')).text).toContain('Your password expires in 5 days');
     expect((await client.get('/admin/users?filter=expiring')).text.match(/>user\d+</g)).toEqual([`>${client.alias}<`]);
     await stack.setFlags(client.extension, `changed_at = now() - interval '121 days'`, 'password');
     const pages = [
@@ -55,6 +55,13 @@ describe('passwords', () => {
     ];
     expect(pages.map(({ path }) => path)).toEqual(Array(3).fill('/account/password'));
     expect(await stack.attempt(client.extension, NEW_PIN)).toBe('wrong');
+  });
+
+  test('a change that comes too soon is told when it is allowed', async () => {
+    const client = await signedIn();
+    await stack.sql(`INSERT INTO vmgate.authentication_rules (name, min_age) VALUES ('patient', '1 day')`);
+    await stack.setFlags(client.extension, `rule = 'patient', own_change_at = '2099-01-14 12:00Z'`);
+    expect((await change(client, 'pin', NEW_PIN)).text).toMatch(/change it again from 1[56] Jan 2099/);
   });
 
   test('a PIN change needs the password, counts a wrong one, and does not lift a lock that needs an administrator', async () => {

@@ -1,7 +1,7 @@
 -- Notices that wait to be mailed, and the links by which users choose a PIN.
 
 ALTER TABLE vmgate.settings ADD self_service_reset boolean NOT NULL DEFAULT false;
-COMMENT ON COLUMN vmgate.settings.self_service_reset IS 'Users who have forgotten their PIN may ask for a link by e-mail. It needs SMTP_URL.';
+COMMENT ON COLUMN vmgate.settings.self_service_reset IS 'Users who have forgotten their PIN may ask for a link by e-mail. The server must be running with SMTP_URL and WEB_URL.';
 
 CREATE TABLE vmgate._mailer (
   only_row boolean PRIMARY KEY DEFAULT true CHECK (only_row),

@@ -55,7 +55,7 @@ export function addAuditPage(area: Area): void {
           ${input('Extension or alias', 'user', { type: 'search', value: user })}
           ${select('Event', 'event', [['', 'Any'], ...EVENTS.map((name) => [name, labelOf(name)] as const)], event)}${button('Search', 'plain')}
         </form>
-        ${table(['When', 'User', 'Event', 'Reason', 'Way in', 'From', 'By'], rows, 'No event matches.')}
+        ${table(['When', 'User', 'Event', 'Reason', 'Through', 'From', 'Done by'], rows, 'No event matches.')}
         <div class="row">${before && linkWith(visit, { before: '' }, 'Newest')}${older && linkWith(visit, { before: older }, 'Older')}</div>
       </div>`,
     );

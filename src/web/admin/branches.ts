@@ -14,13 +14,13 @@ const page: Page = async (visit, admin, message) => {
     badge(branch.changes_waiting ? 'changes_waiting' : 'up_to_date'),
     visit.form(`/admin/branches/${branch.name}/provision`, button('Provision now', 'plain')),
   ]);
-  const headings = ['Branch', 'Users', 'Last cycle', 'Last success', 'State', 'Action'];
+  const headings = ['Branch', 'Users', 'Last update tried', 'Last successful update', 'State', 'Action'];
   return show(
     visit,
     admin,
     'Branches',
     message,
-    html`<div class="card">${table(headings, rows, 'There are none. Add one with "vmgate branch add".')}</div>`,
+    html`<div class="card">${table(headings, rows, 'There are no branches. Add one with "vmgate branch add".')}</div>`,
   );
 };
 
@@ -30,7 +30,7 @@ export function addBranchPage(area: Area): void {
     '/branches/:name/provision',
     action(page, async (visit, origin) => {
       const { error } = await visit.site.provision(origin, visit.params.name ?? '');
-      if (error) throw new Refused(`the cycle failed: ${error}`);
+      if (error) throw new Refused(`the branch was not updated: ${error}`);
       return visit.redirect('/admin/branches', 'provisioned');
     }),
   );

@@ -7,7 +7,7 @@ import type { Admission } from '../../auth/outcome.js';
 import { DataRefused } from '../../auth/stores.js';
 import type { Handler } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { checkbox, hidden, input, notice, select, sentence } from '../parts.js';
+import { checkbox, expiryNotice, hidden, input, notice, select, sentence } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 import { columnLabel } from './labels.js';
 
@@ -32,8 +32,7 @@ const NAVIGATION = {
 
 export function show(visit: Visit, admin: Admission, title: string, ...content: Content[]): FastifyReply {
   const { standing } = admin;
-  const warning =
-    standing.is === 'expiring' && notice('warn', `Days until your own password expires: ${standing.days}.`);
+  const warning = standing.is === 'expiring' && expiryNotice('password', standing.days);
   return visit.show(
     {
       title,

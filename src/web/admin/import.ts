@@ -50,7 +50,8 @@ function remarks({ errors, warnings }: ImportReport): Content {
 }
 
 const start: Page = async (visit, admin, message) => {
-  const help = 'Headings such as Extension, Alias, FirstName, LastName, PIN and Password. Up to 2,000 rows and 1 MB.';
+  const help =
+    'The first row names the columns, such as Extension, Alias, FirstName, LastName, PIN and Password. The file may have up to 2,000 rows and 1 MB.';
   const form = html`<form method="post" action="/admin/import" enctype="multipart/form-data">
     ${visit.csrfField()}${input('CSV file', 'file', { type: 'file', required: true, help })}${button('Preview')}
   </form>`;
@@ -124,7 +125,11 @@ const apply = action(start, async (visit, origin, admin) => {
       ? notice('good', `${tallyOf(report)}.`)
       : notice('bad', 'Nothing was changed, because of the bad rows.'),
     rows.length > 0 &&
-      card('One-time PINs', html`<p>They are shown only now.</p>`, table(['Extension', 'Alias', 'PIN'], rows, '')),
+      card(
+        'One-time PINs',
+        html`<p>Copy them now, as they will not be shown again.</p>`,
+        table(['Extension', 'Alias', 'PIN'], rows, ''),
+      ),
     remarks(report),
   );
 });

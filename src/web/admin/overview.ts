@@ -33,20 +33,21 @@ async function userCard(
     }),
   );
   const more = users.length > MOST_USERS && html`<p><a href="/admin/users?filter=${filter}">See them all</a></p>`;
-  return rows.length > 0 && card(title, table(['User', 'Extension', 'What', timeHeading], rows, ''), more);
+  return rows.length > 0 && card(title, table(['User', 'Extension', 'PIN or password', timeHeading], rows, ''), more);
 }
 
 async function sourceCard(visit: Visit, mayLift: boolean): Promise<Content> {
   const rows = (await visit.site.auth.attempts.blockedSources(MOST_SOURCES)).map(({ source, until }) => [
     source.replace(LINK_REQUESTS, ''),
-    source.startsWith(LINK_REQUESTS) ? 'Asked for too many links' : 'Failed on too many accounts',
+    source.startsWith(LINK_REQUESTS) ? 'Asked for too many reset links' : 'Made wrong attempts on too many accounts',
     visit.time(until),
     mayLift
-      ? visit.form('/admin/sources/unblock', hidden('source', source), button('Stop refusing', 'plain'))
+      ? visit.form('/admin/sources/unblock', hidden('source', source), button('Unblock', 'plain'))
       : 'Ask an administrator',
   ]);
   return (
-    rows.length > 0 && card('Numbers and addresses being refused', table(['From', 'Why', 'Until', 'Action'], rows, ''))
+    rows.length > 0 &&
+    card('Blocked phone numbers and network addresses', table(['From', 'Why', 'Until', 'Action'], rows, ''))
   );
 }
 
@@ -57,7 +58,7 @@ async function branchCard(visit: Visit): Promise<Content> {
         ? [[html`<a href="/admin/branches">${name}</a>`, sentence(last_error), visit.time(last_success_at)]]
         : [],
   );
-  return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last success'], rows, ''));
+  return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last successful update'], rows, ''));
 }
 
 function mailCard({ waiting, withoutMailer, lastError }: MailStatus): Content {

@@ -23,8 +23,10 @@ export async function sessionTable(visit: Visit, userId: string | null): Promise
       button('End', 'danger'),
     ),
   ]);
-  const cut = !userId && html`<p class="quiet">At most ${MOST} are shown. A user’s own page shows theirs.</p>`;
-  return html`${table(['User', 'Way in', 'From', 'Since', 'Action'], rows, 'No sessions.')}${cut}`;
+  const cut =
+    !userId &&
+    html`<p class="quiet">At most ${MOST} sessions are shown here. To see one user’s sessions, open that user’s page.</p>`;
+  return html`${table(['User', 'Through', 'From', 'Since', 'Action'], rows, 'No sessions.')}${cut}`;
 }
 
 export function addSessionPages(area: Area): void {

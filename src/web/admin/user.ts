@@ -45,7 +45,12 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
         required: true,
         digits: kind === 'pin',
       }),
-      checkbox(`The user may keep this ${name}`, 'permanent', false),
+      checkbox(
+        `The user may keep this ${name}`,
+        'permanent',
+        false,
+        'Otherwise they must choose a new one at the next sign-in.',
+      ),
       button(`Set ${name}`, 'plain'),
     ),
     html`<hr>`,
@@ -70,7 +75,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     type: 'text',
     nullable: true,
     value,
-    help: 'Other numbers of theirs: up to 19, separated by commas.',
+    help: 'Other numbers that the user calls from, such as a mobile. Give up to 19, separated by commas.',
   });
   const fromCentre = (await accountOf(visit.site.auth.accounts, id, 'pin')).credential.managedBy === 'centre';
 
@@ -82,7 +87,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     fromCentre &&
       notice(
         'warn',
-        'This user comes from the centre. Change their details and PIN options there: a cycle undoes changes made here.',
+        'This is a branch, and this user is managed at the centre. Change their details and PIN options there, because the next update from the centre undoes changes made here.',
       ),
     html`<div class="row">
       ${unlockButton(visit, user)}

@@ -70,7 +70,7 @@ const newUser: Page = async (visit, admin, message) => {
     html`<div class="columns">
       ${input('Extension', 'extension', { value: fields.extension, required: true, digits: true, autofocus: true, help: 'Also the mailbox number.' })}
       ${input('Alias', 'alias', { value: fields.alias, help: 'The sign-in name. By default, the extension.' })}
-      ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'Gives the user their rules and flags.')}
+      ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'The template decides which PIN and password rules and options the user starts with.')}
       ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
       ${input('E-mail address', 'email', { value: fields.email })}
     </div>`,
