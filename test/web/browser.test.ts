@@ -173,7 +173,7 @@ test('with a limit of 1 set in the console, a call blocks /visual and the revers
   const { extension, alias } = await stack.webUser();
   const page = await openConsole();
   await follow(page, 'Settings');
-  await fill(page, { 'Calls at once, for each user': '1' });
+  await fill(page, { 'Calls that one user may have at the same time': '1' });
   await press(page, 'Save');
   await look(page, 'settings');
   const end = async (way) => {
