@@ -10,6 +10,7 @@ import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
 import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table } from './parts.js';
+import { whenChangeIsAllowed } from './too-soon.js';
 import type { Visit, WebContext } from './visit.js';
 
 export function addAccountPages(app: FastifyInstance, site: WebContext): void {
@@ -77,7 +78,7 @@ async function pinCard(visit: Visit, user: Admission): Promise<Html> {
   const lock =
     lockedUntil >= FOREVER
       ? 'Your PIN is locked, and only an administrator can unlock it.'
-      : 'Your PIN is locked for now. Setting a new one unlocks it.';
+      : 'Your PIN is locked after too many wrong attempts. You can wait for the lock to end, or set a new PIN.';
   const objection = managedBy
     ? ({ is: 'managed', by: managedBy } as const)
     : cannotChange && ({ is: 'not_allowed' } as const);
@@ -98,7 +99,7 @@ export async function signInTable(visit: Visit, userId: string): Promise<Html> {
     labelOf(each.interface),
     each.source ?? 'Withheld',
   ]);
-  return table(['When', 'Result', 'Way in', 'From'], rows, 'None yet.');
+  return table(['When', 'Result', 'Through', 'From'], rows, 'None yet.');
 }
 
 async function overview(visit: Visit, user: Admission, message?: Content): Promise<FastifyReply> {
@@ -144,8 +145,10 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
     { account, by: 'owner', previous: password, origin: visit.origin },
     secret,
   );
-  if (outcome.is !== 'changed')
-    return refuse(400, `The ${SECRET_NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+  if (outcome.is !== 'changed') {
+    const wait = outcome.is === 'rejected' && (await whenChangeIsAllowed(visit, account));
+    return refuse(400, wait || `The ${SECRET_NAMES[kind]} was not changed: ${describeObjection(outcome)}.`);
+  }
   if (kind === 'pin') return visit.redirect('/account', 'pin');
 
   // The change has ended every session of the old password, this one too.

@@ -1,6 +1,6 @@
 /** The console's first page: what needs attention. */
 import { randomUUID } from 'node:crypto';
-import { mailStatus } from '../../admin/notices.js';
+import { type MailStatus, mailStatus } from '../../admin/notices.js';
 import { listUsers, type UserStatus } from '../../admin/reports.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
@@ -33,20 +33,21 @@ async function userCard(
     }),
   );
   const more = users.length > MOST_USERS && html`<p><a href="/admin/users?filter=${filter}">See them all</a></p>`;
-  return rows.length > 0 && card(title, table(['User', 'Extension', 'What', timeHeading], rows, ''), more);
+  return rows.length > 0 && card(title, table(['User', 'Extension', 'PIN or password', timeHeading], rows, ''), more);
 }
 
 async function sourceCard(visit: Visit, mayLift: boolean): Promise<Content> {
   const rows = (await visit.site.auth.attempts.blockedSources(MOST_SOURCES)).map(({ source, until }) => [
     source.replace(LINK_REQUESTS, ''),
-    source.startsWith(LINK_REQUESTS) ? 'Asked for too many links' : 'Failed on too many accounts',
+    source.startsWith(LINK_REQUESTS) ? 'Asked for too many reset links' : 'Made wrong attempts on too many accounts',
     visit.time(until),
     mayLift
-      ? visit.form('/admin/sources/unblock', hidden('source', source), button('Stop refusing', 'plain'))
+      ? visit.form('/admin/sources/unblock', hidden('source', source), button('Unblock', 'plain'))
       : 'Ask an administrator',
   ]);
   return (
-    rows.length > 0 && card('Numbers and addresses being refused', table(['From', 'Why', 'Until', 'Action'], rows, ''))
+    rows.length > 0 &&
+    card('Blocked phone numbers and network addresses', table(['From', 'Why', 'Until', 'Action'], rows, ''))
   );
 }
 
@@ -57,16 +58,33 @@ async function branchCard(visit: Visit): Promise<Content> {
         ? [[html`<a href="/admin/branches">${name}</a>`, sentence(last_error), visit.time(last_success_at)]]
         : [],
   );
-  return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last success'], rows, ''));
+  return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last successful update'], rows, ''));
 }
 
-async function mailCard(visit: Visit): Promise<Content> {
-  const { waiting, lastError } = await mailStatus(visit.site.database);
-  return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p><p>Messages waiting: ${waiting}.</p>`);
+function mailCard({ waiting, withoutMailer, lastError }: MailStatus): Content {
+  if (withoutMailer > 0)
+    return card(
+      'Mail is not being sent',
+      html`<p>Messages that no running server can send: ${withoutMailer}.</p>
+        <p>Start vmgate with SMTP_URL, and with WEB_URL if it is to send links.</p>`,
+    );
+  const queue = waiting > 0 && html`<p>Messages waiting: ${waiting}.</p>`;
+  return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p>`, queue);
+}
+
+function addressCard(visit: Visit, { refused }: MailStatus): Content {
+  const rows = refused.map(({ userId, alias, email, at, cause }) => [
+    html`<a href="/admin/users/${userId}">${alias}</a>`,
+    email,
+    visit.time(at),
+    sentence(cause),
+  ]);
+  return rows.length > 0 && card('E-mail addresses to correct', table(['User', 'Address', 'Refused', 'Why'], rows, ''));
 }
 
 const overview: Page = async (visit, user, message) => {
   const { isAdmin } = user.account;
+  const mail = isAdmin && (await mailStatus(visit.site.database));
   const cards = await Promise.all([
     userCard(
       visit,
@@ -76,7 +94,8 @@ const overview: Page = async (visit, user, message) => {
     ),
     sourceCard(visit, isAdmin),
     isAdmin && branchCard(visit),
-    isAdmin && mailCard(visit),
+    mail && mailCard(mail),
+    mail && addressCard(visit, mail),
     userCard(
       visit,
       'expiring',
