@@ -5,14 +5,14 @@ import { type FormValues, wasEdited, writeFields } from './editable.js';
 import { Refused } from './refused.js';
 import { NoSuchUser } from './users.js';
 
-interface Mailbox {
+interface MailboxFolder {
   readonly extension: string | null;
   readonly folder: string | null;
 }
 
-async function mailboxOf(transaction: Queryable, id: string): Promise<Mailbox> {
+async function mailboxOf(transaction: Queryable, id: string): Promise<MailboxFolder> {
   const select = `SELECT extension, 'voicemail/' || mailbox_context || '/' || extension AS folder FROM vmgate.users WHERE id = $1`;
-  const [mailbox] = await transaction.query<Mailbox>(select, [id]);
+  const [mailbox] = await transaction.query<MailboxFolder>(select, [id]);
   if (!mailbox) throw new NoSuchUser();
   return mailbox;
 }
@@ -23,7 +23,8 @@ export function saveUser(database: Database, origin: Origin, id: string, values:
     const alternates = splitNumbers(values.alternates ?? '');
     if (!alternates)
       throw new Refused('put commas between the alternate extensions, or write one number without spaces');
-    const wanted = ({ extension }: Mailbox) => (wasEdited(values, 'alternates') ? [{ extension, alternates }] : []);
+    const wanted = ({ extension }: MailboxFolder) =>
+      wasEdited(values, 'alternates') ? [{ extension, alternates }] : [];
 
     const before = await mailboxOf(transaction, id);
     await dropOtherAlternates(transaction, wanted(before));

@@ -1,6 +1,6 @@
 import { addAlternate, alternatesOf, changeAlternate, removeAlternate } from '../admin/one-alternate.js';
 import type { Exchange, Resources } from './exchange.js';
-import { Failure, notFound } from './failure.js';
+import { Failure, noSuchItem } from './failure.js';
 import { derivedId, type Item } from './item.js';
 import { userIn, userPath } from './users.js';
 
@@ -36,7 +36,7 @@ async function numberIn(exchange: Exchange): Promise<UserNumber> {
   const found = (await numbersIn(exchange)).find(
     ({ userId, number }) => idOf(userId, number) === exchange.id('number'),
   );
-  if (!found) throw notFound('alternate extension');
+  if (!found) throw noSuchItem('alternate extension');
   return found;
 }
 

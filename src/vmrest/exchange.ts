@@ -8,9 +8,9 @@ import { formatFor } from './formats.js';
 import type { Item } from './item.js';
 import { refuseMisplaced } from './misplaced.js';
 import { readBody } from './read-body.js';
-import { type Page, selectFrom } from './selection.js';
+import { type Listing, selectFrom } from './selection.js';
 
-export interface Service {
+export interface VmrestContext {
   readonly auth: AuthContext;
   readonly database: Database;
   readonly log: Logger;
@@ -18,14 +18,14 @@ export interface Service {
   readonly url: URL;
 }
 
-export type Handler = (exchange: Exchange) => Promise<FastifyReply>;
+export type Operation = (exchange: Exchange) => Promise<FastifyReply>;
 
 /** What one path answers to. */
 export interface Resource {
-  readonly GET?: Handler;
-  readonly POST?: Handler;
-  readonly PUT?: Handler;
-  readonly DELETE?: Handler;
+  readonly GET?: Operation;
+  readonly POST?: Operation;
+  readonly PUT?: Operation;
+  readonly DELETE?: Operation;
   /** A help-desk user may write here too, as the handlers keep them within their limits. */
   readonly helpDeskWrites?: true;
 }
@@ -36,7 +36,7 @@ export type Resources = Readonly<Record<string, Resource>>;
 /** One request by a caller who has signed in, and its reply. */
 export class Exchange {
   constructor(
-    readonly service: Service,
+    readonly service: VmrestContext,
     readonly caller: Caller,
     readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
@@ -63,7 +63,7 @@ export class Exchange {
     return this.reply.type(format.type).send(format.item(name, item));
   }
 
-  async page(name: string, { total, items }: Page): Promise<FastifyReply> {
+  async page(name: string, { total, items }: Listing): Promise<FastifyReply> {
     const format = formatFor(this.request);
     const text = await format.list(name, total, items);
     return this.reply.type(format.type).send(text);

@@ -25,4 +25,4 @@ export class Failure extends Error {
   }
 }
 
-export const notFound = (what: string): Failure => new Failure(404, `there is no such ${what}`);
+export const noSuchItem = (what: string): Failure => new Failure(404, `there is no such ${what}`);

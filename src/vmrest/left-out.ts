@@ -1,9 +1,9 @@
 /** Parts of Cisco's API that scripts do use, and that answer with the reason why they are missing. */
-import type { Handler, Resource, Resources } from './exchange.js';
+import type { Operation, Resource, Resources } from './exchange.js';
 import { Failure } from './failure.js';
 
 function leftOut(reason: string): Resource {
-  const refuse: Handler = () => Promise.reject(new Failure(400, reason));
+  const refuse: Operation = () => Promise.reject(new Failure(400, reason));
   return { GET: refuse, POST: refuse, PUT: refuse, DELETE: refuse, helpDeskWrites: true };
 }
 

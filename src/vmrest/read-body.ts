@@ -4,7 +4,7 @@ import { decodeBody } from './decode-body.js';
 import { Failure } from './failure.js';
 import { Fields } from './fields.js';
 
-type Entry = [name: string, value: string];
+type Field = [name: string, value: string];
 
 const tooDeep = (): Failure => new Failure(400, 'the body is too deep: a field holds only text');
 
@@ -27,7 +27,7 @@ function textOf(value: unknown): string {
   throw tooDeep();
 }
 
-function jsonEntries(body: string): Entry[] {
+function jsonEntries(body: string): Field[] {
   const object = parsed<unknown>('JSON', () => JSON.parse(body));
   if (typeof object !== 'object' || object === null || Array.isArray(object))
     throw new Failure(400, 'the body must be a JSON object');
@@ -37,7 +37,7 @@ function jsonEntries(body: string): Entry[] {
 const elementsIn = ({ children }: XmlElement): XmlElement[] => children.filter((child) => child instanceof XmlElement);
 const localName = ({ name }: XmlElement): string => name.slice(name.indexOf(':') + 1);
 
-function xmlEntries(body: string, itemName: string): Entry[] {
+function xmlEntries(body: string, itemName: string): Field[] {
   if (/<!DOCTYPE/i.test(body)) throw new Failure(400, 'XML with a DTD is refused');
   const { root } = parsed('XML', () => parseXml(body.trim()));
   if (!root || localName(root).toLowerCase() !== itemName.toLowerCase())

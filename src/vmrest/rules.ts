@@ -4,7 +4,7 @@ import { listRules, type NamedRule } from '../admin/rule-list.js';
 import { type CredentialKind, DAY_MS } from '../policy/rule.js';
 import type { Database } from '../postgres/database.js';
 import type { Exchange, Resources } from './exchange.js';
-import { Failure, notFound } from './failure.js';
+import { Failure, noSuchItem } from './failure.js';
 import type { Fields } from './fields.js';
 import { derivedId, type Item } from './item.js';
 
@@ -23,7 +23,7 @@ export async function ruleWithId(database: Database, id: string): Promise<NamedR
 
 async function ruleIn(exchange: Exchange): Promise<NamedRule> {
   const rule = await ruleWithId(exchange.service.database, exchange.id('rule'));
-  if (!rule) throw notFound('rule');
+  if (!rule) throw noSuchItem('rule');
   return rule;
 }
 

@@ -3,7 +3,7 @@ import { Failure } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Item } from './item.js';
 
-export const MAX_ROWS = 20_000;
+export const MAX_ROWS_PER_PAGE = 20_000;
 
 export interface Selection<Key> {
   readonly condition: { readonly key: Key; readonly isPrefix: boolean; readonly value: string } | null;
@@ -31,19 +31,19 @@ export function readSelection<Key>(parameters: Fields, keys: Readonly<Record<str
   return {
     condition: query && { key: query[0], isPrefix: query[1] === 'startswith', value: query[2] },
     order: sort && { key: sort[0], descending: sort[1] === 'desc' },
-    offset: Math.max(page - 1, 0) * (rows ?? MAX_ROWS),
+    offset: Math.max(page - 1, 0) * (rows ?? MAX_ROWS_PER_PAGE),
     limit: page === 0 ? 0 : (rows ?? Infinity),
   };
 }
 
-export interface Page {
+export interface Listing {
   /** Counts every match. */
   readonly total: number;
   readonly items: readonly Item[];
 }
 
 /** For a list that is short enough to be read whole. */
-export function selectFrom(all: readonly Item[], parameters: Fields): Page {
+export function selectFrom(all: readonly Item[], parameters: Fields): Listing {
   const names = [...new Set(all.flatMap(Object.keys))];
   if (names.length === 0) return { total: 0, items: [] };
   const keys = Object.fromEntries(names.map((name) => [name, name]));

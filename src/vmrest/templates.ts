@@ -1,7 +1,7 @@
 import { rowNames } from '../admin/editable.js';
 import type { Database } from '../postgres/database.js';
 import type { Resources } from './exchange.js';
-import { Failure, notFound } from './failure.js';
+import { Failure, noSuchItem } from './failure.js';
 import { derivedId, type Item } from './item.js';
 
 /** The template that Cisco ships, whose name scripts have written into them. */
@@ -31,7 +31,7 @@ export const TEMPLATES: Resources = {
     async GET(exchange) {
       const templates = await allTemplates(exchange.service.database);
       const template = templates.find(({ ObjectId }) => ObjectId === exchange.id('template'));
-      if (!template) throw notFound('template');
+      if (!template) throw noSuchItem('template');
       return exchange.item('UserTemplate', template);
     },
   },

@@ -1,12 +1,12 @@
 import { addPatchedUser, patchUser, type UserPatch } from '../admin/patch-user.js';
 import { countUsers, searchUsers, type UserKey, type UserRecord, userRecord } from '../admin/user-search.js';
 import { removeUser } from '../admin/users.js';
-import type { Exchange, Handler, Resources, Service } from './exchange.js';
-import { Failure, notFound } from './failure.js';
+import type { Exchange, Operation, Resources, VmrestContext } from './exchange.js';
+import { Failure, noSuchItem } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Item } from './item.js';
 import { UNSUPPORTED_USER_FIELDS } from './misplaced.js';
-import { MAX_ROWS, readSelection } from './selection.js';
+import { MAX_ROWS_PER_PAGE, readSelection } from './selection.js';
 import { templateNamed } from './templates.js';
 
 const KEYS: Readonly<Record<string, UserKey>> = {
@@ -28,11 +28,11 @@ export const userPath = (id: string): string => `/vmrest/users/${id}`;
 /** The user in the path. */
 export async function userIn(exchange: Exchange): Promise<UserRecord> {
   const id = exchange.id('user');
-  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id)) throw notFound('user');
+  if (!/^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/.test(id)) throw noSuchItem('user');
   return userRecord(exchange.service.database, id);
 }
 
-async function timeZoneOf({ auth }: Service): Promise<string> {
+async function timeZoneOf({ auth }: VmrestContext): Promise<string> {
   return (await auth.accounts.settings()).timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
 }
 
@@ -59,7 +59,7 @@ function itemOf(user: UserRecord, timeZone: string): Item {
   };
 }
 
-function inDirectory({ auth }: Service, fields: Fields): boolean | undefined {
+function inDirectory({ auth }: VmrestContext, fields: Fields): boolean | undefined {
   const type = fields.whole('LdapType');
   if (type === undefined) return undefined;
   if (type === LDAP_TYPES.local) return false;
@@ -69,7 +69,7 @@ function inDirectory({ auth }: Service, fields: Fields): boolean | undefined {
 }
 
 /** `shown` is the user as a GET would give them now. */
-function patchOf(service: Service, sent: Fields, shown: Item = {}): UserPatch {
+function patchOf(service: VmrestContext, sent: Fields, shown: Item = {}): UserPatch {
   const fields = sent.changedFrom(shown);
   fields.refuse(UNSUPPORTED_USER_FIELDS);
   const filled = (name: string): string | undefined =>
@@ -90,14 +90,17 @@ function patchOf(service: Service, sent: Fields, shown: Item = {}): UserPatch {
   };
 }
 
-const list: Handler = async (exchange) => {
+const list: Operation = async (exchange) => {
   const { service } = exchange;
   const { condition, order, offset, limit } = readSelection(exchange.parameters, KEYS);
   const [total, timeZone] = await Promise.all([countUsers(service.database, condition), timeZoneOf(service)]);
   const rows = Math.min(limit, total - offset);
   // A list that was cut short would pass for the whole.
-  if (rows > MAX_ROWS)
-    throw new Failure(400, `${total} users match; ask for at most ${MAX_ROWS}, with rowsPerPage and pageNumber`);
+  if (rows > MAX_ROWS_PER_PAGE)
+    throw new Failure(
+      400,
+      `${total} users match; ask for at most ${MAX_ROWS_PER_PAGE}, with rowsPerPage and pageNumber`,
+    );
   const users =
     rows > 0
       ? await searchUsers(service.database, condition, order ?? { key: 'alias', descending: false }, {
@@ -108,7 +111,7 @@ const list: Handler = async (exchange) => {
   return exchange.page('User', { total, items: users.map((user) => itemOf(user, timeZone)) });
 };
 
-const add: Handler = async (exchange) => {
+const add: Operation = async (exchange) => {
   const { service, caller } = exchange;
   const fields = exchange.body('User');
   const user = {

@@ -6,8 +6,8 @@ import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { ALTERNATES } from './alternates.js';
 import { authenticate, type Caller } from './caller.js';
 import { CREDENTIALS } from './credentials.js';
-import { Exchange, type Resource, type Resources, type Service } from './exchange.js';
-import { Failure, notFound } from './failure.js';
+import { Exchange, type Resource, type Resources, type VmrestContext } from './exchange.js';
+import { Failure, noSuchItem } from './failure.js';
 import { formatFor } from './formats.js';
 import { LEFT_OUT } from './left-out.js';
 import { RULES } from './rules.js';
@@ -37,7 +37,7 @@ const HEADERS = {
 };
 
 /** The part of Cisco Unity Connection's `/vmrest` that help-desk scripts use, as a Fastify plugin. */
-export async function vmrest(app: FastifyInstance, service: Service): Promise<void> {
+export async function vmrest(app: FastifyInstance, service: VmrestContext): Promise<void> {
   app.decorateRequest('caller', null);
   // Before the body is read, so that nothing of a stranger's is parsed.
   app.addHook('onRequest', async (request, reply) => {
@@ -49,7 +49,7 @@ export async function vmrest(app: FastifyInstance, service: Service): Promise<vo
   app.setErrorHandler((error: FastifyError, request, reply) => sendFailure(request, reply, failureFor(error, service)));
 
   const routes = async (scope: FastifyInstance): Promise<void> => {
-    scope.setNotFoundHandler((request, reply) => sendFailure(request, reply, notFound('resource in vmgate')));
+    scope.setNotFoundHandler((request, reply) => sendFailure(request, reply, noSuchItem('resource in vmgate')));
     for (const [path, resource] of Object.entries(RESOURCES))
       scope.all(path, (request, reply) => answer(service, resource, request, reply));
   };
@@ -57,7 +57,7 @@ export async function vmrest(app: FastifyInstance, service: Service): Promise<vo
 }
 
 async function answer(
-  service: Service,
+  service: VmrestContext,
   resource: Resource,
   request: FastifyRequest,
   reply: FastifyReply,
@@ -74,9 +74,9 @@ async function answer(
   return handler(new Exchange(service, caller, request, reply));
 }
 
-function failureFor(error: FastifyError, { auth, log }: Service): Failure {
+function failureFor(error: FastifyError, { auth, log }: VmrestContext): Failure {
   if (error instanceof Failure) return error;
-  if (error instanceof NoSuchUser) return notFound('user');
+  if (error instanceof NoSuchUser) return noSuchItem('user');
   if (error instanceof NeedsAdministrator) return new Failure(403, error.message);
   if (error instanceof Refused || error instanceof DataRefused) return new Failure(400, error.message);
   if (error instanceof StoreUnavailable) {

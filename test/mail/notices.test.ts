@@ -197,6 +197,7 @@ test('a node without pages leaves an invitation for one that has them', async ()
   await smtp.next(sam.email, 'reset');
   await stores.sql(`UPDATE vmgate._mailer SET pages_seen_at = now() - interval '16 minutes'`);
   expect(await doctor()).toMatch(/^FAULT.*no running server can send: 1$/);
+  expect(await doctor({ SMTP_URL: '' })).toMatch(/^FAULT.*no running server can send: 1$/);
   await startNodes(1, { WEB_URL: 'http://127.0.0.1:9' });
   expect((await smtp.next('invited@example.com', 'is ready')).text).toContain('http://127.0.0.1:9/reset/choose?token=');
 });

@@ -4,6 +4,7 @@ import { html } from '../html.js';
 import { badge, button, card, input, labelOf, select, table } from '../parts.js';
 import { signInChart } from './chart.js';
 import { linkWith, show } from './frame.js';
+import { interfaceLabel } from './labels.js';
 
 const PAGE_SIZE = 50;
 const DAYS = 14;
@@ -40,7 +41,7 @@ export function addAuditPage(area: Area): void {
         each.alias,
         badge(each.event),
         each.reason?.replaceAll('_', ' ').replaceAll(',', ', '),
-        [labelOf(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],
+        [interfaceLabel(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],
         each.source,
         each.administrator ?? (['sql', 'cli'].includes(each.interface) && each.actor),
       ]);

@@ -13,7 +13,7 @@ import { tooLarge, type Visit } from '../visit.js';
 import { action, type Page, show } from './frame.js';
 
 /** The browser waits while every PIN is hashed, so larger files are for the command. */
-const MAX_ROWS = 2000;
+const MAX_UPLOADED_ROWS = 2000;
 const MAX_BYTES = 1024 * 1024;
 export const UPLOAD_LIMITS = { fileSize: MAX_BYTES, files: 1, fields: 4, fieldSize: 1024 };
 
@@ -26,8 +26,8 @@ function read(bytes: Buffer): Reading {
   } catch (error) {
     throw new Refused((error as Error).message);
   }
-  if (reading.records.length + reading.errors.length > MAX_ROWS)
-    throw new Refused(`the file has over ${MAX_ROWS} rows; use "vmgate import" for it`);
+  if (reading.records.length + reading.errors.length > MAX_UPLOADED_ROWS)
+    throw new Refused(`the file has over ${MAX_UPLOADED_ROWS} rows; use "vmgate import" for it`);
   return reading;
 }
 

@@ -61,3 +61,13 @@ const LABELS: Readonly<Record<string, string>> = {
 
 /** A column whose name already reads well, such as `first_name`, has no entry. */
 export const columnLabel = (column: string): string => LABELS[column] ?? labelOf(column);
+
+const INTERFACES: Readonly<Record<string, string>> = {
+  sql: 'SQL',
+  cli: 'Command line',
+  task: 'Scheduled task',
+  link: 'E-mailed link',
+  vmrest: '/vmrest',
+};
+
+export const interfaceLabel = (name: string): string => INTERFACES[name] ?? labelOf(name);
