@@ -90,7 +90,8 @@ describe.concurrent('Asterisk', () => {
     const stack = await stackFor(context);
     const node = await stack.startNode({ PROMPT_SOUNDS: 'enter-pin=custom/gone,menu=demo-instruct' });
     const phone = await stack.dial(await stack.user());
-    await phone.answer('other-mailbox', `${PIN}#`);
+    // A sound is known to be missing by how soon it ends, which a busy machine can hide. So the question is put thrice.
+    for (const keys of ['#', '#', `${PIN}#`]) await phone.answer('other-mailbox', keys);
     await phone.hear('demo-instruct', 'vm-youhave');
     expect(node.stdout).toMatch(/"media":"sound:custom\/gone".*sound missing/);
     expect(node.stdout).toMatch(/"media":"sound:demo-instruct".*never finished/);
