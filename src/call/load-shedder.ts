@@ -15,11 +15,11 @@ const UNPACED_MS = 200;
 
 /** The rate is reviewed this often, by how long Asterisk took over commands meanwhile. */
 const REVIEW_MS = 200;
-const QUICK_MS = 3;
-const SLOW_MS = 8;
-const FASTER = 1.01;
-const SLOWER = 0.9;
-/** An overload starts at this share of the rate, as turning calls away takes work too. */
+const DELAY_MS = { idle: 1.5, quick: 3, slow: 8, severe: 32 };
+const STEP = { idle: 1.025, quick: 1.01, slow: 0.9 };
+/** A cut takes time to show. Unless the delay is severe, the next waits this long, or one hiccup would cause several. */
+const BETWEEN_CUTS_MS = 1000;
+/** An overload starts at no more than this share of the usual rate, as turning calls away takes work too. */
 const OVERLOAD_SHARE = 0.5;
 const LOWEST_SHARE = 0.3;
 /** However slow things are, so few calls are not the cause. */
@@ -51,6 +51,7 @@ export class LoadShedder {
   private timer: NodeJS.Timeout | undefined;
   private nextTurn = Number.NEGATIVE_INFINITY;
   private fullAt = Number.NEGATIVE_INFINITY;
+  private cutAt = Number.NEGATIVE_INFINITY;
   private signingIn = 0;
   private delays = { since: 0, total: 0, count: 0 };
   private readonly recent = new Set<string>();
@@ -65,7 +66,8 @@ export class LoadShedder {
   isFull(): boolean {
     if (this.waitMs <= this.longestWaitMs) return false;
     // A ceiling that someone has chosen is known to leave room.
-    if (!this.isOverloaded && this.rate < this.rates.ceiling) this.slowDown(OVERLOAD_SHARE);
+    if (!this.isOverloaded && this.rate < this.rates.ceiling)
+      this.rate = Math.min(this.rate, this.initial * OVERLOAD_SHARE);
     this.fullAt = performance.now();
     return true;
   }
@@ -82,8 +84,11 @@ export class LoadShedder {
     const isWanted = this.queue.length > 0 || this.isOverloaded;
     const isBusy = this.signingIn >= FEW || this.isOverloaded;
     if (!isBusy && !isWanted) this.rate = this.initial;
-    else if (isBusy && delay > SLOW_MS) this.slowDown(SLOWER);
-    else if (isWanted && delay < QUICK_MS) this.rate = Math.min(this.rate * FASTER, this.rates.ceiling);
+    else if (isBusy && delay > (now - this.cutAt < BETWEEN_CUTS_MS ? DELAY_MS.severe : DELAY_MS.slow)) {
+      this.rate = Math.max(this.rate * STEP.slow, this.initial * LOWEST_SHARE);
+      this.cutAt = now;
+    } else if (isWanted && delay < DELAY_MS.quick)
+      this.rate = Math.min(this.rate * (delay < DELAY_MS.idle ? STEP.idle : STEP.quick), this.rates.ceiling);
   }
 
   /** Null if the call is to be turned away. One number that calls without pause cannot use up what the others need. */
@@ -115,10 +120,6 @@ export class LoadShedder {
 
   private get longestWaitMs(): number {
     return this.isOverloaded ? OVERLOAD_WAIT_MS : BURST_MS;
-  }
-
-  private slowDown(by: number): void {
-    this.rate = Math.max(this.rate * by, this.initial * LOWEST_SHARE);
   }
 
   private startWaitingCalls(): void {

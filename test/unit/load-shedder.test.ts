@@ -6,23 +6,24 @@ afterEach(() => void vi.useRealTimers());
 
 /**
  * Offers calls for 20 s, as the dialplan does: none while the node is full. Each stream is [milliseconds apart, caller
- * ID at a time]. `delay` is how slow Asterisk is. Resolves to each stream's calls that were taken: when, and their wait.
+ * ID at a time]. `delay` is how slow Asterisk is, always or at a time.
+ * Resolves to each stream's calls that were taken: when, and their wait.
  */
 async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
   const shedder = new LoadShedder({ ceiling, initial: 36 });
   const taken = streams.map(() => []);
   let full = false;
   for (let now = 0; now < 20_000; now++, await vi.advanceTimersByTimeAsync(1)) {
-    if (now % 10 === 0) shedder.measure(delay);
+    if (now % 10 === 0) shedder.measure(typeof delay === 'number' ? delay : delay(now));
     if (full && now % 50 === 0) full = shedder.isFull();
     for (const [index, [gap, callerId]] of streams.entries()) {
-      const place = now % gap === 0 && !full && shedder.enqueue(callerId(now));
-      if (!place) continue;
+      const ticket = now % gap === 0 && !full && shedder.enqueue(callerId(now));
+      if (!ticket) continue;
       full = shedder.isFull();
       const began = performance.now();
-      place.turn.then(() => {
+      ticket.turn.then(() => {
         taken[index].push({ at: now, wait: performance.now() - began });
-        setTimeout(place.release, 2500);
+        setTimeout(ticket.release, 2500);
       });
     }
   }
@@ -34,6 +35,16 @@ const inLastSeconds = (calls) => calls.filter(({ at }) => at >= 15_000).length /
 test('calls that the machine keeps up with are all taken, without a wait', async () => {
   const [calls] = await offer({ delay: 5 }, [33, String]);
   expect([calls.length, Math.max(...calls.map(({ wait }) => wait))]).toEqual([607, 0]);
+});
+
+test('a machine that is slow for two seconds turns nobody away', async () => {
+  const [calls] = await offer({ delay: (now) => (now > 6000 && now < 8000 ? 11 : 1.4) }, [33, String]);
+  expect(calls).toHaveLength(607);
+});
+
+test('soon after a stall, every call is taken again', async () => {
+  const [calls] = await offer({ delay: (now) => (now > 4000 && now < 5000 ? 200 : 1) }, [33, String]);
+  expect(inLastSeconds(calls)).toBeGreaterThanOrEqual(30);
 });
 
 test('forty at once from one number are all taken, and spread out', async () => {
