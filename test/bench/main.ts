@@ -10,6 +10,7 @@ import { Site } from './site.js';
 import { speech } from './speech.js';
 import { vmrest } from './vmrest.js';
 
+/** They run in this order, as the later ones leave the site large, or change its callers' PINs. */
 const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
@@ -19,7 +20,7 @@ console.log('Times of calls are median / 99th percentile, from releasing # to th
 const site = new Site();
 try {
   await site.start();
-  for (const name of names) {
+  for (const name of Object.keys(ALL).filter((each) => names.includes(each))) {
     console.log(`\n${name}`);
     await ALL[name](site);
   }

@@ -54,7 +54,7 @@ async function cold(site) {
 async function overload(site) {
   await warmGate(site);
   let highest = 0;
-  for (let rate = 30, held = true; held && rate <= 100; rate += 5) {
+  for (let rate = 20, held = true; held && rate <= 100; rate += 5) {
     const result = await compare(site, rate, 15);
     note(result.text);
     held = result.held;
@@ -62,7 +62,7 @@ async function overload(site) {
   }
   note(`highest rate held: ${highest} a second`);
 
-  const rate = 3 * Math.max(highest, 25);
+  const rate = 3 * Math.max(highest, 20);
   const results = await atRate(rate, 20, () => site.call());
   const told = results.map((each) => (each.prompt === 'refused' ? { ...each, prompt: 'try-later' } : each));
   const [admitted, excess] = [summarise(results, OPENED), summarise(told, 'try-later')];
@@ -87,7 +87,7 @@ async function unknown(site) {
   );
   target(
     Math.abs(absent.median - real.median) <= 5 && absent.others + real.others === 0,
-    `unknown mailbox ${spread(absent)}, wrong PIN ${spread(real)}, 300 calls each`,
+    `unknown mailbox ${spread(absent)}, wrong PIN ${spread(real)}, 300 calls each, failed ${absent.others + real.others}`,
   );
 }
 
@@ -153,7 +153,7 @@ async function scale(site) {
   const large = await measure();
   target(
     large.median <= 1.1 * small.median && large.others === 0,
-    `100,000 users ${spread(large)}, 1,000 users ${spread(small)}`,
+    `100,000 users ${spread(large)}, 1,000 users ${spread(small)}, failed ${large.others}`,
   );
 }
 
