@@ -1,8 +1,8 @@
-import { getPriority, setPriority } from 'node:os';
-import { afterAll, expect } from 'vitest';
+import { constants, setPriority } from 'node:os';
+import { afterAll } from 'vitest';
 import { removeScratch } from './command.js';
 
-// The recogniser gives way to all other work, by design. So that the files beside it do not starve it, they give way further.
-if (!expect.getState().testPath.includes('/test/speech/')) setPriority(Math.min(getPriority() + 10, 19));
+// The recogniser runs below its server, so the tests beside it would starve it. At the lowest priority, all are equal.
+setPriority(constants.priority.PRIORITY_LOW);
 
 afterAll(removeScratch);
