@@ -1,8 +1,10 @@
-import { constants, setPriority } from 'node:os';
-import { afterAll } from 'vitest';
+import { getPriority, setPriority } from 'node:os';
+import { afterAll, expect } from 'vitest';
 import { removeScratch } from './command.js';
 
-// The recogniser runs below its server, so the tests beside it would starve it. At the lowest priority, all are equal.
-setPriority(constants.priority.PRIORITY_LOW);
+/** Speech needs steady audio and a recogniser that is not starved, and many calls at once must meet the stores' deadline. */
+const NEEDS_THE_CPU = /\/test\/(speech\/|calls\/at-once|faults\/cluster)/;
+
+if (!NEEDS_THE_CPU.test(expect.getState().testPath)) setPriority(Math.min(getPriority() + 8, 19));
 
 afterAll(removeScratch);
