@@ -34,7 +34,8 @@ describe.concurrent('keys', () => {
     await phone.press(PIN, { onMs: 1500, offMs: 600 });
     await phone.press('#');
     await phone.hear('menu');
-    expect(phone.heard).toEqual(['enter-pin', 'menu']);
+    // The question may reach its second sentence before the first key is released.
+    expect(phone.heard.filter((name) => name !== 'other-mailbox')).toEqual(['enter-pin', 'menu']);
   });
 
   test('A to D are ignored, star starts an entry again, and a bare # asks again', async () => {
