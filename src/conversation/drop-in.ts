@@ -41,10 +41,10 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
 
     const admission = await prompt.check(wanted, pin);
     if (admission) return { ...admission, wantsChange: pin.endedBy === '*' };
-    if (named || pin.endedBy === 'pause') await prompt.sayIncorrect(pin);
-    // That one recording also asks for the mailbox.
-    else await dialogue.call.sayUnexpected('incorrect-mailbox');
-    question = named || pin.endedBy === 'pause' ? ['mailbox'] : [];
+    // `incorrect-mailbox` is one recording, which also asks the next question.
+    const asksToo = !named && pin.endedBy !== 'pause';
+    await (asksToo ? dialogue.call.sayUnexpected('incorrect-mailbox') : prompt.sayIncorrect(pin));
+    question = asksToo ? [] : ['mailbox'];
   }
 }
 

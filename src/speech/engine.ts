@@ -35,9 +35,9 @@ export class SpeechEngine implements SpeechRecogniser {
 
   /** Why callers are being asked for keys, or lately were. Null if all is well. */
   get fault(): string | null {
+    if (this.ready.length === 0) return this.whyDown;
     const { cause, at } = this.trouble;
-    if (performance.now() - at < REMEMBER_MS && this.ready.length > 0) return `in the last five minutes, ${cause}`;
-    return this.ready.length > 0 ? null : this.whyDown;
+    return performance.now() - at < REMEMBER_MS ? `in the last five minutes, ${cause}` : null;
   }
 
   start(enough: number): Recognition | null {
