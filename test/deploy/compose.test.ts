@@ -7,7 +7,7 @@ import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vi
 import { parse } from 'yaml';
 import { BaresipCall } from '../../src/softphone/baresip.js';
 import { findBaresip } from '../../src/standalone/programs.js';
-import { COMMIT } from '../releases/release.js';
+import { FIRST } from '../releases/release.js';
 import { ROOT, scratch } from '../support/command.js';
 import { Ear, voice } from '../support/ear.js';
 import { NEW_PIN } from '../support/stores.js';
@@ -197,7 +197,7 @@ describe('on volumes made by the first release’s docker-compose.yml', () => {
   test('the same .env works, and the user signs in by phone and on the web', async () => {
     mkdirSync(join(folder, 'docker'), { recursive: true });
     for (const name of ['docker-compose.yml', 'docker/asterisk-role.sql']) {
-      const text = await must(['git', 'show', `${COMMIT}:${name}`], { cwd: ROOT });
+      const text = await must(['git', 'show', `${FIRST.commit}:${name}`], { cwd: ROOT });
       // This podman-compose does not understand an empty default.
       writeFileSync(join(folder, name), text.replaceAll(':-}', ':- }'));
     }

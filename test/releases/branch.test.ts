@@ -1,11 +1,11 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { NEW_PIN, PASSWORD, PIN, WRONG_PIN } from '../support/stores.js';
-import { attempt, buildFirstRelease, Site, TODAY } from './release.js';
+import { attempt, build, FIRST, Site, TODAY } from './release.js';
 
 const [older, newer] = [new Site(), new Site()];
 let firstRelease;
 beforeAll(async () => {
-  firstRelease = await buildFirstRelease();
+  firstRelease = await build(FIRST);
   await Promise.all([older.start(), newer.start()]);
 });
 afterAll(() => Promise.all([older.stop(), newer.stop()]));

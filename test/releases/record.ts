@@ -1,18 +1,17 @@
 /**
- * Makes the dumps and lists in test/fixtures/first-release, by running that release:
+ * Makes the dumps and lists of one row of RELEASES in test/fixtures, by running that release:
  *
- *   npx tsx test/releases/record.ts && npm run format
+ *   npx tsx test/releases/record.ts COMMIT [PART...] && npm run format
  *
  * It needs the pg_dump of the tests' PostgreSQL, on PATH or named by PG_DUMP. The fixtures stand for what sites already
  * have, so a test that fails on them is never mended by changing them.
  */
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { removeScratch, scratch } from '../support/command.js';
 import { until } from '../support/until.js';
-import { attempt, buildFirstRelease, COMMIT, execute, FIXTURES, Site } from './release.js';
+import { attempt, build, execute, fixturePath, RELEASES, Site } from './release.js';
 import * as surface from './surface.js';
 
 const PEPPERS = {
@@ -25,18 +24,23 @@ const LIST_ROUTES = `require('node:diagnostics_channel').subscribe('fastify.init
   fastify.addHook('onRoute', ({ method, url }) =>
     require('node:fs').appendFileSync(process.env.ROUTES_FILE, method + ' ' + url + '\\n')));`;
 
-const save = (name, value) => writeFileSync(join(FIXTURES, name), `${JSON.stringify(value, null, 2)}\n`);
+const [commit, ...asked] = process.argv.slice(2);
+const row = RELEASES.find((each) => each.commit === commit);
+assert(row, `name one of these commits: ${RELEASES.map((each) => each.commit).join(', ')}`);
+
+const save = (name, value) => writeFileSync(fixturePath(row, name), `${JSON.stringify(value, null, 2)}\n`);
 
 async function dump(site, name) {
   const { stdout } = await execute(process.env.PG_DUMP ?? 'pg_dump', ['--no-owner', '--inserts', site.postgres.url]);
   // Left out: what only psql understands, a setting that PostgreSQL 14 lacks, and pg_dump's own headings.
   const sql = stdout.replace(/^(\\(un)?restrict .*|SET transaction_timeout.*|--( (Data for )?Name: .*)?)\n/gm, '');
-  const heading = `-- Written by commit ${COMMIT}, through test/releases/record.ts. Its secrets are in secrets.json.\n`;
-  writeFileSync(join(FIXTURES, name), `${heading}${sql.replace(/\n{2,}/g, '\n')}`);
+  const heading = `-- Written by commit ${commit}, through test/releases/record.ts. Its secrets are in secrets.json.\n`;
+  writeFileSync(fixturePath(row, name), `${heading}${sql.replace(/\n{2,}/g, '\n')}`);
 }
 
 async function recordSurface(release, site) {
   await site.install(release);
+  await surface.addAdministrator(site);
   const variables = surface.documentedVariablesOf(release);
   const { files, dialplan } = await surface.asteriskConfigOf(site);
   const hook = join(scratch(), 'list-routes.cjs');
@@ -47,18 +51,17 @@ async function recordSurface(release, site) {
     const [args, settings] = await make();
     const file = `${hook}.${kind}`;
     const server = await site.serve(args, { ...settings, NODE_OPTIONS: `--require ${hook}`, ROUTES_FILE: file });
-    routes[kind] = readFileSync(file, 'utf8')
-      .match(/^(?!HEAD).+/gm)
-      .sort();
+    routes[kind] = [];
+    for (const route of readFileSync(file, 'utf8').match(/^(?!HEAD).+/gm)) {
+      const [method, path] = route.split(' ');
+      const methods = path.includes('/vmrest/') ? await surface.vmrestMethodsAt(server.url, path) : [method];
+      routes[kind].push(...methods.map((each) => `${each} ${path}`));
+    }
+    routes[kind].sort();
     if (kind === 'plain') metrics = await surface.metricsAt(server.url);
     await server.stop();
   }
-  const migrations = join(release.root, 'src/postgres/migrations');
-  const digest = (name) =>
-    createHash('sha256')
-      .update(readFileSync(join(migrations, name)))
-      .digest('hex');
-  save('migrations.json', Object.fromEntries(readdirSync(migrations).map((name) => [name, digest(name)])));
+  save('migrations.json', surface.migrationsOf(release));
   save('surface.json', {
     commands: await surface.commandsOf(release),
     variables: {
@@ -71,7 +74,7 @@ async function recordSurface(release, site) {
     routes,
     metrics,
     prompts: surface.promptsOf(release),
-    asterisk: { files, entryPoints: [/entry point is Goto\((.*?)\)/.exec(dialplan)[1]] },
+    asterisk: { files, entryPoints: dialplan.split(/^\[/m)[0].match(/(?<=(Goto|Gosub)\()[\w-]+,s,1/g) },
   });
 }
 
@@ -182,11 +185,12 @@ async function recordData(release, centre, branch) {
   });
 }
 
+const PARTS = { surface: recordSurface, data: recordData };
 const [centre, branch] = [new Site(), new Site()];
 try {
-  const [release] = await Promise.all([buildFirstRelease(), centre.start(), branch.start()]);
-  await recordSurface(release, centre);
-  await recordData(release, centre, branch);
+  const [release] = await Promise.all([build(row), centre.start(), branch.start()]);
+  mkdirSync(fixturePath(row), { recursive: true });
+  for (const part of asked.length > 0 ? asked : Object.keys(PARTS)) await PARTS[part](release, centre, branch);
 } finally {
   await Promise.all([centre.stop(), branch.stop()]);
   removeScratch();

@@ -1,4 +1,4 @@
-/** Runs the first release and today's build alike: as commands and servers, never through their modules. */
+/** Runs a release and today's build alike: as commands and servers, never through their modules. */
 import { execFile } from 'node:child_process';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,27 +9,34 @@ import { Stores } from '../support/stores.js';
 import { until } from '../support/until.js';
 import { Client, webSettings } from '../support/web.js';
 
-export const COMMIT = '66fb62a';
-export const FIXTURES = join(ROOT, 'test/fixtures/first-release');
+/** Oldest first. For the next release, add a row and run record.ts. */
+export const RELEASES = [
+  { commit: '66fb62a', folder: 'first-release', migrations: 8 },
+  { commit: 'fc75c88', folder: 'second-release', migrations: 15 },
+];
+export const FIRST = RELEASES[0];
+export const LAST = RELEASES.at(-1);
 export const TODAY = { root: ROOT, main: MAIN };
 
 export const execute = promisify(execFile);
-export const fixture = (name) => readFileSync(join(FIXTURES, name), 'utf8');
+export const fixturePath = (release, name = '') => join(ROOT, 'test/fixtures', release.folder, name);
+export const fixture = (release, name) => readFileSync(fixturePath(release, name), 'utf8');
 
-/** Builds the first release in a scratch folder, with this checkout's packages. */
-export async function buildFirstRelease() {
+/** Builds a release in a scratch folder, with this checkout's packages. */
+export async function build(release) {
+  const { commit } = release;
   const root = scratch();
   const archive = join(root, 'release.tar');
-  await execute('git', ['archive', '--output', archive, COMMIT], { cwd: ROOT }).catch((error) => {
+  await execute('git', ['archive', '--output', archive, commit], { cwd: ROOT }).catch((error) => {
     throw new Error(
-      `This needs the first release, commit ${COMMIT}, from git's history. ` +
+      `This needs the release at commit ${commit}, from git's history. ` +
         `Use a full clone, or run "git fetch --unshallow". (${(error.stderr || error.message).trim()})`,
     );
   });
   await execute('tar', ['-xf', archive], { cwd: root });
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
   await execute(process.execPath, ['tools/build.mjs'], { cwd: root });
-  return { root, main: join(root, 'dist/cli/vmgate.cjs') };
+  return { ...release, root, main: join(root, 'dist/cli/vmgate.cjs') };
 }
 
 const pageSettings = () => webSettings({ asterisk: { spool: scratch() } });
@@ -59,12 +66,12 @@ export class Site extends Stores {
     await this.must(['migrate']);
   }
 
-  /** Loads one of the first release's dumps. Roles belong to the cluster, and are not in a dump. */
-  async restore(name) {
+  /** Loads one of a release's dumps. Roles belong to the cluster, and are not in a dump. */
+  async restore(release, name) {
     await this.erase();
     const client = await this.pool.connect();
     try {
-      await client.query(`CREATE ROLE vmgate_asterisk; CREATE ROLE vmgate_helpdesk; ${fixture(name)}`);
+      await client.query(`CREATE ROLE vmgate_asterisk; CREATE ROLE vmgate_helpdesk; ${fixture(release, name)}`);
     } finally {
       // A dump changes the settings of its connection.
       client.release(true);

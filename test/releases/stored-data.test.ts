@@ -1,11 +1,7 @@
-import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { ROOT } from '../support/command.js';
-import { attempt, fixture, Site } from './release.js';
+import { attempt, FIRST, fixture, Site } from './release.js';
 
-const { peppers, signIns, history, branch: north } = JSON.parse(fixture('secrets.json'));
+const { peppers, signIns, history, branch: north } = JSON.parse(fixture(FIRST, 'secrets.json'));
 const [centre, branch] = [new Site(), new Site()];
 const stored = new Map();
 const migrated = new Map();
@@ -37,7 +33,7 @@ const lost = (before, after) =>
 
 async function upgrade(site, dump, env) {
   await site.start();
-  await site.restore(dump);
+  await site.restore(FIRST, dump);
   Object.assign(site.env, env);
   stored.set(site, await contentsOf(site));
   await site.must(['migrate']);
@@ -66,21 +62,6 @@ beforeAll(() =>
   ]),
 );
 afterAll(() => Promise.all([centre.stop(), branch.stop()]));
-
-test("the first release's migrations are unchanged, byte for byte", () => {
-  const released = JSON.parse(fixture('migrations.json'));
-  const built = join(ROOT, 'dist');
-  const digests = readdirSync(built, { recursive: true })
-    .filter((path) => basename(path) in released)
-    .map((path) => [
-      basename(path),
-      createHash('sha256')
-        .update(readFileSync(join(built, path)))
-        .digest('hex'),
-    ]);
-  expect(Object.keys(released)).toHaveLength(8);
-  expect(Object.fromEntries(digests)).toEqual(released);
-});
 
 test('migrating keeps every row and value of a centre and of a branch', () => {
   const forms = stored.get(centre)._secrets.map(({ kind, hash }) => `${kind} ${hash.split('$')[2]}`);

@@ -1,8 +1,10 @@
-/** Reads what a release offers to other programs. The same readers record the first release and check today's. */
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+/** Reads what a release offers to other programs. The same readers record a release and check today's build. */
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { parse } from 'yaml';
 import { scratch, vmgate } from '../support/command.js';
+import { PASSWORD } from '../support/stores.js';
 import { sparePort } from './release.js';
 
 const read = (release, file) => readFileSync(join(release.root, file), 'utf8');
@@ -49,6 +51,17 @@ export function composeOf(release) {
 }
 
 export const promptsOf = (release) => Object.keys(JSON.parse(read(release, 'prompts/manifest.json')));
+
+/** The digest of each migration that the build ships. */
+export function migrationsOf(release) {
+  const built = join(release.root, 'dist');
+  const digest = (path) =>
+    createHash('sha256')
+      .update(readFileSync(join(built, path)))
+      .digest('hex');
+  const paths = readdirSync(built, { recursive: true }).filter((path) => /^\d{4}_.*\.sql$/.test(basename(path)));
+  return Object.fromEntries(paths.sort().map((path) => [basename(path), digest(path)]));
+}
 
 const RELATIONS = `SELECT oid, relname, relkind FROM pg_class
   WHERE relnamespace = 'vmgate'::regnamespace AND relkind IN ('r', 'p', 'v') AND relname !~ '^_'`;
@@ -103,6 +116,16 @@ export const SERVERS = {
   centre: async () => [[], {}],
   branch: async () => [['--branch'], { WEB_URL: '' }],
 };
+
+export const addAdministrator = (site) => site.must(['admin', 'add', 'surveyor', '--permanent'], PASSWORD);
+
+/** The methods that a path of /vmrest takes. Only somebody who has signed in is told. */
+export async function vmrestMethodsAt(url, path) {
+  const headers = { authorization: `Basic ${btoa(`surveyor:${PASSWORD}`)}` };
+  const response = await fetch(url + path, { method: 'OPTIONS', headers });
+  await response.arrayBuffer();
+  return response.headers.get('allow')?.split(', ') ?? [];
+}
 
 /** vmgate's own metrics, each with its type. */
 export const metricsAt = async (url) => found(await (await fetch(`${url}/metrics`)).text(), /^# TYPE (vmgate_.*)$/gm);
