@@ -13,6 +13,7 @@ import type { QueueTicket } from '../call/load-shedder.js';
 import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
 import type { Tap } from '../call/speech.js';
 import { playlistOf, type Voice } from '../call/voice.js';
+import type { VoicemailSettings } from '../call/voicemail-settings.js';
 import { Channel } from './channel.js';
 import {
   CALL_ID,
@@ -31,6 +32,7 @@ import type { ChannelInfo, Rest } from './rest.js';
 import type { SoundIndex } from './sound-index.js';
 import type { Taps } from './taps.js';
 import { AriError } from './transport.js';
+import type { VoicemailConf } from './voicemail-conf.js';
 
 /** After this long in vmgate's hands Asterisk takes the call back, so a dead node holds no channel for ever. */
 const MAX_CALL_SECONDS = 900;
@@ -55,6 +57,7 @@ export interface LineContext {
   readonly rest: Rest;
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
+  readonly voicemailConf: VoicemailConf;
   readonly taps: Taps;
   readonly runDialplan: RunDialplan;
   /** A line has a new id. */
@@ -111,6 +114,7 @@ export class AriLine implements Line {
     this.watching = this.mailboxWatch.subscribe().catch(() => {});
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
     await this.setLanguage(this.voice.language);
+    if (this.voice.prefersStock) await this.useSiteRecordings();
     await this.arrival.ticket?.turn;
     const { entryPoint } = this;
     if (entryPoint.is === 'login' || !entryPoint.vouched) return;
@@ -160,6 +164,14 @@ export class AriLine implements Line {
 
   record(maxSeconds: number): ReturnType<Line['record']> {
     return this.recorder.record(maxSeconds);
+  }
+
+  hasRecording(mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
+    return this.recorder.has(mailbox, slot);
+  }
+
+  voicemailSettings(): Promise<VoicemailSettings> {
+    return this.shared.voicemailConf.read(this.channel);
   }
 
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
@@ -241,6 +253,11 @@ export class AriLine implements Line {
       this.watching?.then(() => this.mailboxWatch.unsubscribe()),
       ...this.recorder.discard(),
     ]);
+  }
+
+  private async useSiteRecordings(): Promise<void> {
+    const { recordings } = await this.voicemailSettings();
+    this.voice = { ...this.voice, replaced: { ...recordings, ...this.shared.replaced } };
   }
 
   private async setLanguage(language: string): Promise<void> {

@@ -8,6 +8,13 @@ import { Waits } from './waits.js';
 
 const END_OF_SPEECH_SECONDS = 4;
 const GRACE_MS = 5000;
+const FILES: Readonly<Record<RecordingSlot, string>> = { name: 'greet', greeting: 'unavail', busy: 'busy' };
+
+const placeOf = ({ extension, context }: Mailbox, slot: RecordingSlot): Record<string, string> => ({
+  VMGATE_BOX: extension,
+  VMGATE_CONTEXT: context,
+  VMGATE_FILE: FILES[slot],
+});
 
 /** Runs a dialplan context on a Local channel. True if the dialplan answers it. */
 export type RunDialplan = (context: string, variables: Record<string, string>) => Promise<boolean>;
@@ -52,14 +59,17 @@ export class Recorder {
       : 'nothing-said';
   }
 
+  /** ARI may not look at files, so the dialplan does. */
+  has(mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
+    return this.runDialplan('vmgate-has-recording', placeOf(mailbox, slot));
+  }
+
   /** ARI writes only under the spool's `recording` folder, so the dialplan makes the move. */
   async keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
     const kept = await this.runDialplan('vmgate-keep-recording', {
       VMGATE_RECORDING: recording.name,
       VMGATE_SUFFIX: recording.suffix,
-      VMGATE_BOX: mailbox.extension,
-      VMGATE_CONTEXT: mailbox.context,
-      VMGATE_FILE: slot === 'name' ? 'greet' : 'unavail',
+      ...placeOf(mailbox, slot),
     });
     if (kept) this.unkept.delete(recording.name);
     else this.channel.log.error({ slot }, 'the dialplan could not move a recording into the mailbox');

@@ -16,6 +16,7 @@ import type { ChannelInfo, Rest } from './rest.js';
 import { SoundIndex } from './sound-index.js';
 import { Taps } from './taps.js';
 import type { AriServer } from './transport.js';
+import { VoicemailConf } from './voicemail-conf.js';
 import { Waits } from './waits.js';
 
 /** The first argument of a Local channel that vmgate starts in order to run some dialplan. */
@@ -52,6 +53,7 @@ export class Switchboard implements LineContext {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly sounds: SoundIndex;
+  readonly voicemailConf: VoicemailConf = new VoicemailConf();
   readonly taps: Taps;
   private readonly lines: Map<string, AriLine> = new Map();
   private readonly overloadFlag: OverloadFlag;

@@ -25,6 +25,8 @@ export interface Account extends Owner, Activity {
   readonly id: string;
   readonly extension: string | null;
   readonly mailboxContext: string;
+  /** As in `voicemail.conf`, such as `tz=eastern|forcename=yes`. */
+  readonly mailboxOptions: string;
   readonly isAdmin: boolean;
   readonly isHelpdesk: boolean;
   /** They may say their PIN. */

@@ -4,6 +4,7 @@ import type { EntryPoint } from './entry-point.js';
 import { KeyQueue } from './key-queue.js';
 import type { Exit, Line, Mailbox, Recording, RecordingSlot, Sound } from './line.js';
 import type { Heard, Recognition, Tap } from './speech.js';
+import type { VoicemailSettings } from './voicemail-settings.js';
 
 const FIRST_KEY_MS = 5000;
 /** A pause ends an entry as `#` would: the short one if there are digits enough, and otherwise the long one. */
@@ -148,6 +149,14 @@ export class Call {
     // The key that ends a recording also arrives as a key.
     this.keys.dropThrough('#');
     return recording;
+  }
+
+  hasRecording(mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {
+    return this.line.hasRecording(mailbox, slot);
+  }
+
+  voicemailSettings(): Promise<VoicemailSettings> {
+    return this.line.voicemailSettings();
   }
 
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean> {

@@ -1,6 +1,7 @@
 import type { EntryPoint } from './entry-point.js';
-import type { Prompt } from './prompts.js';
+import type { Aside, Prompt } from './prompts.js';
 import type { Tap } from './speech.js';
+import type { VoicemailSettings } from './voicemail-settings.js';
 
 /** The caller hung up, or the call can no longer be controlled. Every verb throws it from then on. */
 export class CallEnded extends Error {}
@@ -20,10 +21,10 @@ export interface Recording {
   readonly suffix: string;
 }
 
-export type RecordingSlot = 'name' | 'greeting';
+export type RecordingSlot = 'name' | 'greeting' | 'busy';
 
 /** A number is spoken. */
-export type Sound = Prompt | number | Recording;
+export type Sound = Prompt | Aside | number | Recording;
 
 /** Where a caller who did not sign in goes: on with the dialplan, or to its extension `a`. */
 export type Exit = 'refused' | 'star';
@@ -46,6 +47,9 @@ export interface Line {
   tap(onAudio: (audio: Buffer) => void): Promise<Tap | null>;
   /** Beeps, then records until `#`, silence or the limit. */
   record(maxSeconds: number): Promise<Recording | 'nothing-said' | 'failed'>;
+  /** False too if the switch cannot tell. */
+  hasRecording(mailbox: Mailbox, slot: RecordingSlot): Promise<boolean>;
+  voicemailSettings(): Promise<VoicemailSettings>;
   /** Puts a recording where the mailbox plays it. False if that failed. */
   keep(recording: Recording, mailbox: Mailbox, slot: RecordingSlot): Promise<boolean>;
   /** Whether `searchcontexts` makes the switch find this mailbox when asked for it in another context, or in none. */

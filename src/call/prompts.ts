@@ -4,6 +4,9 @@ import { fileURLToPath } from 'node:url';
 type Manifest = typeof import('../../prompts/manifest.json');
 export type Prompt = keyof Manifest;
 
+/** Said only where the site has a recording of its own for it. */
+export type Aside = 'invalid-pin' | 'try-again';
+
 export const PROMPT_AUDIO_FOLDER = fileURLToPath(new URL('../../prompts/audio', import.meta.url));
 
 export interface PromptText {

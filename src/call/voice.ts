@@ -1,13 +1,15 @@
 /** Chooses the recordings that say a prompt in a caller's language. */
 import type { Sound } from './line.js';
-import { PROMPTS, type Prompt, type PromptSounds, soundOf } from './prompts.js';
+import { isPrompt, PROMPTS, type Prompt, soundOf } from './prompts.js';
+import type { SiteRecordings } from './voicemail-settings.js';
 
 export interface Voice {
   /** As Asterisk has it, such as `es` or `fr_CA`. */
   readonly language: string;
   /** In English too, use Asterisk's own recordings wherever one means the same. */
   readonly prefersStock: boolean;
-  readonly replaced: PromptSounds;
+  /** By `PROMPT_SOUNDS`, or by the site's `voicemail.conf`. Asterisk looks for each in the language, and then in English. */
+  readonly replaced: SiteRecordings;
   /** The sounds that the site has in this language. Null if that is not known. */
   readonly installed: ReadonlySet<string> | null;
 }
@@ -77,7 +79,9 @@ export function playlistOf(sounds: readonly Sound[], voice: Voice): Playlist {
   let before: Choice['is'] = 'right';
   for (const sound of sounds) {
     if (typeof sound === 'object') media.push(`recording:${sound.name}`);
-    else if (typeof sound === 'string') {
+    else if (typeof sound === 'string' && !isPrompt(sound)) {
+      if (voice.replaced[sound]) media.push(`sound:${voice.replaced[sound]}`);
+    } else if (typeof sound === 'string') {
       const choice = recordingsOf(sound, voice);
       media.push(...choice.sounds.map((name) => `sound:${name}`));
       before = choice.is;

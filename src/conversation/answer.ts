@@ -11,7 +11,7 @@ import { isChangeForced } from '../policy/standing.js';
 import { changePinByChoice, changePinByForce } from './change-pin.js';
 import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { type SignedIn, signInAtDropIn } from './drop-in.js';
-import { enroll } from './enroll.js';
+import { enroll, isNewMailbox, setUpNewMailbox } from './enroll.js';
 import { signInAtLogin } from './login.js';
 
 const MENU_WAIT_MS = 1500;
@@ -70,6 +70,11 @@ async function runStepsBeforeMailbox(
   const { standing, wantsChange } = signedIn;
   let { account } = signedIn;
   const isLogin = call.entryPoint.is === 'login';
+  // Even with option s, as in Asterisk. It gives that caller nothing: anybody could have keyed such a PIN.
+  if (await isNewMailbox(dialogue, account, mailbox)) {
+    account = await setUpNewMailbox(dialogue, account, mailbox);
+    return isLogin ? offerMenu(dialogue, account) : account;
+  }
   if (signedIn.vouched || !(isLogin || wantsChange || account.enrollment || standing.is !== 'good')) return null;
 
   if (account.enrollment === 'name') await call.sayUnexpected('welcome');

@@ -44,14 +44,14 @@ async function chooseNewPin(
     if (pin === null) break;
     const objection = await vetChange(auth, request, pin);
     if (objection) {
-      await call.say(...explain(objection));
+      await call.say('invalid-pin', ...explain(objection), 'try-again');
       continue;
     }
 
     const again = await ask('new-pin-again');
     if (again === null) break;
     if (again !== pin) {
-      await call.say('mismatch');
+      await call.say('mismatch', 'try-again');
       continue;
     }
 

@@ -94,7 +94,7 @@ export class PinPrompt {
       case 'wrong':
         log.info({ locked: outcome.nowLocked, source: origin.source }, 'sign-in failed');
         if (outcome.nowLocked) throw new Goodbye('incorrect', 'locked');
-        if (++this.tries === TRIES) throw new Goodbye('incorrect');
+        if (++this.tries >= (await this.allowedTries())) throw new Goodbye('incorrect');
         return null;
     }
   }
@@ -105,6 +105,12 @@ export class PinPrompt {
     if (pin.endedBy !== 'pause') return call.sayUnexpected('incorrect');
     await call.say('incorrect');
     this.isUnfinished = !(await call.skipEntry());
+  }
+
+  /** `VMAuthenticate` pays no heed to `maxlogins`. */
+  private async allowedTries(): Promise<number> {
+    const { call } = this.dialogue;
+    return call.entryPoint.is === 'voicemailmain' ? ((await call.voicemailSettings()).maxLogins ?? TRIES) : TRIES;
   }
 
   /** Of what could be a whole PIN it drops one entry at most, so that someone whose PIN is short gets in the next time. */

@@ -32,7 +32,7 @@ const IN_DIRECTORY = `(u.directory AND c.kind = 'password')`;
 
 /** From `u`, `c` and `r`: a user, one of their credentials and its rule. */
 export const ACCOUNT = `json_build_object(
-  'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context,
+  'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context, 'mailboxOptions', u.mailbox_options,
   'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'isHelpdesk', u.is_helpdesk, 'sessionEpoch', u.session_epoch,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
