@@ -3,6 +3,7 @@ import { inspect, type Probe } from '../ari/inspection.js';
 import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { findBypasses } from '../pbx/bypasses.js';
+import type { VmgateState } from '../pbx/compare/difference.js';
 import { whyNoVoicemail } from '../pbx/console.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
 import { isVmgateMapping } from '../pbx/realtime.js';
@@ -11,6 +12,7 @@ import { SPEECH_CHECK } from '../server/speech.js';
 import { type Finding, fault, good } from './finding.js';
 import { type LocalPbx, lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
+import { checkSettings } from './settings.js';
 
 /** No call works without these. */
 const VITAL_ARI_MODULES = [
@@ -24,6 +26,7 @@ export interface Expected {
   readonly replaced: PromptSounds;
   /** Null if the database could not be read. */
   readonly mailboxes: readonly UserMailbox[] | null;
+  readonly vmgate: VmgateState | null;
   readonly allowExits: boolean;
   /** What a server with these settings answers to `challenge`; null if that is not known. */
   readonly check: { readonly challenge: string; readonly proof: string | null };
@@ -50,6 +53,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       if (pbx) findings.push(...(await checkBypasses(pbx)));
       else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
       findings.push(...(await checkMailboxes(probe, pbx, expected)));
+      if (pbx && expected.vmgate) findings.push(...checkSettings(pbx, expected.vmgate));
     });
   } catch (error) {
     const refused = error instanceof AriError && error.status === 401;

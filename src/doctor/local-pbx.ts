@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Probe } from '../ari/inspection.js';
 import { readExactly } from '../pbx/adopt/draft.js';
+import { isFreePbxDialplan } from '../pbx/adopt/site.js';
 import {
   type AsteriskCli,
   type Folders,
@@ -9,6 +10,7 @@ import {
   loadedDialplan,
   socketConsole,
 } from '../pbx/console.js';
+import { Ini } from '../pbx/ini.js';
 import { type Mapping, readMappings } from '../pbx/realtime.js';
 import { readVoicemail, type Voicemail } from '../pbx/voicemail.js';
 
@@ -19,6 +21,7 @@ export interface LocalPbx {
   readonly dialplan: LoadedDialplan;
   readonly voicemail: Voicemail;
   readonly mappings: readonly Mapping[];
+  readonly isFreePbx: boolean;
 }
 
 /** Resolves to the cause if the Asterisk that `probe` is on cannot be looked at from here. */
@@ -34,6 +37,7 @@ export async function lookAtPbx(probe: Probe): Promise<LocalPbx | Error> {
       dialplan: await loadedDialplan(asterisk),
       voicemail: readVoicemail(join(folders.config, 'voicemail.conf'), readExactly, undefined, folders.spool),
       mappings: readMappings(folders.config, readExactly),
+      isFreePbx: isFreePbxDialplan(Ini.optional(join(folders.config, 'extensions.conf'), readExactly)),
     };
   } catch (error) {
     return error as Error;

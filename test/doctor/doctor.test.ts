@@ -36,6 +36,7 @@ test('a healthy site passes every check', async () => {
     'bypasses',
     'mailboxes',
     'exits',
+    'voicemail',
   ]);
   expect(code).toBe(0);
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { allMailboxes } from '../../admin/users.js';
 import type { CredentialContext } from '../../auth/context.js';
 import { AdoptionImport } from '../../bulk/adoption.js';
+import { carryOver, loadVmgateState } from '../../bulk/carry-over.js';
 import { applyPlan } from '../../pbx/adopt/apply.js';
 import { Backup } from '../../pbx/adopt/backup.js';
 import { diffOf } from '../../pbx/adopt/diff.js';
@@ -10,6 +11,7 @@ import { type AdoptionPlan, changesNothing, planAdoption } from '../../pbx/adopt
 import { foldersOfSite, survey } from '../../pbx/adopt/site.js';
 import { applyUndo, planUndo } from '../../pbx/adopt/undo.js';
 import type { Users } from '../../pbx/adopt/users.js';
+import { type Difference, remedyFor } from '../../pbx/compare/difference.js';
 import type { AsteriskCli } from '../../pbx/console.js';
 import { databaseValues } from '../../pbx/shipped-config.js';
 import { admitAsterisk, chooseAsteriskLogin, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
@@ -132,7 +134,7 @@ async function adoptSite(
   });
   if (pins.path) say(`One-time PINs are in ${pins.path}. Hand them out, then delete it.`);
   say(
-    `\nDone. Now ${plan.bypasses.length > 0 ? 'change the lines that are listed above, and ' : ''}run "vmgate doctor".`,
+    `\nDone. Now ${plan.bypasses.length > 0 || plan.differences.some(({ is }) => is === 'named') ? 'change the lines that are listed above, and ' : ''}run "vmgate doctor".`,
     `"vmgate adopt --undo" goes back. It needs ${Backup.folderFor(folder)}, which holds the old PINs: delete that once you are sure.`,
   );
 }
@@ -153,6 +155,8 @@ function usersIn(
     mailboxes: () => allMailboxes(database),
     previewImport: (...args) => importing.preview(...args),
     import: () => importing.import(),
+    state: () => loadVmgateState(database),
+    carryOver: (changes) => carryOver(database, COMMAND_LINE, changes),
     realtimeLogin: async () => {
       const chosen = await login();
       return (await mayAdmitAsterisk(database, chosen)) ? databaseValues(url, chosen) : null;
@@ -160,6 +164,13 @@ function usersIn(
     admitAsterisk: async () => admitAsterisk(database, await login()),
     proof: (challenge) => installationProof(database, keyring, challenge),
   };
+}
+
+function listed(heading: string, differences: readonly Difference[], is: Difference['is']): string[] {
+  const some = differences.filter((difference) => difference.is === is);
+  return some.length === 0
+    ? []
+    : [heading, ...some.map((each) => `  ${each.where}: ${each.what}\n    ${remedyFor(each)}`)];
 }
 
 function describe(plan: AdoptionPlan): void {
@@ -180,6 +191,8 @@ function describe(plan: AdoptionPlan): void {
           'vmgate cannot rewrite these. Until you do, no PIN will work there, and any with option s stays open:',
           ...plan.bypasses.map(({ where, what, fix }) => `  ${where}: ${what}\n    ${fix}`),
         ],
+    listed('These settings will be carried over:', plan.differences, 'carried'),
+    listed('vmgate cannot carry these over:', plan.differences, 'named'),
     plan.notes,
   ];
   for (const lines of paragraphs) if (lines.length > 0) say(...lines, '');

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mailStatus } from '../../admin/notices.js';
 import { Keyring } from '../../auth/secrets/keyring.js';
+import { loadVmgateState } from '../../bulk/carry-over.js';
 import { checkAsterisk } from '../../doctor/asterisk.js';
 import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
@@ -44,6 +45,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
   const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
+  const vmgate = database && stored?.mailboxes ? await loadVmgateState(database) : null;
   await database?.close();
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
@@ -57,6 +59,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
       app: ari?.ARI_APP ?? '',
       replaced: ari?.PROMPT_SOUNDS ?? {},
       mailboxes: stored?.mailboxes ?? null,
+      vmgate,
       check: { challenge, proof },
       allowExits: options.allowExits ?? false,
     };

@@ -1,6 +1,7 @@
 /** Carries out a plan, step by step. If a step fails, those before it are taken back. */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { changesIn } from '../compare/difference.js';
 import { Backup } from './backup.js';
 import { copyPrompts, makeFolder, putFile } from './disk.js';
 import type { Stage } from './draft.js';
@@ -43,7 +44,7 @@ export async function applyPlan(plan: AdoptionPlan, users: Users, { signal, done
     return files.size > 0;
   };
 
-  let takeBackImport: (() => Promise<void>) | undefined;
+  const takeBacks: (() => Promise<void>)[] = [];
   try {
     if (plan.promptFolder) copyPrompts(plan.promptFolder);
     if (plan.recordingFolder) makeFolder(plan.recordingFolder, asterisksOwn);
@@ -55,7 +56,9 @@ export async function applyPlan(plan: AdoptionPlan, users: Users, { signal, done
 
     requireUnchanged(plan.site.voicemail.ini.files);
     if (plan.setsUpRealtime) await users.admitAsterisk();
-    takeBackImport = await users.import();
+    takeBacks.unshift(await users.import());
+    // After the import, as a longer minimum applies only to the next PIN, in Asterisk too.
+    takeBacks.unshift(await users.carryOver(changesIn(plan.differences)));
     done('Imported the PINs.');
 
     if (await write('dialplan')) await reloadDialplan(asterisk);
@@ -68,7 +71,7 @@ export async function applyPlan(plan: AdoptionPlan, users: Users, { signal, done
     return backup.path;
   } catch (error) {
     const cause = signal.aborted ? 'interrupted' : (error as Error).message;
-    const faults = await rollBack(plan, backup, written, takeBackImport);
+    const faults = await rollBack(plan, backup, written, takeBacks);
     const outcome =
       faults.length === 0
         ? 'Everything has been put back as it was.'
@@ -82,12 +85,12 @@ async function rollBack(
   { site }: AdoptionPlan,
   backup: Backup,
   written: ReadonlyMap<string, Buffer>,
-  takeBackImport?: () => Promise<void>,
+  takeBacks: readonly (() => Promise<void>)[],
 ): Promise<string[]> {
   try {
     await applyUndo(planUndo(site.folders.config, [backup], written), site.asterisk);
     // Only now: while the dialplan leads to vmgate, its users must be there.
-    await takeBackImport?.();
+    for (const takeBack of takeBacks) await takeBack();
     backup.remove();
     return [];
   } catch (error) {

@@ -1,6 +1,9 @@
 /** Works out all that adopting a site would change. It touches nothing. */
 import { nameOf } from '../../call/line.js';
 import { agiServers, type Bypass } from '../bypasses.js';
+import { readCallFiles } from '../compare/call-files.js';
+import { changesIn, type Difference } from '../compare/difference.js';
+import { compareSettings } from '../compare/settings.js';
 import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes, whyNoVoicemail } from '../console.js';
 import { isVmgates } from '../dialplan.js';
 import { isDiallable } from '../placeholder-pin.js';
@@ -19,6 +22,8 @@ export interface AdoptionPlan extends ConnectionPlan {
   readonly users: ImportPreview;
   /** The mailboxes that vmgate will guard. */
   readonly mailboxes: readonly SiteMailbox[];
+  /** Between Asterisk's sign-in settings and vmgate's. */
+  readonly differences: readonly Difference[];
   readonly setsUpRealtime: boolean;
   readonly warnings: readonly Remark[];
   /** The ways round vmgate that the administrator must close. */
@@ -97,6 +102,7 @@ export async function planAdoption(
     connection,
     users: preview,
     mailboxes: inUse,
+    differences: compareSettings({ ...site, callFiles: readCallFiles(site.folders.spool) }, await users.state()),
     setsUpRealtime: login !== null,
     warnings,
     bypasses,
@@ -163,5 +169,6 @@ async function checkOwnTable(
 
 export const changesNothing = (plan: AdoptionPlan): boolean =>
   plan.site.draft.files.length + plan.modulesToLoad.length + plan.users.summary.length === 0 &&
+  changesIn(plan.differences).length === 0 &&
   !plan.promptFolder &&
   !plan.recordingFolder;

@@ -39,6 +39,9 @@ export async function foldersOfSite(asterisk: AsteriskCli, folder: string): Prom
   return { ...folders, config: folder };
 }
 
+export const isFreePbxDialplan = ({ files }: Ini): boolean =>
+  files.some((file) => basename(file) === 'extensions_override_freepbx.conf');
+
 export async function survey(asterisk: AsteriskCli, folder: string): Promise<Site> {
   const folders = await foldersOfSite(asterisk, folder);
   const path = (name: string): string => join(folder, name);
@@ -55,7 +58,7 @@ export async function survey(asterisk: AsteriskCli, folder: string): Promise<Sit
     remarks,
     voicemail: readVoicemail(path('voicemail.conf'), draft.read, noRemarks(), folders.spool),
     mappings: readMappings(folder, draft.read),
-    isFreePbx: extensions.files.some((file) => basename(file) === 'extensions_override_freepbx.conf'),
+    isFreePbx: isFreePbxDialplan(extensions),
     path,
   };
 }

@@ -1,4 +1,5 @@
 import type { Mailbox } from '../../call/line.js';
+import type { Change, VmgateState } from '../compare/difference.js';
 import type { Remark } from '../remarks.js';
 import type { ConfigValues } from '../templates.js';
 
@@ -16,6 +17,9 @@ export interface Users {
   previewImport(voicemailConf: string, spool: string, filesAreLive: boolean): Promise<ImportPreview>;
   /** Makes the import that was previewed, less its bad rows. Resolves to the function that takes it back. */
   import(): Promise<() => Promise<void>>;
+  state(): Promise<VmgateState>;
+  /** Resolves to the function that takes the changes back. */
+  carryOver(changes: readonly Change[]): Promise<() => Promise<void>>;
   /** How Asterisk would reach the database; null if it cannot be given a login. */
   realtimeLogin(): Promise<ConfigValues | null>;
   admitAsterisk(): Promise<void>;

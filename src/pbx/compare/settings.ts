@@ -1,0 +1,152 @@
+/** Every setting of `app_voicemail`'s that bears on signing in or changing a PIN, and what becomes of it under vmgate. */
+import { nameOf } from '../../call/line.js';
+import {
+  isPlayable,
+  isTrue,
+  numberIn,
+  ownChoice,
+  RECORDING_SETTINGS,
+  type SetupSetting,
+} from '../../call/voicemail-settings.js';
+import { IMPOSSIBLE_LENGTH } from '../placeholder-pin.js';
+import { at } from '../remarks.js';
+import { gosubFor, signInCallsIn } from '../sign-in-calls.js';
+import type { SiteMailbox } from '../voicemail.js';
+import type { Difference, PbxState, VmgateState, VmgateUser } from './difference.js';
+
+const LONGEST_PIN = 64;
+
+type Compare = (pbx: PbxState, vmgate: VmgateState, name: string) => Difference[];
+
+/** A setting that leaves nothing to compare says why. */
+type Treatment = Compare | 'obeyed at each call' | 'obeyed by the import';
+
+export const SIGN_IN_SETTINGS: Readonly<Record<string, Treatment>> = {
+  minpassword: inGeneral(shortestPin),
+  maxlogins: 'obeyed at each call',
+  searchcontexts: 'obeyed at each call',
+  aliasescontext: 'obeyed at each call',
+  language: 'obeyed at each call',
+  ...Object.fromEntries(Object.keys(RECORDING_SETTINGS).map((name) => [name, inGeneral(recording)])),
+  // In [general], these two are obeyed at each call.
+  forcename: inEachMailbox(ownOption('forcename')),
+  forcegreetings: inEachMailbox(ownOption('forcegreetings')),
+  '-': inEachMailbox(fixedPin),
+  passwordlocation: 'obeyed by the import',
+  userscontext: 'obeyed by the import',
+  externpasscheck: script(
+    "new PINs are checked by vmgate's rules alone",
+    'Put what the script requires into the PIN rule (docs/rules.md)',
+  ),
+  externpassnotify: script(
+    'it is not told of a new PIN',
+    'Have whatever it tells read the pin_changed events in vmgate.audit_events, which hold no PIN',
+  ),
+  externpass: script(
+    'new PINs are stored by vmgate alone',
+    'Make sure that nothing needs the PINs that it stored, or writes them back to Asterisk',
+  ),
+  'call files': callFiles,
+};
+
+/** It touches nothing. */
+export const compareSettings = (pbx: PbxState, vmgate: VmgateState): Difference[] =>
+  Object.entries(SIGN_IN_SETTINGS).flatMap(([name, treatment]) =>
+    typeof treatment === 'string' ? [] : treatment(pbx, vmgate, name),
+  );
+
+interface Written {
+  readonly name: string;
+  readonly value: string;
+  readonly where: string;
+}
+
+function inGeneral(compare: (setting: Written, pbx: PbxState, vmgate: VmgateState) => Difference[]): Compare {
+  return (pbx, vmgate, name) => {
+    const entry = pbx.voicemail.ini.section('general')?.entries.find((each) => each.name.toLowerCase() === name);
+    return entry?.value ? compare({ name, value: entry.value, where: at(entry) }, pbx, vmgate) : [];
+  };
+}
+
+/** A mailbox that has no user yet gets its settings when it is imported. */
+function inEachMailbox(compare: (mailbox: SiteMailbox, user: VmgateUser) => Difference[]): Compare {
+  return ({ voicemail }, { users }) => {
+    const byName = new Map(users.map((user) => [nameOf(user).toLowerCase(), user]));
+    return voicemail.mailboxes.flatMap((mailbox) => {
+      const user = byName.get(nameOf(mailbox).toLowerCase());
+      return user && !mailbox.shadowedBy ? compare(mailbox, user) : [];
+    });
+  };
+}
+
+function shortestPin({ value, where }: Written, { isFreePbx }: PbxState, { pinRules }: VmgateState): Difference[] {
+  const to = numberIn(value) ?? 0;
+  // That is adopt's own, which turns off the mailbox's option 0, 5.
+  if (isFreePbx && to >= IMPOSSIBLE_LENGTH) return [];
+  if (to > LONGEST_PIN) {
+    const what = `minpassword is ${to}, and a PIN in vmgate has at most ${LONGEST_PIN} digits`;
+    const fix = 'Lower it. If it is there to stop users changing their PINs, set cannot_change on those in vmgate.';
+    return [{ is: 'named', where, what, fix }];
+  }
+  return pinRules
+    .filter(({ minLength }) => minLength < to)
+    .map(({ name: rule, minLength }) => ({
+      is: 'carried',
+      where,
+      what: `minpassword is ${to}, and vmgate's rule ${rule} allows a PIN of ${minLength} digits`,
+      change: { is: 'raise-min-length', rule, to },
+    }));
+}
+
+/** Any other is played at each call. */
+function recording({ name, value, where }: Written): Difference[] {
+  const what = `${name} names a sound with a comma, which vmgate cannot play`;
+  return isPlayable(value) ? [] : [{ is: 'named', where, what, fix: 'Rename the sound, there and on disk.' }];
+}
+
+function ownOption(name: SetupSetting): (mailbox: SiteMailbox, user: VmgateUser) => Difference[] {
+  const inWords = (choice: boolean | null): string => (choice === null ? 'not set' : choice ? 'on' : 'off');
+  return (mailbox, { extension, options }) => {
+    const written = mailbox.options.findLast(([each]) => each === name);
+    const [value, kept] = [written ? isTrue(written[1]) : null, ownChoice(options, name) ?? null];
+    if (value === kept) return [];
+    const what = `${name} is ${inWords(value)} for mailbox ${extension}, and ${inWords(kept)} for its user in vmgate`;
+    return [{ is: 'carried', where: at(mailbox), what, change: { is: 'set-option', extension, name, value } }];
+  };
+}
+
+function fixedPin(mailbox: SiteMailbox, { extension, cannotChangePin }: VmgateUser): Difference[] {
+  if (cannotChangePin || !/^-\d+$/.test(mailbox.password ?? '')) return [];
+  const what = `mailbox ${extension} has a dash before its PIN, and vmgate lets its user change that PIN`;
+  return [{ is: 'carried', where: at(mailbox), what, change: { is: 'fix-pin', extension } }];
+}
+
+/** Asterisk gives these the PIN as an argument, which every user of the machine can read. */
+function script(effect: string, instead: string): Compare {
+  return inGeneral(({ name, where }) => [
+    {
+      is: 'named',
+      where,
+      what: `vmgate gives no PIN to a script, so it does not run ${name}: ${effect}`,
+      fix: `${instead}. Then remove the line.`,
+    },
+  ]);
+}
+
+function callFiles(pbx: PbxState): Difference[] {
+  return pbx.callFiles.flatMap((callFile): Difference[] => {
+    const where = callFile.file;
+    if ('unreadable' in callFile) {
+      const what = `this cannot be read (${callFile.unreadable}), so a call file may open a mailbox without vmgate`;
+      return [{ is: 'named', where, what, fix: 'Run this as root, or look for yourself.' }];
+    }
+    return signInCallsIn(`${callFile.application}(${callFile.data})`).map(({ app, args }) => ({
+      is: 'named',
+      where,
+      what: `this call file runs ${callFile.application}(${callFile.data}) without vmgate: no PIN works there, and VoiceMailMain's option s asks for none`,
+      fix:
+        `Add an extension that runs ${gosubFor(app, args)}. In this file, and in whatever writes it, ` +
+        "give that extension's Context, Extension and Priority in place of Application and Data.",
+    }));
+  });
+}
