@@ -1,20 +1,22 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { NEW_PIN, PASSWORD, PIN, WRONG_PIN } from '../support/stores.js';
-import { attempt, build, FIRST, Site, TODAY } from './release.js';
+import { attempt, build, RELEASES, Site, TODAY } from './release.js';
 
 const [older, newer] = [new Site(), new Site()];
-let firstRelease;
+const built = {};
 beforeAll(async () => {
-  firstRelease = await build(FIRST);
+  for (const release of RELEASES) built[release.commit] = await build(release);
   await Promise.all([older.start(), newer.start()]);
 });
 afterAll(() => Promise.all([older.stop(), newer.stop()]));
 
-test.each([
-  ["today's centre and a branch of the first release", newer, older],
-  ["a centre of the first release and today's branch", older, newer],
-])('%s complete cycles, which carry PINs out and locks back', async (_, centre, branch) => {
-  await Promise.all([older.install(firstRelease), newer.install(TODAY)]);
+const PAIRS = RELEASES.flatMap(({ commit }) => [
+  [`today's centre and a branch of ${commit}`, commit, newer, older],
+  [`a centre of ${commit} and today's branch`, commit, older, newer],
+]);
+
+test.each(PAIRS)('%s complete cycles, which carry PINs out and locks back', async (_, commit, centre, branch) => {
+  await Promise.all([older.install(built[commit]), newer.install(TODAY)]);
   const [atCentre, atBranch] = await Promise.all([
     centre.serve(),
     branch.serve(['--branch']),

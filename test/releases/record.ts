@@ -3,15 +3,20 @@
  *
  *   npx tsx test/releases/record.ts COMMIT [PART...] && npm run format
  *
- * It needs the pg_dump of the tests' PostgreSQL, on PATH or named by PG_DUMP. The fixtures stand for what sites already
- * have, so a test that fails on them is never mended by changing them.
+ * The parts are surface, data and adoption. For the last, first put an `office` among the release's fixtures: a copy of
+ * the one before will do. It needs the pg_dump of the tests' PostgreSQL, on PATH or named by PG_DUMP.
+ *
+ * The fixtures stand for what sites already have, so a test that fails on them is never mended by changing them.
  */
 import assert from 'node:assert/strict';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { removeScratch, scratch } from '../support/command.js';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { launch, removeScratch, scratch, vmgate } from '../support/command.js';
+import { DebianPbx } from '../support/debian-pbx.js';
+import { MailServer } from '../support/smtp.js';
 import { until } from '../support/until.js';
-import { attempt, build, execute, fixturePath, RELEASES, Site } from './release.js';
+import { copyReplacing, furnish, placesOf } from './adopted-site.js';
+import { attempt, build, DATA_GOES_HERE, erase, execute, fixturePath, RELEASES, Site, sparePort } from './release.js';
 import * as surface from './surface.js';
 
 const PEPPERS = {
@@ -30,12 +35,18 @@ assert(row, `name one of these commits: ${RELEASES.map((each) => each.commit).jo
 
 const save = (name, value) => writeFileSync(fixturePath(row, name), `${JSON.stringify(value, null, 2)}\n`);
 
-async function dump(site, name) {
-  const { stdout } = await execute(process.env.PG_DUMP ?? 'pg_dump', ['--no-owner', '--inserts', site.postgres.url]);
-  // Left out: what only psql understands, a setting that PostgreSQL 14 lacks, and pg_dump's own headings.
-  const sql = stdout.replace(/^(\\(un)?restrict .*|SET transaction_timeout.*|--( (Data for )?Name: .*)?)\n/gm, '');
-  const heading = `-- Written by commit ${commit}, through test/releases/record.ts. Its secrets are in secrets.json.\n`;
-  writeFileSync(fixturePath(row, name), `${heading}${sql.replace(/\n{2,}/g, '\n')}`);
+async function dump(stores, name) {
+  const section = async (part) => {
+    const flags = ['--no-owner', '--inserts', `--section=${part}`];
+    const { stdout } = await execute(process.env.PG_DUMP ?? 'pg_dump', [...flags, stores.postgres.url]);
+    // Left out: what only psql understands, a setting that PostgreSQL 14 lacks, and pg_dump's own headings.
+    const sql = stdout.replace(/^(\\(un)?restrict .*|SET transaction_timeout.*|--( (Data for )?Name: .*)?)\n/gm, '');
+    return sql.replace(/\n{2,}/g, '\n');
+  };
+  const [before, data, after] = await Promise.all(['pre-data', 'data', 'post-data'].map(section));
+  const heading = `-- Written by commit ${commit}, through test/releases/record.ts.\n`;
+  writeFileSync(fixturePath(row, 'schema.sql'), heading + before + DATA_GOES_HERE + after);
+  writeFileSync(fixturePath(row, name), heading + data);
 }
 
 async function recordSurface(release, site) {
@@ -78,7 +89,29 @@ async function recordSurface(release, site) {
   });
 }
 
+/** Uses what migrations 0009 to 0015 added. Resolves to an invitation that has been mailed and not yet used. */
+async function useHelpDeskAndMail(centre, smtp, add, give) {
+  await centre.sql(`
+    UPDATE vmgate.settings SET time_zone = 'Europe/Paris', self_service_reset = true;
+    INSERT INTO vmgate.user_templates (name, needs_enrollment, mailbox_context, voice_recognition)
+      VALUES ('spoken', false, 'tenant.example.com', true)`);
+  await add('2011', 'Desk', '--template', 'spoken');
+  await centre.sql(`UPDATE vmgate.users SET is_helpdesk = true WHERE alias = 'desk'`);
+  await give('pin', '2011', ['517382']);
+  await give('password', 'desk', ['Hazel-row-6']);
+
+  await until(() => centre.value('SELECT vmgate._mail_is_on(true)'), 'the mailer');
+  await add('2012', 'Invited', '--email', 'invited@example.com', '--invite');
+  await add('2013', 'Moved', '--email', 'moved@gone.example', '--invite');
+  const { text } = await smtp.next('invited@example.com', '');
+  await until(() => centre.value('SELECT count(*) > 0 FROM vmgate._refused_addresses'), 'the refusal');
+  await centre.sql(`UPDATE vmgate._links SET expires_at = '2100-01-01Z'`);
+  return { who: '2012', token: new URL(/http\S+token\S+/.exec(text)[0]).searchParams.get('token') };
+}
+
 async function recordData(release, centre, branch) {
+  const hasMail = release.migrations >= 13;
+  const refusesIdleSources = release.migrations >= 10;
   centre.env.CREDENTIAL_PEPPER = PEPPERS.previous;
   branch.env.CREDENTIAL_PEPPER = PEPPERS.branch;
   await Promise.all([centre.install(release), branch.install(release)]);
@@ -105,7 +138,7 @@ async function recordData(release, centre, branch) {
     UPDATE vmgate.user_templates SET needs_enrollment = false WHERE name = 'default';
     UPDATE vmgate.settings SET max_telephony_sessions = 4, max_imap_sessions = 6, audit_retention_days = 0,
       source_failure_accounts = 50, imap_copy_domain = 'mail.example.com', web_idle_timeout = '45 minutes',
-      exempt_sources = '{127.0.0.0/8,192.0.2.7,2001:db8::1,+12025550100,anonymous,pbx.example.com}'`);
+      exempt_sources = '{127.0.0.0/8,192.0.2.7,2001:db8::1,+12025550100${refusesIdleSources ? '' : ',anonymous,pbx.example.com'}}'`);
 
   // These hashes are wrapped, once the server has run with the next pepper.
   await add('2001', 'Wren', '--email', 'wren@example.com', '--alternate', '+12025550143', '--alternate', '2101');
@@ -114,10 +147,13 @@ async function recordData(release, centre, branch) {
   expectOf('pin', '2101', '612394', 'admitted');
   Object.assign(centre.env, { CREDENTIAL_PEPPER: PEPPERS.current, CREDENTIAL_PEPPER_PREVIOUS: PEPPERS.previous });
   await branch.must(['admin', 'add', 'hq', '--permanent'], BRANCH_PASSWORD);
-  const [centreServer, branchServer] = await Promise.all([centre.serve(), branch.serve(['--branch'])]);
+  const [centreServer, branchServer] = await Promise.all([
+    centre.serve([], hasMail ? smtp.settings : {}),
+    branch.serve(['--branch']),
+  ]);
   await until(
     () =>
-      centre.value(`SELECT bool_and(hash ~ '[$](wrapped|argon2)[$]') AND count(DISTINCT pepper_id) = 1
+      centre.value(`SELECT bool_and(hash ~ '[$](wrapped|argon2)[$]') AND count(DISTINCT (kind, pepper_id)) = 2
       AND bool_or(hash ~ 'wrapped') FROM vmgate._secrets`),
     'the rotation',
   );
@@ -151,6 +187,8 @@ async function recordData(release, centre, branch) {
     `INSERT INTO vmgate.users (alias, first_name, last_name, directory) VALUES ('dir', 'Dir', 'Sample', true)`,
   );
 
+  const invitation = hasMail ? await useHelpDeskAndMail(centre, smtp, add, give) : undefined;
+
   await centre.must(['branch', 'add', 'north', '--url', branchServer.url, '--username', 'hq'], BRANCH_PASSWORD);
   const members = ['2001', '0123', '2003'];
   await centre.must(['branch', 'assign', 'north', ...members]);
@@ -167,7 +205,8 @@ async function recordData(release, centre, branch) {
 
   // With no server running, PINs made in SQL stay unsealed, and hashes under the previous pepper stay there.
   expectOf('pin', '2008', JSON.parse(await add('2008', 'Lobby', '--template', 'lobby')).pin, 'admitted');
-  await add('2009', 'Newcomer');
+  // With an address, the reset leaves a notice that waits to be mailed.
+  await add('2009', 'Newcomer', '--email', 'newcomer@example.com');
   expectOf('pin', '2009', await centre.value(`SELECT vmgate.reset_pin('2009')`), 'must_change');
   const { password } = JSON.parse(await centre.must(['password', 'reset', 'newcomer', '--json']));
   expectOf('password', 'newcomer', password, 'must_change');
@@ -181,17 +220,49 @@ async function recordData(release, centre, branch) {
     peppers: PEPPERS,
     signIns,
     history,
+    invitation,
     branch: { url: branchServer.url, password: BRANCH_PASSWORD, signIns: atBranch },
   });
 }
 
-const PARTS = { surface: recordSurface, data: recordData };
+async function recordAdoption(release) {
+  const pbx = new DebianPbx();
+  try {
+    await pbx.start({}, () => furnish(pbx, release));
+    const run = async (...args) => {
+      const { code, stdout, stderr } = await vmgate(args, pbx.env, release);
+      assert.equal(code, 0, stdout + stderr);
+    };
+    await erase(pbx);
+    await run('migrate');
+    await pbx.sql('UPDATE vmgate.authentication_rules SET expires_after = NULL');
+    const original = pbx.snapshot();
+    const server = launch(['serve'], { ...pbx.env, HTTP_PORT: await sparePort() }, release);
+    try {
+      await run('adopt', pbx.config, '--yes', '--option-s', 'keep');
+      await run('doctor');
+    } finally {
+      server.child.kill();
+      await server.exited;
+    }
+    const isChanged = (path) => original[path.replace(pbx.root, '')] !== readFileSync(path, 'latin1');
+    const places = placesOf(pbx).map((pair) => pair.toReversed());
+    rmSync(fixturePath(row, 'adopted'), { recursive: true, force: true });
+    copyReplacing(dirname(pbx.config), fixturePath(row, 'adopted'), places, isChanged);
+    await dump(pbx, 'adopted.sql');
+  } finally {
+    await pbx.stop();
+  }
+}
+
+const PARTS = { surface: recordSurface, data: recordData, adoption: recordAdoption };
+const smtp = new MailServer();
 const [centre, branch] = [new Site(), new Site()];
 try {
-  const [release] = await Promise.all([build(row), centre.start(), branch.start()]);
+  const [release] = await Promise.all([build(row), centre.start(), branch.start(), smtp.start()]);
   mkdirSync(fixturePath(row), { recursive: true });
   for (const part of asked.length > 0 ? asked : Object.keys(PARTS)) await PARTS[part](release, centre, branch);
 } finally {
-  await Promise.all([centre.stop(), branch.stop()]);
+  await Promise.all([centre.stop(), branch.stop(), smtp.stop()]);
   removeScratch();
 }

@@ -1,6 +1,6 @@
 /** Runs a release and today's build alike: as commands and servers, never through their modules. */
 import { execFile } from 'node:child_process';
-import { readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { withoutAsterisk } from '../support/branch.js';
@@ -45,37 +45,38 @@ export const sparePort = async () => (await pageSettings()).HTTP_PORT;
 /** Half a year off, so that no scheduled task runs in the middle of a test. */
 const NOT_SOON = `0 0 1 ${((new Date().getMonth() + 6) % 12) + 1} *`;
 
+/** Leaves the stores as if no release had touched them. */
+export async function erase(stores) {
+  await stores.sql('DROP SCHEMA IF EXISTS vmgate CASCADE');
+  const roles = await stores.sql(`SELECT oid::regrole::text AS name FROM pg_roles WHERE rolname ~ '^vmgate_'`);
+  for (const { name } of roles) await stores.sql(`DROP OWNED BY ${name}; DROP ROLE ${name}`);
+  await stores.keys.flushall();
+}
+
+export const DATA_GOES_HERE = '-- The data of each dump goes here.\n';
+
+/** Loads one of a release's dumps, which may share a schema.sql. Roles belong to the cluster, and are not in a dump. */
+export async function restore(stores, release, name) {
+  await erase(stores);
+  const roles = JSON.parse(fixture(release, 'surface.json')).sql.roles.map((role) => `CREATE ROLE ${role};`);
+  const schema = existsSync(fixturePath(release, 'schema.sql')) ? fixture(release, 'schema.sql') : DATA_GOES_HERE;
+  const client = await stores.pool.connect();
+  try {
+    await client.query(roles.join('') + schema.replace(DATA_GOES_HERE, () => fixture(release, name)));
+  } finally {
+    // A dump changes the settings of its connection.
+    client.release(true);
+  }
+}
+
 /** A pair of stores, and the release that runs on them. */
 export class Site extends Stores {
   release = TODAY;
 
-  /** Leaves the stores as if no release had touched them. */
-  async erase() {
-    await this.sql('DROP SCHEMA IF EXISTS vmgate CASCADE');
-    for (const { name } of await this.sql(
-      `SELECT oid::regrole::text AS name FROM pg_roles WHERE rolname ~ '^vmgate_'`,
-    )) {
-      await this.sql(`DROP OWNED BY ${name}; DROP ROLE ${name}`);
-    }
-    await this.keys.flushall();
-  }
-
   async install(release) {
-    await this.erase();
+    await erase(this);
     this.release = release;
     await this.must(['migrate']);
-  }
-
-  /** Loads one of a release's dumps. Roles belong to the cluster, and are not in a dump. */
-  async restore(release, name) {
-    await this.erase();
-    const client = await this.pool.connect();
-    try {
-      await client.query(`CREATE ROLE vmgate_asterisk; CREATE ROLE vmgate_helpdesk; ${fixture(release, name)}`);
-    } finally {
-      // A dump changes the settings of its connection.
-      client.release(true);
-    }
   }
 
   command = (args, options?) => vmgate(args, this.env, { main: this.release.main, ...options });

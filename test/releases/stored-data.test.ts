@@ -1,10 +1,8 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { attempt, FIRST, fixture, Site } from './release.js';
-
-const { peppers, signIns, history, branch: north } = JSON.parse(fixture(FIRST, 'secrets.json'));
-const [centre, branch] = [new Site(), new Site()];
-const stored = new Map();
-const migrated = new Map();
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { NEW_PIN } from '../support/stores.js';
+import { Client } from '../support/web.js';
+import { attempt, fixture, RELEASES, restore, Site, TODAY } from './release.js';
+import { migrationsOf } from './surface.js';
 
 /** The rows of every table and public view. The dates of expiry are left out: they are worked out, not stored. */
 async function contentsOf(site) {
@@ -31,15 +29,6 @@ const lost = (before, after) =>
     return rows.filter((row) => !kept.has(text(row))).map((row) => ({ table, row }));
   });
 
-async function upgrade(site, dump, env) {
-  await site.start();
-  await site.restore(FIRST, dump);
-  Object.assign(site.env, env);
-  stored.set(site, await contentsOf(site));
-  await site.must(['migrate']);
-  migrated.set(site, await contentsOf(site));
-}
-
 async function expectSignIns(url, expected) {
   const outcomes = [];
   for (const each of expected)
@@ -47,79 +36,111 @@ async function expectSignIns(url, expected) {
   expect(outcomes).toEqual(expected);
 }
 
-async function expectRefused(secrets) {
-  const refusals = secrets.map(async ({ kind, who, secret }) => {
-    const { stderr } = await centre.command([kind, 'set', who, '--permanent'], { input: secret });
-    expect(stderr, `the ${kind} of ${who}`).toContain('used before');
-  });
-  await Promise.all(refusals);
-}
+describe.each(RELEASES)('what $commit stored', (release) => {
+  const { peppers, signIns, history, branch: north, invitation } = JSON.parse(fixture(release, 'secrets.json'));
+  const [centre, branch] = [new Site(), new Site()];
+  const stored = new Map();
+  const migrated = new Map();
 
-beforeAll(() =>
-  Promise.all([
-    upgrade(centre, 'centre.sql', { CREDENTIAL_PEPPER: peppers.current, CREDENTIAL_PEPPER_PREVIOUS: peppers.previous }),
-    upgrade(branch, 'branch.sql', { CREDENTIAL_PEPPER: peppers.branch }),
-  ]),
-);
-afterAll(() => Promise.all([centre.stop(), branch.stop()]));
-
-test('migrating keeps every row and value of a centre and of a branch', () => {
-  const forms = stored.get(centre)._secrets.map(({ kind, hash }) => `${kind} ${hash.split('$')[2]}`);
-  expect(new Set(forms)).toEqual(
-    new Set(['pin sha256', 'pin argon2', 'pin wrapped', 'password argon2', 'password wrapped']),
-  );
-  for (const site of [centre, branch]) {
-    expect(migrated.get(site)._migrations.length).toBeGreaterThan(8);
-    expect(lost(stored.get(site), migrated.get(site))).toEqual([]);
+  async function upgrade(site, dump, env) {
+    await site.start();
+    await restore(site, release, dump);
+    Object.assign(site.env, env);
+    stored.set(site, await contentsOf(site));
+    await site.must(['migrate']);
+    migrated.set(site, await contentsOf(site));
   }
-});
 
-test('secrets sign in, locks hold and history is refused, before and after the server has sealed the hashes', async () => {
-  // No server has run, so the PIN of 2008, which was made in SQL, is still unsealed.
-  const used = [...history, signIns.find(({ who }) => who === '2008')];
-  await expectRefused(used);
-  const first = await centre.serve();
-  await expectSignIns(first.url, signIns);
+  async function expectRefused(secrets) {
+    const refusals = secrets.map(async ({ kind, who, secret }) => {
+      const { stderr } = await centre.command([kind, 'set', who, '--permanent'], { input: secret });
+      expect(stderr, `the ${kind} of ${who}`).toContain('used before');
+    });
+    await Promise.all(refusals);
+  }
 
-  const { pepper_id: current } = stored.get(centre).branches[0];
-  // PINs move to the current pepper, and passwords to the one that is derived from it.
-  const sealed = `SELECT array_agg(DISTINCT kind || ' ' || (pepper_id = $1)) || count(DISTINCT pepper_id)::text FROM vmgate._secrets`;
-  await expect.poll(() => centre.value(sealed, current)).toEqual(['password false', 'pin true', '2']);
-  await first.stop();
-  const unhashed = stored.get(centre)._secrets.map(({ hash, pepper_id, ...rest }) => rest);
-  const { audit_events, settings, credentials } = stored.get(centre);
-  const lasting = { _secrets: unhashed, audit_events, settings, credentials };
-  expect(lost(lasting, await contentsOf(centre))).toEqual([]);
-
-  delete centre.env.CREDENTIAL_PEPPER_PREVIOUS;
-  const second = await centre.serve();
-  await expectSignIns(second.url, signIns);
-  await expectRefused(used);
-  const former = history.filter(({ who }) => ['2001', 'late'].includes(who));
-  await expectSignIns(
-    second.url,
-    former.map((each) => ({ ...each, outcome: 'wrong' })),
+  beforeAll(() =>
+    Promise.all([
+      upgrade(centre, 'centre.sql', {
+        CREDENTIAL_PEPPER: peppers.current,
+        CREDENTIAL_PEPPER_PREVIOUS: peppers.previous,
+      }),
+      upgrade(branch, 'branch.sql', { CREDENTIAL_PEPPER: peppers.branch }),
+    ]),
   );
-  await second.stop();
-});
+  afterAll(() => Promise.all([centre.stop(), branch.stop()]));
 
-test('settings can still be changed while they hold what the first release accepted', async () => {
-  await centre.sql('UPDATE vmgate.settings SET max_imap_sessions = 7');
-  expect(await centre.value('SELECT exempt_sources FROM vmgate.settings')).toEqual(
-    stored.get(centre).settings[0].exempt_sources,
-  );
-});
+  test('migrating keeps every row and value of a centre and of a branch', () => {
+    const forms = stored.get(centre)._secrets.map(({ kind, hash }) => `${kind} ${hash.split('$')[2]}`);
+    expect(new Set(forms)).toEqual(
+      new Set(['pin sha256', 'pin argon2', 'pin wrapped', 'password argon2', 'password wrapped']),
+    );
+    for (const site of [centre, branch]) {
+      expect(migrated.get(site)._migrations.length).toBe(Object.keys(migrationsOf(TODAY)).length);
+      expect(lost(stored.get(site), migrated.get(site))).toEqual([]);
+    }
+  });
 
-test('an upgraded branch signs in its users, and takes a cycle from its upgraded centre', async () => {
-  const [{ url }] = await Promise.all([branch.serve(['--branch']), centre.serve()]);
-  await expectSignIns(url, north.signIns);
-  // The address is kept encrypted, together with the branch's login.
-  expect(JSON.parse(await centre.must(['branch', 'list', '--json']))).toMatchObject([
-    { name: 'north', url: north.url, users: 3 },
-  ]);
+  test('secrets sign in, locks hold and history is refused, before and after the server has sealed the hashes', async () => {
+    // No server has run, so the PIN of 2008, which was made in SQL, is still unsealed.
+    const used = [...history, signIns.find(({ who }) => who === '2008')];
+    await expectRefused(used);
+    const first = await centre.serve();
+    await expectSignIns(first.url, signIns);
 
-  await centre.must(['branch', 'add', 'north', '--url', url, '--username', 'hq'], north.password);
-  await centre.must(['branch', 'assign', 'north', '2010']);
-  await centre.must(['branch', 'provision', 'north']);
-  await expectSignIns(url, [...north.signIns, signIns.find(({ who }) => who === '2010')]);
+    const { pepper_id: current } = stored.get(centre).branches[0];
+    // PINs move to the current pepper, and passwords to the one that is derived from it.
+    const sealed = `SELECT array_agg(DISTINCT kind || ' ' || (pepper_id = $1)) || count(DISTINCT pepper_id)::text FROM vmgate._secrets`;
+    await expect.poll(() => centre.value(sealed, current)).toEqual(['password false', 'pin true', '2']);
+    await first.stop();
+    const unhashed = stored.get(centre)._secrets.map(({ hash, pepper_id, ...rest }) => rest);
+    const { audit_events, settings, credentials } = stored.get(centre);
+    const lasting = { _secrets: unhashed, audit_events, settings, credentials };
+    expect(lost(lasting, await contentsOf(centre))).toEqual([]);
+
+    delete centre.env.CREDENTIAL_PEPPER_PREVIOUS;
+    const second = await centre.serve();
+    await expectSignIns(second.url, signIns);
+    await expectRefused(used);
+    const former = history.filter(({ who }) => ['2001', 'late'].includes(who));
+    await expectSignIns(
+      second.url,
+      former.map((each) => ({ ...each, outcome: 'wrong' })),
+    );
+    await second.stop();
+  });
+
+  test('settings can still be changed while they hold what that release accepted', async () => {
+    await centre.sql('UPDATE vmgate.settings SET max_imap_sessions = 7');
+    expect(await centre.value('SELECT exempt_sources FROM vmgate.settings')).toEqual(
+      stored.get(centre).settings[0].exempt_sources,
+    );
+  });
+
+  test('an upgraded branch signs in its users, and takes a cycle from its upgraded centre', async () => {
+    const [{ url }] = await Promise.all([branch.serve(['--branch']), centre.serve()]);
+    await expectSignIns(url, north.signIns);
+    // The address is kept encrypted, together with the branch's login.
+    expect(JSON.parse(await centre.must(['branch', 'list', '--json']))).toMatchObject([
+      { name: 'north', url: north.url, users: 3 },
+    ]);
+
+    await centre.must(['branch', 'add', 'north', '--url', url, '--username', 'hq'], north.password);
+    await centre.must(['branch', 'assign', 'north', '2010']);
+    await centre.must(['branch', 'provision', 'north']);
+    await expectSignIns(url, [...north.signIns, signIns.find(({ who }) => who === '2010')]);
+  });
+
+  if (invitation) {
+    test('an invitation that was mailed before the upgrade still sets a PIN, and the help desk still signs in', async () => {
+      const { url } = await centre.serve();
+      const client = new Client(url);
+      await client.get(`/reset/choose?token=${invitation.token}`);
+      await client.post('/reset/choose', { token: invitation.token, secret: NEW_PIN, again: NEW_PIN });
+      expect(await attempt(url, 'pin', invitation.who, NEW_PIN)).toBe('admitted');
+      const { secret } = signIns.find(({ who }) => who === 'desk');
+      await client.signIn('desk', secret, '/admin');
+      expect(await client.isSignedIn('/admin')).toBe(true);
+    });
+  }
 });

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ROOT } from '../support/command.js';
-import { FIRST, fixture, RELEASES, Site, TODAY } from './release.js';
+import { erase, FIRST, fixture, RELEASES, restore, Site, TODAY } from './release.js';
 import * as surface from './surface.js';
 
 const released = RELEASES.map((release) => JSON.parse(fixture(release, 'surface.json')));
@@ -94,8 +94,8 @@ test('every prompt keeps its name', () => {
 });
 
 test.each([
-  ['an upgraded', () => site.restore(FIRST, 'centre.sql')],
-  ['a new', () => site.erase()],
+  ['an upgraded', () => restore(site, FIRST, 'centre.sql')],
+  ['a new', () => erase(site)],
 ])("%s database has every public SQL name, and the roles' privileges", async (_, prepare) => {
   await prepare();
   await site.must(['migrate']);
