@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { couldHaveVouched, type EntryPoint } from '../call/entry-point.js';
+import type { EntryPoint } from '../call/entry-point.js';
 import {
   type Exit,
   type Line,
@@ -14,6 +14,7 @@ import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
 import type { Tap } from '../call/speech.js';
 import { playlistOf, type Voice } from '../call/voice.js';
 import type { VoicemailSettings } from '../call/voicemail-settings.js';
+import { type EvaluateApart, FRAME, readCallingLine } from './calling-line.js';
 import { Channel } from './channel.js';
 import {
   CALL_ID,
@@ -23,6 +24,7 @@ import {
   type Location,
   setIfHeldBy,
   unavailable,
+  withinSitesLimit,
 } from './dialplan.js';
 import type { AriEvent } from './events.js';
 import { MailboxWatch } from './mailbox-watch.js';
@@ -39,14 +41,14 @@ const MAX_CALL_SECONDS = 900;
 /** The first prompt brings its own silence. If it is later than this, the silence starts without it. */
 const FIRST_PROMPT_MS = 50;
 
-/** The numbers that a caller can write as they please. */
-const FROM_CALLER = `EVAL(${['num', 'ani-num', 'dnid', 'rdnis'].map((name) => `\${CALLERID(${name})}`).join(' ')})`;
-
 /** A call as it is offered. */
 export interface Arrival {
   readonly channel: Pick<ChannelInfo, 'id' | 'caller' | 'language'>;
   readonly withheld: boolean;
+  /** A drop-in's arguments are read when the call is claimed. */
   readonly entryPoint: EntryPoint;
+  /** The dialplan vouched for another party, if for anyone. */
+  readonly isTransfer?: boolean;
   /** A call that comes by a transfer needs none. */
   readonly ticket?: QueueTicket;
 }
@@ -60,12 +62,14 @@ export interface LineContext {
   readonly voicemailConf: VoicemailConf;
   readonly taps: Taps;
   readonly runDialplan: RunDialplan;
+  readonly evaluateApart: EvaluateApart;
   /** A line has a new id. */
   move(line: AriLine, oldId: string): void;
 }
 
 export class AriLine implements Line {
   readonly callerId: string;
+  readonly number: string;
   readonly signal: AbortSignal;
   readonly mailboxWatch: MailboxWatch;
   entryPoint: EntryPoint;
@@ -90,6 +94,7 @@ export class AriLine implements Line {
     const { rest, replaced, app } = shared;
     const { id, caller, language } = arrival.channel;
     this.callerId = arrival.withheld ? '' : caller.number;
+    this.number = caller.number;
     this.entryPoint = arrival.entryPoint;
     this.voice = { language, replaced, prefersStock: this.entryPoint.is !== 'login', installed: null };
     this.channel = new Channel(id, rest, log);
@@ -109,19 +114,22 @@ export class AriLine implements Line {
 
   /** The dialplan gives a node only moments to claim a call, then tries the next node. */
   async claim(): Promise<void> {
-    await this.set({ 'TIMEOUT(absolute)': String(MAX_CALL_SECONDS), [CALL_ID]: this.id });
+    const { entryPoint, ticket, isTransfer } = this.arrival;
+    const limit = entryPoint.is === 'login' ? String(MAX_CALL_SECONDS) : withinSitesLimit(MAX_CALL_SECONDS);
+    const frame = await this.set(
+      { 'TIMEOUT(absolute)': limit, [CALL_ID]: this.id },
+      entryPoint.is === 'login' ? '' : FRAME,
+    );
     // Not needed until the mailbox, but then the caller would be waiting for it.
     this.watching = this.mailboxWatch.subscribe().catch(() => {});
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
     await this.setLanguage(this.voice.language);
     if (this.voice.prefersStock) await this.useSiteRecordings();
-    await this.arrival.ticket?.turn;
-    const { entryPoint } = this;
-    if (entryPoint.is === 'login' || !entryPoint.vouched) return;
-    const fromCaller = await this.channel.evaluate(FROM_CALLER);
-    if (fromCaller !== null && !couldHaveVouched(entryPoint, fromCaller)) return;
-    this.channel.log.warn('option s may have come from the caller, so the PIN is asked for');
-    this.entryPoint = { ...entryPoint, vouched: false };
+    await ticket?.turn;
+    if (entryPoint.is === 'login') return;
+    const dropIn = await readCallingLine(entryPoint, frame, this.channel, this.shared.evaluateApart);
+    this.entryPoint = isTransfer ? { ...dropIn, vouched: false } : dropIn;
+    if (dropIn.mailboxOptions) await this.set({ VMGATE_OPTIONS: dropIn.mailboxOptions });
   }
 
   /** Another channel has taken this one's place, in an attended transfer. */
@@ -265,25 +273,30 @@ export class AriLine implements Line {
   }
 
   /**
+   * Sets variables, and resolves to the value of `expression`, in one request.
+   *
    * After ARI's own way of setting a variable, Asterisk 22.10 refuses `DB()` and other privileged functions to the
    * site's dialplan for the rest of the call. It is used only by a `vmgate-login` that has no `func_logic`.
    */
-  private set(variables: Readonly<Record<string, string>>): Promise<void> {
+  private async set(variables: Readonly<Record<string, string>>, expression: string = ''): Promise<string> {
     const { app } = this.shared;
     const channelId = this.id;
-    return this.channel.command(async (rest) => {
+    let value = '';
+    await this.channel.command(async (rest) => {
       const holder = await rest.channels
-        .getChannelVar({ channelId, variable: setIfHeldBy(app, variables) })
+        .getChannelVar({ channelId, variable: setIfHeldBy(app, variables, expression) })
         .catch(async (error: unknown) => {
           if (!(error instanceof AriError && error.status === 500 && this.entryPoint.is === 'login')) throw error;
           await this.player.stop();
-          for (const [variable, value] of Object.entries(variables))
-            await rest.channels.setChannelVar({ channelId, variable, value });
+          for (const [variable, given] of Object.entries(variables))
+            await rest.channels.setChannelVar({ channelId, variable, value: given });
           return { value: `${app} ` };
         });
+      value = holder.value.slice(holder.value.indexOf('\n') + 1);
       if (holder.value.startsWith(`${app} `)) return;
       this.inStasis = false;
       this.end('the call has gone on to another node');
     });
+    return value;
   }
 }

@@ -26,24 +26,36 @@ export const unavailable = ({ is }: Pick<EntryPoint, 'is'>): Location =>
 export const unavailableFor = ({ dialplan }: ChannelInfo): Location =>
   unavailable({ is: dialplan.context === 'vmgate-sign-in' ? 'voicemailmain' : 'login' });
 
-/** Whether a call is back in the site's own dialplan. Within the mailbox, `app_voicemail` can change the context early. */
-export const hasLeft = ({ dialplan }: ChannelInfo): boolean =>
-  !dialplan.context.startsWith('vmgate-') && dialplan.app_name?.toLowerCase() !== 'voicemailmain';
+/** A mailbox that can send its caller elsewhere runs in the site's own context. */
+export const runsMailbox = ({ dialplan }: ChannelInfo): boolean => dialplan.app_name?.toLowerCase() === 'voicemailmain';
 
-export const isInMailbox = ({ dialplan }: ChannelInfo): boolean =>
-  ['vmgate-leave', 'vmgate-mailbox'].includes(dialplan.context);
+/** Whether a call is back in the site's own dialplan. */
+export const hasLeft = (channel: ChannelInfo): boolean =>
+  !channel.dialplan.context.startsWith('vmgate-') && !runsMailbox(channel);
 
-/** Whether a call has reached one of the ends of vmgate's dialplan. */
+export const isInMailbox = (channel: ChannelInfo): boolean =>
+  ['vmgate-leave', 'vmgate-mailbox'].includes(channel.dialplan.context) || runsMailbox(channel);
+
+/** Whether a call has reached one of the ends of vmgate's dialplan. In `vmgate-step-out`, `Return` comes before the mailbox. */
 export const isLeaving = ({ dialplan }: ChannelInfo): boolean =>
-  dialplan.context.startsWith('vmgate-') &&
+  /^vmgate-(?!step-out)/.test(dialplan.context) &&
   (['h', 'T'].includes(dialplan.exten) || ['Return', 'Hangup'].includes(dialplan.app_name ?? ''));
 
 /** Holds the id under which vmgate knows a call. It stays with the mailbox when a transfer swaps the channel. */
 export const CALL_ID = 'VMGATE_CALL';
 
-/** A function that sets variables, but only on a call that is still offered to `app`. Its value begins with the one that has it. */
-export function setIfHeldBy(app: string, variables: Readonly<Record<string, string>>): string {
+/** An expression for a time limit: `seconds`, or what is left of the site's own if that is less. */
+export function withinSitesLimit(seconds: number): string {
+  const left = `0\${VMGATE_LEFT}`;
+  return `$[${left} > 0 & ${left} < ${seconds} ? ${left} :: ${seconds}]`;
+}
+
+/**
+ * A function that sets variables, but only on a call that is still offered to `app`. The first line of its value begins
+ * with the node that has the call, and the rest is the value of `expression`.
+ */
+export function setIfHeldBy(app: string, variables: Readonly<Record<string, string>>, expression: string): string {
   const set = ([name, value]: [string, string]): string =>
     `\${SET(\${IF($["\${VMGATE_APP}" = "${app}"]?${name}:VMGATE_LATE)}=${value})}`;
-  return `EVAL(\${VMGATE_APP} ${Object.entries(variables).map(set).join('')})`;
+  return `EVAL(\${VMGATE_APP} ${Object.entries(variables).map(set).join('')}\n${expression})`;
 }

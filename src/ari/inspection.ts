@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
+import { type Mailbox, nameOf } from '../call/line.js';
 import { evaluate } from './channel.js';
 import { openEventSocket } from './event-socket.js';
 import type { AriEvent } from './events.js';
+import { type Rehearsal, rehearse } from './rehearsal.js';
 import { loadRest, type Rest } from './rest.js';
 import { listSounds, type SoundsByLanguage } from './sound-index.js';
 import { CHECK } from './switchboard.js';
@@ -11,6 +13,7 @@ import { Waits } from './waits.js';
 
 const DEADLINE_MS = 3000;
 const POLL_MS = 50;
+const MAX_MAILBOXES_TRIED = 100;
 /** Past the end of any prompt, so that one that exists finishes at once. */
 const FAR_MS = 3_600_000;
 
@@ -24,6 +27,8 @@ export interface Probe {
   tryRecording(): Promise<string | null>;
   /** What the server that is registered as `app` answers to a challenge; empty if there is none. */
   askServer(app: string, challenge: string): Promise<string>;
+  /** Makes a call through a drop-in, to the first of these mailboxes that Asterisk has. */
+  rehearse(mailboxes: readonly Mailbox[]): Promise<Rehearsal>;
 }
 
 export interface Inspection {
@@ -52,7 +57,7 @@ export async function inspect<T>(server: AriServer, work: (inspection: Inspectio
       const started = await events
         .after(`StasisStart ${app}`, () => rest.channels.originate(probeChannel(app, app, '')), DEADLINE_MS)
         .catch(() => null);
-      return started && probeOn(app, rest, events);
+      return started && probeOn(app, server, rest, events);
     };
     const runningModules = async (): Promise<string[]> =>
       (await rest.asterisk.listModules()).filter(({ status }) => status === 'Running').map(({ name }) => name);
@@ -71,7 +76,7 @@ const probeChannel = (
   ...{ endpoint: 'Local/s@vmgate-probe/n', formats: 'slin', timeout: 3, variables: {} },
 });
 
-function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe {
+function probeOn(channelId: string, server: AriServer, rest: Rest, events: Waits<AriEvent>): Probe {
   return {
     sounds: () => listSounds(rest),
     async canPlay(sound, lang) {
@@ -84,6 +89,13 @@ function probeOn(channelId: string, rest: Rest, events: Waits<AriEvent>): Probe 
       return event?.playback?.state === 'done';
     },
     evaluate: (variable) => variableOn(rest, channelId, variable),
+    async rehearse(mailboxes) {
+      for (const mailbox of mailboxes.slice(0, MAX_MAILBOXES_TRIED)) {
+        const exists = await variableOn(rest, channelId, `VM_INFO(${nameOf(mailbox)},exists)`);
+        if (exists === '1') return rehearse(server, rest, mailbox);
+      }
+      return { is: 'untried' };
+    },
     async tryRecording() {
       const name = `vmgate-${randomUUID()}`;
       // The channel carries no audio, so the recording would never reach a time limit.

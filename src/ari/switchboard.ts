@@ -7,6 +7,7 @@ import { CallEnded } from '../call/line.js';
 import type { QueueTicket } from '../call/load-shedder.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { AriLine, type Arrival, type LineContext } from './ari-line.js';
+import type { EvaluateApart } from './calling-line.js';
 import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
@@ -23,6 +24,8 @@ import { Waits } from './waits.js';
 const LOCAL = 'local';
 /** The first argument of a channel by which a command asks whether this server is there. */
 export const CHECK = 'check';
+/** The first argument of a channel that whoever started it attends to. */
+export const APART = 'apart';
 const LOCAL_SECONDS = 4;
 const SECOND_LOOK_MS = 500;
 const STALE_CALL_MS = 50;
@@ -87,7 +90,7 @@ export class Switchboard implements LineContext {
       else if (first === LOCAL) this.finishLocal(id);
       else if (first === CHECK) void this.answerCheck(id, others[0] ?? '');
       else if (event.replace_channel) void this.takeTransfer(event.channel, event.replace_channel);
-      else this.offer(event, event.channel, first, others);
+      else if (first !== APART) this.offer(event, event.channel, first, others);
     } else if (event.type !== 'ChannelDestroyed' || !this.locals.arrive(id, false)) {
       this.lines.get(id)?.handle(event);
     }
@@ -103,6 +106,15 @@ export class Switchboard implements LineContext {
     const local = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: LOCAL_SECONDS };
     const start = (): Promise<unknown> => this.rest.channels.originate({ ...local, app: this.app, appArgs: LOCAL });
     return (await this.locals.after(channelId, start, (LOCAL_SECONDS + 1) * 1000).catch(() => false)) === true;
+  };
+
+  readonly evaluateApart: EvaluateApart = async (expression) => {
+    const channelId = `vmgate-${randomUUID()}`;
+    const local = { channelId, variables: {}, endpoint: 'Local/s@vmgate-probe/n', timeout: LOCAL_SECONDS };
+    await this.rest.channels.originate({ ...local, app: this.app, appArgs: APART }).catch(() => {});
+    const value = await evaluate(this.rest, channelId, expression);
+    this.rest.channels.hangup({ channelId }).catch(() => {});
+    return value;
   };
 
   /**
@@ -185,10 +197,10 @@ export class Switchboard implements LineContext {
   private async takeTransfer(channel: ChannelInfo, replaced: ChannelInfo): Promise<void> {
     const before = this.lines.get(replaced.id);
     if (!before || before.inMailbox) return;
-    const entryPoint = before.entryPoint.is === 'login' ? before.entryPoint : { ...before.entryPoint, vouched: false };
+    const { entryPoint } = before;
     const presentation = evaluate(this.rest, channel.id, 'CALLERID(num-pres)');
     before.endByTransfer();
-    this.start({ channel, withheld: isWithheld((await presentation) ?? ''), entryPoint }, before);
+    this.start({ channel, withheld: isWithheld((await presentation) ?? ''), entryPoint, isTransfer: true }, before);
   }
 
   private start(arrival: Arrival, before?: AriLine): AriLine {

@@ -57,6 +57,10 @@ export class Call {
     return this.line.callerId;
   }
 
+  get number(): string {
+    return this.line.number;
+  }
+
   get entryPoint(): EntryPoint {
     return this.line.entryPoint;
   }

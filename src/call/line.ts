@@ -34,6 +34,8 @@ export interface Line {
   readonly id: string;
   /** Empty when withheld. */
   readonly callerId: string;
+  /** The caller's number as the dialplan has it, even when withheld. It only chooses a mailbox. */
+  readonly number: string;
   readonly entryPoint: EntryPoint;
   readonly language: string;
   /** Aborts, with `CallEnded`, when the call is over. */

@@ -56,12 +56,12 @@ async function askForMailbox(
 ): Promise<RequestedMailbox> {
   const { call } = dialogue;
   // A bare # means the caller's own mailbox.
-  const options = { star: dropIn.hasStarExit, pound: call.callerId !== '', again: ['mailbox'] } as const;
+  const options = { star: dropIn.hasStarExit, pound: call.number !== '', again: ['mailbox'] } as const;
   const entry = await prompt.askForMailbox(question, options);
   if (entry.is === 'star') throw new StarExit();
   if (entry.is === 'unanswered') throw new Goodbye();
   if (entry.is === 'pound' && !dropIn.prefix) return callersMailbox(dialogue, dropIn);
-  return findMailbox(dialogue, dropIn, dropIn.prefix + (entry.is === 'digits' ? entry.digits : call.callerId));
+  return findMailbox(dialogue, dropIn, dropIn.prefix + (entry.is === 'digits' ? entry.digits : call.number));
 }
 
 async function vouch(dialogue: Dialogue, identity: Identity): Promise<SignedIn | null> {

@@ -4,8 +4,16 @@ import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { findBypasses } from '../pbx/bypasses.js';
 import type { VmgateState } from '../pbx/compare/difference.js';
+import { findIgnoredOptions } from '../pbx/compare/ignored-options.js';
 import { whyNoVoicemail } from '../pbx/console.js';
-import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
+import {
+  DROP_IN_MODULES,
+  isVoicemailModule,
+  LINE_READER,
+  LOGIN_MODULES,
+  POSTGRES_DRIVER,
+  SPEECH_MODULES,
+} from '../pbx/modules.js';
 import { isVmgateMapping } from '../pbx/realtime.js';
 import { checkSounds } from '../pbx/sounds.js';
 import { SPEECH_CHECK } from '../server/speech.js';
@@ -42,15 +50,18 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const seen = probe && (await lookAtPbx(probe));
       const pbx = seen instanceof Error ? null : seen;
       const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
-      findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, pbx, expected.app));
+      const usesDropIns = pbx ? callsDropIn(pbx) : ownsConfig;
+      findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, usesDropIns, expected.app));
       if (!probe) return;
-      if (findings.at(-1)?.ok) findings.push(await checkServer(probe, expected));
+      const isCurrent = findings.at(-1)?.ok;
+      if (isCurrent) findings.push(await checkServer(probe, expected));
       if (findings.at(-1)?.ok)
         findings.push(...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running));
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));
-      if (pbx) findings.push(...(await checkBypasses(pbx)));
+      if (isCurrent && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
+      if (pbx) findings.push(...(await checkBypasses(pbx)), ...(await checkOptions(pbx, running)));
       else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
       findings.push(...(await checkMailboxes(probe, pbx, expected)));
       if (pbx && expected.vmgate) findings.push(...checkSettings(pbx, expected.vmgate));
@@ -85,15 +96,15 @@ function checkModules(running: readonly string[], pbx: LocalPbx | null, ownsConf
   );
 }
 
-async function checkDialplan(probe: Probe | null, pbx: LocalPbx | null, app: string): Promise<Finding> {
-  const isOutdated =
-    pbx && callsDropIn(pbx) && !pbx.dialplan.priorities.some(({ context }) => context === 'vmgate-sign-in');
-  if (!probe || isOutdated)
+async function checkDialplan(probe: Probe | null, usesDropIns: boolean, app: string): Promise<Finding> {
+  if (!probe)
     return fault(
       'dialplan',
       "Asterisk does not have vmgate's contexts",
       `${SET_UP}, include vmgate-dialplan.conf in extensions.conf, and reload.`,
     );
+  if (usesDropIns && (await probe.evaluate('DIALPLAN_EXISTS(vmgate-probe,rehearsal)')) !== '1')
+    return fault('dialplan', "vmgate-dialplan.conf is an earlier release's", `${SET_UP}, and reload.`);
   if ((await probe.evaluate('VMGATE_APPS')).split('&').includes(app)) return good('dialplan', `offers calls to ${app}`);
   return fault(
     'dialplan',
@@ -161,6 +172,23 @@ async function checkRecording(probe: Probe): Promise<Finding> {
   if (!cause) return good('recording', 'a name or greeting can be recorded');
   const fix = `Make the folder ${await probe.evaluate('ASTSPOOLDIR')}/recording, and let Asterisk write in it.`;
   return fault('recording', `Asterisk cannot record a name or greeting: ${cause}`, fix);
+}
+
+async function checkHandOver(probe: Probe, { mailboxes }: Expected): Promise<Finding[]> {
+  const rehearsal = await probe.rehearse(mailboxes ?? []);
+  if (rehearsal.is === 'untried') return [];
+  if (rehearsal.is !== 'failed') return [good('hand-over', 'a test call reaches a mailbox')];
+  const fix = `Asterisk's log says why. Look for a module that is not loaded, or lines of your own in a vmgate- context.`;
+  return [fault('hand-over', `${rehearsal.cause}, so nobody can sign in`, fix)];
+}
+
+async function checkOptions(pbx: LocalPbx, running: readonly string[]): Promise<Finding[]> {
+  const lines = await findIgnoredOptions({
+    ...pbx,
+    canReadLines: running.includes(LINE_READER),
+    isHandled: () => false,
+  });
+  return lines.map(({ where, what, fix }) => fault('options', `${where}: ${what}`, fix));
 }
 
 async function checkBypasses({ asterisk, dialplan, folders }: LocalPbx): Promise<Finding[]> {

@@ -48,6 +48,7 @@ export async function runningModules(asterisk: AsteriskCli): Promise<string[]> {
 
 export interface LoadedPriority {
   readonly context: string;
+  /** With its caller ID, if it matches on one. */
   readonly extension: string;
   readonly number: number;
   readonly call: string;
@@ -67,7 +68,8 @@ export async function loadedDialplan(asterisk: AsteriskCli): Promise<LoadedDialp
   let [context, extension] = ['', ''];
   for (const line of (await asterisk('dialplan show')).split('\n')) {
     context = /^\[ Context '(.*)' created by/.exec(line)?.[1] ?? context;
-    extension = /^ {2}'(.*?)'(?: \(CID match '.*?'\))? =>/.exec(line)?.[1] ?? extension;
+    const [, name, callerId] = /^ {2}'(.*?)'(?: \(CID match '(.*?)'\))? =>/.exec(line) ?? [];
+    if (name !== undefined) extension = callerId === undefined ? name : `${name}/${callerId}`;
     const [, number, call = '', source = ''] =
       /^ +(?:'.*?=> +|\[.*?\] +)?(\d+)\. (.*\S) +\[([^\]]*)\]\s*$/.exec(line) ?? [];
     if (number) priorities.push({ context, extension, number: Number(number), call, source });

@@ -50,7 +50,7 @@ export function editValue(line: string, commentDepth: number, splices: readonly 
   const after = (index: number): number => (origins[index] ?? 0) + (said[index] === ';' ? 2 : 1);
   const inLine = ({ start, end, text }: Splice): Splice => {
     const from = end > start ? (origins[valueAt + start] ?? 0) : after(valueAt + start - 1);
-    return { start: from, end: end > start ? after(valueAt + end - 1) : from, text };
+    return { start: from, end: end > start ? after(valueAt + end - 1) : from, text: text.replaceAll(';', '\\;') };
   };
   return spliced(line, splices.map(inLine));
 }

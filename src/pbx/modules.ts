@@ -30,7 +30,12 @@ export const DROP_IN_MODULES: readonly string[] = so([
   'func_config',
   'func_dialplan',
   'func_logic',
+  'res_speech',
+  'res_agi',
 ]);
+
+/** Reads the options of a line that calls a drop-in's extension `s`. It came with Asterisk 16.25, 18.11 and 19.3. */
+export const LINE_READER = 'func_evalexten.so';
 
 /** For listening to a caller. `chan_websocket` came with Asterisk 20.16, 21.11 and 22.6. */
 export const SPEECH_MODULES: readonly string[] = so(['chan_websocket', 'res_ari_bridges', 'bridge_simple']);

@@ -52,7 +52,9 @@ export async function applyPlan(plan: AdoptionPlan, users: Users, { signal, done
     for (const name of plan.modulesToLoad) await asterisk(`module load ${name}`);
     if (connected) await reloadDialplan(asterisk);
     await proveConnection(plan, users, signal);
-    done('The vmgate server answers through Asterisk, its prompts play, and a recording works.');
+    done(
+      'The vmgate server answers through Asterisk, its prompts play, a recording works, and a test call reaches a mailbox.',
+    );
 
     requireUnchanged(plan.site.voicemail.ini.files);
     if (plan.setsUpRealtime) await users.admitAsterisk();

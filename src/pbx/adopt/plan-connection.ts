@@ -4,7 +4,14 @@ import { join } from 'node:path';
 import type { AriServer } from '../../ari/transport.js';
 import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
 import { isTrue, valueIn } from '../ini.js';
-import { ARI_MODULES, DROP_IN_MODULES, LOGIN_MODULES, SPEECH_MODULES, WEBSOCKET_CLIENT } from '../modules.js';
+import {
+  ARI_MODULES,
+  DROP_IN_MODULES,
+  LINE_READER,
+  LOGIN_MODULES,
+  SPEECH_MODULES,
+  WEBSOCKET_CLIENT,
+} from '../modules.js';
 import { dialplanValues, renderConfig } from '../shipped-config.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
@@ -133,6 +140,7 @@ function planModules(site: Site, listens: boolean, obstacles: string[]): string[
     ...ari,
     ...LOGIN_MODULES,
     ...DROP_IN_MODULES,
+    ...[LINE_READER].filter(isInstalled),
     // Without them callers are asked for keys, so an Asterisk that is too old can still be adopted.
     ...(listens && SPEECH_MODULES.every(isInstalled) ? SPEECH_MODULES : []),
   ].filter((name) => !site.modules.includes(name));

@@ -1,6 +1,6 @@
 /** Works out all that adopting a site would change. It touches nothing. */
 import { nameOf } from '../../call/line.js';
-import { agiServers, type Bypass } from '../bypasses.js';
+import type { Bypass } from '../bypasses.js';
 import { readCallFiles } from '../compare/call-files.js';
 import { changesIn, type Difference } from '../compare/difference.js';
 import { compareSettings } from '../compare/settings.js';
@@ -9,9 +9,10 @@ import { isVmgates } from '../dialplan.js';
 import { isDiallable } from '../placeholder-pin.js';
 import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
 import { at, type Remark } from '../remarks.js';
+import { agiServers } from '../scripts.js';
 import type { SiteMailbox } from '../voicemail.js';
 import { type AriConnection, type ConnectionPlan, planConnection } from './plan-connection.js';
-import { optionsInVariables, planDialplan, type RequirePin } from './plan-dialplan.js';
+import { planDialplan, type RequirePin } from './plan-dialplan.js';
 import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
 import type { Site } from './site.js';
 import type { ImportPreview, Users } from './users.js';
@@ -84,11 +85,11 @@ export async function planAdoption(
 
   const login = hasVmgatesRealtime(site) ? null : await realtimeLogin(site, users, notes);
   if (login) planRealtime(site, login);
-  const bypasses = await planDialplan(site, choices.requirePin);
-  notes.push(...optionsInVariables(site));
+  const { bypasses, ignoredOptions } = await planDialplan(site, choices.requirePin);
+  notes.push(...ignoredOptions.map(({ where, what, fix }) => `${where}: ${what}. ${fix}`));
   for (const server of agiServers(site.loaded))
     notes.push(
-      `vmgate cannot see what ${server} runs. If that is VoiceMailMain, have it send GOSUB vmgate-voicemailmain s 1 ARGS.`,
+      `vmgate cannot see what ${server} runs. If that is VoiceMailMain, have it send GOSUB vmgate-voicemailmain mailbox 1 MAILBOX.`,
     );
 
   const warnings = [

@@ -7,7 +7,7 @@ import { nameOf } from '../../call/line.js';
 import { loadedDialplan } from '../console.js';
 import { isVmgates } from '../dialplan.js';
 import { isPlaceholder } from '../placeholder-pin.js';
-import { signInCallsIn } from '../sign-in-calls.js';
+import { isDirect, signInsIn } from '../sign-in-calls.js';
 import { checkSounds } from '../sounds.js';
 import type { AdoptionPlan } from './plan.js';
 import type { Users } from './users.js';
@@ -24,7 +24,7 @@ function withProbe(plan: AdoptionPlan, work: (probe: Probe) => Promise<void>): P
   });
 }
 
-/** ARI answers, the server is there with the same stores, the prompts play, and a name can be recorded. */
+/** ARI answers, the server is there with the same stores, the prompts play, a name can be recorded, and a mailbox opens. */
 export async function proveConnection(plan: AdoptionPlan, users: Users, signal: AbortSignal): Promise<void> {
   const { ari, app, replaced } = plan.connection;
   await inspect(ari, async () => {}).catch((error: Error) => {
@@ -52,13 +52,15 @@ export async function proveConnection(plan: AdoptionPlan, users: Users, signal: 
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);
     const fault = await probe.tryRecording();
     if (fault) throw new Error(`Asterisk cannot record in ${plan.site.folders.spool}/recording: ${fault}`);
+    const rehearsal = await probe.rehearse([...plan.mailboxes, ...(await users.mailboxes())]);
+    if (rehearsal.is === 'failed') throw new Error(`${rehearsal.cause}. Asterisk's log says why`);
   });
 }
 
 export async function proveDialplan({ site }: AdoptionPlan): Promise<void> {
   const files = new Set(site.extensions.files.map((file) => basename(file)));
   const left = (await loadedDialplan(site.asterisk)).priorities.find(
-    (each) => !isVmgates(each) && files.has(each.source.replace(/:\d+$/, '')) && signInCallsIn(each.call).length > 0,
+    (each) => !isVmgates(each) && files.has(each.source.replace(/:\d+$/, '')) && signInsIn(each.call).some(isDirect),
   );
   if (left)
     throw new Error(
