@@ -25,7 +25,7 @@ export async function credentialState(
        CASE WHEN locked_until > now() THEN (
          SELECT max(at) FROM vmgate.audit_events e
          WHERE (e.user_id, e.credential, e.event, e.reason) = (c.user_id, c.kind, 'locked', 'failures')) END AS "lockedAt"
-     FROM vmgate.credentials c WHERE user_id = $1 AND kind = $2`,
+     FROM vmgate._credentials c WHERE user_id = $1 AND kind = $2`,
     [userId, kind],
   );
   if (!state) throw new NoSuchUser();

@@ -41,7 +41,7 @@ export async function takeNotice(database: Queryable, hasPages: boolean): Promis
   const [notice] = await database.query<Notice>(
     `
     UPDATE vmgate._notices n SET due_at = now() + interval '2 minutes', attempts = attempts + 1
-    FROM vmgate.users u, vmgate.credentials c, vmgate.settings s
+    FROM vmgate.users u, vmgate._credentials c, vmgate.settings s
     WHERE u.id = n.user_id AND (c.user_id, c.kind) = (n.user_id, coalesce(n.facts ->> 'credential', 'pin')) AND n.id = (
       SELECT id FROM vmgate._notices n WHERE due_at <= now() AND ($1 OR NOT ${IS_LINK})
       ORDER BY kind NOT IN ('reset-link', 'locked'), due_at, id LIMIT 1 FOR UPDATE SKIP LOCKED)
@@ -55,14 +55,17 @@ export async function takeNotice(database: Queryable, hasPages: boolean): Promis
   return notice;
 }
 
+/** A transaction that holds the notice is deleting it. If that rolls back, the notice comes round again. */
+const UNLESS_HELD = 'id = (SELECT id FROM vmgate._notices WHERE id = $1 FOR UPDATE SKIP LOCKED)';
+
 export async function dropNotice(database: Queryable, { id }: Notice): Promise<void> {
-  await database.query('DELETE FROM vmgate._notices WHERE id = $1', [id]);
+  await database.query(`DELETE FROM vmgate._notices WHERE ${UNLESS_HELD}`, [id]);
 }
 
 /** The wait doubles each time, up to about eight minutes. */
-export async function retryNotice(database: Queryable, { id }: Notice, error: string): Promise<void> {
+export async function retryNotice(database: Queryable, { id }: Notice, error: string | null): Promise<void> {
   await database.query(
-    `UPDATE vmgate._notices SET due_at = now() + interval '1 second' * 2 ^ least(attempts, 9), last_error = $2 WHERE id = $1`,
+    `UPDATE vmgate._notices SET due_at = now() + interval '1 second' * 2 ^ least(attempts, 9), last_error = $2 WHERE ${UNLESS_HELD}`,
     [id, error],
   );
 }
@@ -73,10 +76,15 @@ export async function noteMailError(database: Queryable, error: string | null): 
 
 /** Records that the mail server does not know the user's address or, for a null cause, that it does. */
 export async function noteAddress(database: Queryable, { userId, email }: Notice, cause: string | null): Promise<void> {
-  if (cause === null) await database.query('DELETE FROM vmgate._refused_addresses WHERE user_id = $1', [userId]);
+  if (cause === null)
+    await database.query(
+      `DELETE FROM vmgate._refused_addresses
+       WHERE user_id = (SELECT user_id FROM vmgate._refused_addresses WHERE user_id = $1 FOR UPDATE SKIP LOCKED)`,
+      [userId],
+    );
   else
     await database.query(
-      `INSERT INTO vmgate._refused_addresses SELECT id, $2, now(), $3 FROM vmgate.users WHERE id = $1
+      `INSERT INTO vmgate._refused_addresses SELECT id, $2, now(), $3 FROM vmgate.users WHERE id = $1 FOR KEY SHARE SKIP LOCKED
        ON CONFLICT (user_id) DO UPDATE SET (email, at, cause) = (excluded.email, excluded.at, excluded.cause)`,
       [userId, email, cause],
     );
@@ -117,7 +125,7 @@ const MAIL_STATUS = `
 export const mailStatus = async (database: Queryable): Promise<MailStatus> =>
   only(await database.query<MailStatus>(MAIL_STATUS));
 
-/** Each warning is given once: when the rule's warning period begins, or a week before the inactivity limit. */
+/** Each warning is given once: when the rule's warning period begins, or a week before the inactivity limit. A held user waits for the next run. */
 const QUEUE_REMINDERS = `
   WITH reachable AS NOT MATERIALIZED (
     SELECT * FROM vmgate.users u WHERE email IS NOT NULL AND active AND NOT EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id)
@@ -132,7 +140,8 @@ const QUEUE_REMINDERS = `
       (inactivity_days - least(7, inactivity_days / 2.0)) * interval '24 hours' AND inactivity_days * interval '24 hours')
   INSERT INTO vmgate._notices (user_id, kind, facts)
   SELECT id, kind, jsonb_build_object('credential', credential, 'time', time) FROM due
-  WHERE CASE WHEN vmgate._keeps_notices() THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
+  WHERE CASE WHEN vmgate._keeps_notices() AND EXISTS (SELECT FROM vmgate.users u WHERE u.id = due.id FOR KEY SHARE SKIP LOCKED)
+    THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
 
 /** Resolves to how many. */
 export const queueReminders = async (transaction: Queryable): Promise<number> =>

@@ -31,7 +31,7 @@ export interface CredentialPatch {
 /** As `vmgate._unlock`, for one credential, and leaving an administrator's lock. */
 async function clearFailures(transaction: Queryable, { userId, kind }: CredentialPatch): Promise<void> {
   await transaction.query(
-    `SELECT vmgate._audit(user_id, kind, 'unlocked', 'not_locked') FROM vmgate.credentials
+    `SELECT vmgate._audit(user_id, kind, 'unlocked', 'not_locked') FROM vmgate._credentials
      WHERE user_id = $1 AND kind = $2 AND (locked OR locked_until > now()) IS NOT TRUE`,
     [userId, kind],
   );

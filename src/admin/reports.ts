@@ -74,12 +74,13 @@ async function asJson<Row>(database: Queryable, select: string, values: readonly
 
 const CONDITIONS = {
   inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
-  locked: 'id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now())',
+  locked: `id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now()
+    UNION ALL SELECT user_id FROM vmgate._pending_locks p JOIN vmgate.credentials USING (user_id, kind, lock_epoch) WHERE p.locked_until > now())`,
   // As `account_status` has it, which is too slow to work out for everyone. OFFSET 0 makes each rule one range of the
   // index credentials_that_expire, and as an array it is worked out once, not for each user in turn.
   expiring: `active AND (SELECT true FROM vmgate._idle_users i WHERE i.id = u.id) IS NULL AND id = ANY (ARRAY(
     SELECT c.user_id FROM vmgate.authentication_rules r, LATERAL (
-      SELECT user_id, kind FROM vmgate.credentials
+      SELECT user_id, kind FROM vmgate._credentials
       WHERE rule = r.name AND NOT (must_change OR does_not_expire OR locked) AND (locked_until > now()) IS NOT TRUE
         AND changed_at <= now() - make_interval(secs => extract(epoch FROM r.expires_after) - extract(epoch FROM r.expiry_warning))
       OFFSET 0) AS c

@@ -13,10 +13,13 @@ const counting =
       ),
     ).count;
 
-/** A branch that has been out of touch may yet report a sign-in. */
+/** A branch that has been out of touch may yet report a sign-in. A user whose row is held is left for the next run. */
 const MARK_IDLE = `
-  UPDATE vmgate.users u SET active = false FROM vmgate._idle_users i WHERE i.id = u.id AND u.active AND NOT EXISTS (
-    SELECT FROM vmgate.branch_users JOIN vmgate.branches ON name = branch WHERE user_id = u.id AND last_success_at < i.deadline)`;
+  UPDATE vmgate.users SET active = false WHERE id = ANY (ARRAY(
+    SELECT u.id FROM vmgate.users u JOIN vmgate._idle_users i ON i.id = u.id
+    WHERE u.active AND NOT EXISTS (SELECT FROM vmgate._pending_sign_ins WHERE user_id = u.id) AND NOT EXISTS (
+      SELECT FROM vmgate.branch_users JOIN vmgate.branches ON name = branch WHERE user_id = u.id AND last_success_at < i.deadline)
+    FOR NO KEY UPDATE OF u SKIP LOCKED))`;
 
 export const TASKS = {
   'inactive-users': async (transaction) => {

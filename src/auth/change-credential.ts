@@ -52,7 +52,9 @@ export async function changeCredential(
 
   const hash = await auth.hasher.hash(account.id, account.credential.kind, secret);
   const mustChange = by !== 'owner' && by.administrator.mustChange && !account.credential.cannotChange;
-  const id = await auth.accounts.replaceSecret({ account, hash, mustChange, byOwner: by === 'owner', origin });
+  const byOwner = by === 'owner';
+  const lock = (byOwner && (await auth.attempts?.permanentLock(account))) || null;
+  const id = await auth.accounts.replaceSecret({ account, hash, mustChange, byOwner, lock, origin });
   if (id === null) return { is: 'superseded' };
   const credential = { ...account.credential, secret: { id, hash }, mustChange, changedAt: auth.now() };
   return { is: 'changed', account: { ...account, credential } };

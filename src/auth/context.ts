@@ -10,6 +10,8 @@ import type { AccountStore, AttemptStore, AuditTrail, Directory, StoreUnavailabl
 /** What changing a credential needs. Commands work with this much, and so without Redis. */
 export interface CredentialContext {
   readonly accounts: AccountStore;
+  /** Needed for a user's own change, which must not lift a lock that only Redis has so far. */
+  readonly attempts?: AttemptStore;
   readonly audit: AuditTrail;
   readonly keyring: Keyring;
   readonly hasher: Hasher;

@@ -1,25 +1,33 @@
 const RETRY_MS = 500;
 
+export interface Backlog {
+  readonly writes: number;
+  /** How long the oldest has waited. */
+  readonly seconds: number;
+}
+
 /**
  * Writes that a store must get even if it is down just now. They run in order, each until it succeeds,
- * so each must be safe to repeat. The queue is in memory and bounded.
+ * so each must be safe to repeat, and must fail only when all would: never for one user's sake.
+ * The queue is in memory and bounded.
  */
 export class Outbox {
-  private readonly writes: (() => Promise<unknown>)[] = [];
+  private readonly writes: { write: () => Promise<unknown>; since: number }[] = [];
   private flushing: Promise<void> | null = null;
   private retry: NodeJS.Timeout | undefined;
   private closed = false;
 
   constructor(private readonly capacity: number) {}
 
-  get size(): number {
-    return this.writes.length;
+  get backlog(): Backlog {
+    const [oldest] = this.writes;
+    return { writes: this.writes.length, seconds: oldest ? (performance.now() - oldest.since) / 1000 : 0 };
   }
 
   /** False if the outbox is full and the write was dropped. */
   add(write: () => Promise<unknown>): boolean {
     if (this.writes.length >= this.capacity) return false;
-    this.writes.push(write);
+    this.writes.push({ write, since: performance.now() });
     if (!this.retry) void this.flush();
     return true;
   }
@@ -32,7 +40,7 @@ export class Outbox {
     return this.flushing ?? Promise.resolve();
   }
 
-  /** Makes a last try. What is left after it shows in `size`. */
+  /** Makes a last try. What is left after it shows in `backlog`. */
   async close(): Promise<void> {
     this.closed = true;
     await this.flush();
@@ -40,8 +48,8 @@ export class Outbox {
 
   private async drain(): Promise<void> {
     try {
-      for (let write = this.writes[0]; write; write = this.writes[0]) {
-        await write();
+      for (let next = this.writes[0]; next; next = this.writes[0]) {
+        await next.write();
         this.writes.shift();
       }
     } catch {

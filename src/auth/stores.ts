@@ -11,6 +11,13 @@ export class StoreUnavailable extends Error {
   }
 }
 
+/** Another transaction holds a row that this one needs. The database itself is well. */
+export class RowHeld extends StoreUnavailable {
+  constructor() {
+    super('postgres', 'an open transaction holds a row that is needed');
+  }
+}
+
 /** The database understood the statement and refused its data. The message says why, in an administrator's terms. */
 export class DataRefused extends Error {
   constructor(
@@ -27,6 +34,8 @@ export interface SecretChange {
   readonly mustChange: boolean;
   /** The user's own change replaces only the secret they signed in with. It lifts a timed lock; an administrator's, any lock by failures. */
   readonly byOwner: boolean;
+  /** A lock that the database may not have yet. It is written first, so that the change treats it as any other. */
+  readonly lock: Lock | null;
   readonly origin: Origin;
 }
 
@@ -122,6 +131,8 @@ export interface AttemptStore {
   /** Also forgets its failures. False if it had none. */
   unblockSource(source: string): Promise<boolean>;
   failures(account: Account, now: number): Promise<Failures>;
+  /** The lock that only an administrator may lift, if failures have raised one. It is here before the database has it. */
+  permanentLock(account: Account): Promise<Lock | null>;
 }
 
 /** Why a directory bars an account. It says so either of the right password or of any, so none counts as a failure. */

@@ -51,10 +51,10 @@ export async function branchRoutes(app: FastifyInstance, options: EndOptions): P
   app.addHook('onRequest', (request) => authenticate(auth, request));
   app.post(PROVISION_PATH, { bodyLimit: MAX_CYCLE_BYTES }, async (request) => {
     const cycle = CYCLE.parse(request.body);
-    await applyCycle(database, auth.hasher, originOf(request), cycle);
-    log.info({ cycle: cycle.cycle, users: cycle.users.length }, 'applied a cycle');
+    const held = await applyCycle(database, auth.hasher, originOf(request), cycle);
+    log.info({ cycle: cycle.cycle, users: cycle.users.length, held }, 'applied a cycle');
 
-    const report = await reportOf(database);
+    const report = { ...(await reportOf(database)), held };
     const fault = await post(
       cycle.centreUrl,
       completionPath(cycle.branch),

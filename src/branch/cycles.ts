@@ -8,6 +8,8 @@ import { noSuchBranch, type SealedAccess } from './registry.js';
 import { type Snapshot, snapshotOf } from './snapshot.js';
 
 export const CYCLE_MS = 120_000;
+/** Long enough for another cycle to finish with a row. A longer wait is for an open transaction, and fails the cycle. */
+export const TURN_MS = 15_000;
 
 const hashOf = (token: string): Buffer => createHash('sha256').update(token).digest();
 const TOKEN_IS_GOOD = 'name = $1 AND token_hash = $2 AND token_expires_at > now()';
@@ -24,6 +26,7 @@ export interface Begun {
 export function beginCycle(database: Database, origin: Origin, name: string): Promise<Begun> {
   const token = randomBytes(32).toString('hex');
   return database.transaction(origin, async (transaction) => {
+    await transaction.query(`SET LOCAL lock_timeout = ${TURN_MS}`);
     const [sealed] = await transaction.query<SealedAccess & { cycle: string }>(
       `UPDATE vmgate.branches SET cycle = vmgate._next_epoch(cycle), last_cycle_at = now(), token_hash = $2,
          token_expires_at = now() + interval '${CYCLE_MS} milliseconds' WHERE name = $1 RETURNING name, access, pepper_id, cycle`,
@@ -52,9 +55,11 @@ export async function endCycle(
     [name, cycle, error],
   );
   if (failed.length > 0) return error;
-  return (await database.query(`SELECT FROM vmgate.branches WHERE ${thisCycle}`, [name, cycle])).length > 0
-    ? null
-    : 'a newer cycle has taken its place';
+  const [ended] = await database.query<{ last_error: string | null }>(
+    `SELECT last_error FROM vmgate.branches WHERE ${thisCycle}`,
+    [name, cycle],
+  );
+  return ended ? ended.last_error : 'a newer cycle has taken its place';
 }
 
 export async function isTokenGood(database: Queryable, name: string, token: string): Promise<boolean> {
@@ -71,15 +76,14 @@ const ADD_EVENTS = `
     LEFT JOIN vmgate.users u ON u.id = e.user_id
     WHERE e.user_id IS NULL OR e.user_id IN (SELECT user_id FROM vmgate.branch_users WHERE branch = $1)
     ORDER BY e.at ON CONFLICT (key) DO NOTHING RETURNING user_id, at, event)
-  UPDATE vmgate.users u SET last_sign_in_at = greatest(last_sign_in_at, latest.at)
-  FROM (SELECT user_id, max(at) AS at FROM added WHERE event = 'sign_in_ok' GROUP BY user_id) AS latest WHERE u.id = latest.user_id`;
+  INSERT INTO vmgate._pending_sign_ins (user_id, at)
+  SELECT user_id, max(at) FROM added WHERE event = 'sign_in_ok' AND user_id IS NOT NULL GROUP BY user_id`;
 
 /** The epoch leaves alone a user who has been unlocked here since the cycle began. */
 const ADD_LOCKS = `
-  UPDATE vmgate.credentials c SET locked_until = ${timestamp('l.locked_until')}
+  SELECT vmgate._raise_lock(c.user_id, 'pin', ${timestamp('l.locked_until')}, c.lock_epoch)
   FROM jsonb_to_recordset($2) AS l (user_id uuid, locked_until numeric, lock_epoch bigint) JOIN vmgate.branch_users b USING (user_id)
-  WHERE b.branch = $1 AND (c.user_id, c.kind, c.lock_epoch) = (l.user_id, 'pin', l.lock_epoch)
-    AND coalesce(c.locked_until, '-infinity') < ${timestamp('l.locked_until')}`;
+  JOIN vmgate.credentials c ON (c.user_id, c.kind, c.lock_epoch) = (l.user_id, 'pin', l.lock_epoch) WHERE b.branch = $1`;
 
 /** Spends the token and takes in the report. False if the token is not this branch's, has expired or is spent. */
 export function completeCycle(
@@ -87,15 +91,22 @@ export function completeCycle(
   origin: Origin,
   name: string,
   token: string,
-  { events, locks }: Report,
+  { events, locks, held }: Report,
 ): Promise<boolean> {
   return database.transaction(origin, async (transaction) => {
     const spent = await transaction.query(
-      `UPDATE vmgate.branches SET ${DROP_TOKEN}, applied_digest = sent_digest, last_success_at = now(), last_error = NULL WHERE ${TOKEN_IS_GOOD} RETURNING 1`,
-      [name, hashOf(token)],
+      `UPDATE vmgate.branches SET ${DROP_TOKEN}, last_error = $3,
+         applied_digest = CASE WHEN $3::text IS NULL THEN sent_digest END,
+         last_success_at = CASE WHEN $3::text IS NULL THEN now() ELSE last_success_at END WHERE ${TOKEN_IS_GOOD} RETURNING 1`,
+      [
+        name,
+        hashOf(token),
+        held ? `an open transaction at the branch holds ${held} of its users, who were left as they were` : null,
+      ],
     );
     if (spent.length === 0) return false;
     await transaction.query(ADD_EVENTS, [name, JSON.stringify(events)]);
+    await transaction.query('SELECT vmgate._settle_sign_ins()');
     await transaction.query(ADD_LOCKS, [name, JSON.stringify(locks)]);
     return true;
   });

@@ -63,6 +63,8 @@ export const REPORT = z.object({
   ),
   /** The locks that stand at the branch, with the epoch that the centre sent. */
   locks: bounded(z.object({ user_id: z.guid(), locked_until: instant, lock_epoch: z.number().int() })),
+  /** How many users the cycle could not change or remove, as an open transaction held their rows. */
+  held: z.int32().nonnegative().optional(),
 });
 
 export type Cycle = z.infer<typeof CYCLE>;

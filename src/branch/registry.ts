@@ -69,7 +69,8 @@ export async function resealBranches(database: Queryable, keyring: Keyring): Pro
     [keyring.currentIds.pin],
   )) {
     const access = openAccess(keyring, sealed);
-    const update = 'UPDATE vmgate.branches SET access = $2, pepper_id = $3 WHERE name = $1 AND access = $4';
+    const update = `UPDATE vmgate.branches SET access = $2, pepper_id = $3
+      WHERE name = (SELECT name FROM vmgate.branches WHERE name = $1 AND access = $4 FOR NO KEY UPDATE SKIP LOCKED)`;
     if (access) await database.query(update, [...sealAccess(keyring, sealed.name, access), sealed.access]);
   }
 }

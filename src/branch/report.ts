@@ -9,7 +9,7 @@ export async function reportOf(database: Queryable): Promise<Report> {
     FROM vmgate._unreported u JOIN vmgate.audit_events e ON e.id = u.event_id ORDER BY u.event_id LIMIT ${MAX_REPORTED}`);
   const locks = await database.query<Report['locks'][number]>(`
     SELECT user_id, (${instant('locked_until')})::float8 AS locked_until, sent -> 'lock_epoch' AS lock_epoch
-    FROM vmgate.credentials JOIN vmgate._provisioned USING (user_id) WHERE kind = 'pin' AND locked_until > now() LIMIT ${MAX_REPORTED}`);
+    FROM vmgate._credentials JOIN vmgate._provisioned USING (user_id) WHERE kind = 'pin' AND locked_until > now() LIMIT ${MAX_REPORTED}`);
   return { events, locks };
 }
 

@@ -14,7 +14,7 @@ const USERS = `
     'changed_at', ${instant('c.changed_at')}, 'secret_id', s.id) AS sent
   FROM vmgate.branch_users b
   JOIN vmgate.users u ON u.id = b.user_id AND u.extension IS NOT NULL
-  JOIN vmgate.credentials c ON (c.user_id, c.kind) = (u.id, 'pin')
+  JOIN vmgate._credentials c ON (c.user_id, c.kind) = (u.id, 'pin')
   LEFT JOIN vmgate._secrets s ON (s.user_id, s.kind) = (u.id, 'pin') AND s.is_current
   WHERE b.branch = $1`;
 

@@ -10,9 +10,11 @@ import {
   retryNotice,
   takeNotice,
 } from '../admin/notices.js';
+import { SCHEDULER } from '../admin/scheduler.js';
 import { formatTime } from '../admin/time.js';
 import { fullName } from '../auth/account.js';
 import { SECRET_NAMES } from '../auth/fault-text.js';
+import { RowHeld } from '../auth/stores.js';
 import type { Database } from '../postgres/database.js';
 import { templateFor } from './template-choice.js';
 import { type MailMessage, type MailTransport, MessageRefused, Undeliverable } from './transport.js';
@@ -75,7 +77,14 @@ export class Mailer {
     const notice = await takeNotice(database, webUrl !== undefined);
     if (!notice) return false;
     const about = { notice: notice.kind, alias: notice.alias };
-    const message = notice.isStale ? null : await this.compose(notice);
+    let message: MailMessage | null;
+    try {
+      message = notice.isStale ? null : await this.compose(notice);
+    } catch (error) {
+      if (!(error instanceof RowHeld)) throw error;
+      await retryNotice(database, notice, null);
+      return true;
+    }
     if (!message) {
       log.warn(about, 'dropped a notice that is out of date');
       await dropNotice(database, notice);
@@ -109,7 +118,10 @@ export class Mailer {
     const { database, wording, webUrl } = this.options;
     const { id, kind, facts, email, alias } = notice;
     if (!email) return null;
-    const token = isLinkKind(kind) && webUrl ? await makeLink(database, id, kind, email) : null;
+    const token =
+      isLinkKind(kind) && webUrl
+        ? await database.unlessHeld(SCHEDULER, (transaction) => makeLink(transaction, id, kind, email))
+        : null;
     if (isLinkKind(kind) && !token) return null;
     const name = fullName(notice.firstName, notice.lastName) || alias;
     const timeText = (time?: string | null): string =>

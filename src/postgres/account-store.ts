@@ -2,6 +2,7 @@ import type { Account, EnrollmentStep, Identity, Lookup, Origin, SiteSettings } 
 import { generation } from '../auth/sessions/session.js';
 import type { AccountStore, Proof, SecretChange } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
+import { raiseLock } from './backlog.js';
 import { type Database, only } from './database.js';
 import { ACCOUNT, RULE, SETTINGS } from './projections.js';
 
@@ -24,7 +25,7 @@ export class PostgresAccountStore implements AccountStore {
     const text = `
       SELECT ${SETTINGS} AS settings, ${RULE} AS rule, (
         SELECT ${ACCOUNT} FROM vmgate.users u
-        JOIN vmgate.credentials c ON c.user_id = u.id AND c.kind = $2::text
+        JOIN vmgate._credentials c ON c.user_id = u.id AND c.kind = $2::text
         JOIN vmgate.authentication_rules r ON r.name = c.rule
         WHERE ${MATCH[identity.by]}) AS account
       FROM vmgate.settings s
@@ -59,7 +60,7 @@ export class PostgresAccountStore implements AccountStore {
     return new Map(rows.map(({ id, secret, epoch }) => [id, generation(Number(secret), epoch)]));
   }
 
-  replaceSecret({ account, hash, mustChange, byOwner, origin }: SecretChange): Promise<number | null> {
+  replaceSecret({ account, hash, mustChange, byOwner, lock, origin }: SecretChange): Promise<number | null> {
     const { kind, secret } = account.credential;
     const key = [account.id, kind];
     return this.database.transaction(origin, async (transaction) => {
@@ -72,6 +73,7 @@ export class PostgresAccountStore implements AccountStore {
         key,
       );
       if (held.length === 0 || (byOwner && Number(current?.id ?? 0) !== (secret?.id ?? 0))) return null;
+      if (lock) await raiseLock(transaction, account, lock);
       const stored = await transaction.query<{ id: string }>('SELECT vmgate._store_secret($1, $2, $3, $4, $5) AS id', [
         ...key,
         hash,
@@ -83,11 +85,12 @@ export class PostgresAccountStore implements AccountStore {
   }
 
   async recordSignIn(attemptId: string, account: Account, origin: Origin, proof: Proof): Promise<void> {
-    // A row that a long import holds is skipped, not waited for.
+    // A row that is held is not waited for: `_catch_up` writes it later.
     // If this times out, the refusal that follows takes the same key, whichever of the two arrives first.
     const text = `
       WITH seen AS (UPDATE vmgate.users SET last_sign_in_at = now()
-        WHERE id = (SELECT id FROM vmgate.users WHERE id = $2 FOR NO KEY UPDATE SKIP LOCKED))
+        WHERE id = (SELECT id FROM vmgate.users WHERE id = $2 FOR NO KEY UPDATE SKIP LOCKED) RETURNING 1),
+      put_off AS (INSERT INTO vmgate._pending_sign_ins (user_id, at) SELECT $2, now() WHERE NOT EXISTS (SELECT FROM seen))
       INSERT INTO vmgate.audit_events (key, user_id, extension, alias, credential, interface, source, event, reason)
       VALUES ($1, $2, $3, $4, $5, $6, $7, 'sign_in_ok', nullif($8, 'typed')) ON CONFLICT (key) DO NOTHING`;
     const { id, extension, alias, credential } = account;

@@ -1,9 +1,9 @@
 import type { Logger } from 'pino';
 import type { Account, Origin } from '../auth/account.js';
-import { Outbox } from '../auth/outbox.js';
+import { type Backlog, Outbox } from '../auth/outbox.js';
 import type { AuditEvent, AuditTrail, Lock } from '../auth/stores.js';
 import { DataRefused } from '../auth/stores.js';
-import { FOREVER } from '../policy/rule.js';
+import { raiseLock } from './backlog.js';
 import type { Database } from './database.js';
 import { FloodGate } from './flood-gate.js';
 
@@ -17,11 +17,6 @@ const INSERT_EVENT = {
     ON CONFLICT (key) DO UPDATE SET event = excluded.event, reason = excluded.reason`,
 };
 
-/** The epoch keeps a late write from undoing an unlock. A trigger adds the `locked` event. */
-const UPDATE_LOCK = `
-  UPDATE vmgate.credentials SET locked_until = $3
-  WHERE user_id = $1 AND kind = $2 AND lock_epoch <= $4 AND coalesce(locked_until, '-infinity') < $3`;
-
 export class PostgresAuditTrail implements AuditTrail {
   /** Apart, so that a backlog of events never delays a lock. */
   private readonly locks = new Outbox(MAX_WAITING);
@@ -32,6 +27,11 @@ export class PostgresAuditTrail implements AuditTrail {
     private readonly database: Database,
     private readonly log: Logger,
   ) {}
+
+  get backlog(): Backlog {
+    const [locks, events] = [this.locks.backlog, this.events.backlog];
+    return { writes: locks.writes + events.writes, seconds: Math.max(locks.seconds, events.seconds) };
+  }
 
   record(event: AuditEvent): void {
     this.floodGate.pass(event);
@@ -55,17 +55,15 @@ export class PostgresAuditTrail implements AuditTrail {
   }
 
   recordLock(account: Account, lock: Lock, origin: Origin): void {
-    const until = lock.until >= FOREVER ? 'infinity' : new Date(lock.until);
-    const values = [account.id, account.credential.kind, until, lock.epoch];
     this.send(this.locks, { event: 'locked', extension: account.extension }, () =>
-      this.database.transaction(origin, (transaction) => transaction.query(UPDATE_LOCK, values)),
+      this.database.transaction(origin, (transaction) => raiseLock(transaction, account, lock)),
     );
   }
 
   async close(): Promise<void> {
     this.floodGate.close();
     await Promise.all([this.locks.close(), this.events.close()]);
-    const unwritten = this.locks.size + this.events.size;
+    const unwritten = this.backlog.writes;
     if (unwritten > 0) this.log.error({ unwritten }, 'stopped with audit records that PostgreSQL never received');
   }
 

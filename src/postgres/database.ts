@@ -1,7 +1,8 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import pg from 'pg';
 import type { Logger } from 'pino';
 import type { Origin } from '../auth/account.js';
-import { DataRefused, StoreUnavailable } from '../auth/stores.js';
+import { DataRefused, RowHeld, StoreUnavailable } from '../auth/stores.js';
 import { type Connection, Pool } from './pool.js';
 
 export interface Queryable {
@@ -12,6 +13,12 @@ export interface Queryable {
 /** SQLSTATE classes: bad data, broken constraint, and RAISE in a function. */
 const REFUSALS = /^(22|23|P0)/;
 const UNDEFINED_OBJECT = /^(42P01|3F000|42883|42703)$/;
+const LOCK_NOT_AVAILABLE = '55P03';
+/** How long a transaction that steps aside waits for a row, and then how long until it tries again. */
+const BRIEF_WAIT_MS = 25;
+const STEP_ASIDE_MS = 100;
+
+type Work<T> = (transaction: Queryable) => Promise<T>;
 
 function translate(error: unknown): Error {
   if (!(error instanceof pg.DatabaseError)) {
@@ -19,6 +26,7 @@ function translate(error: unknown): Error {
     return new StoreUnavailable('postgres', message || (code ?? 'no answer'));
   }
   const { code = '', constraint, hint, message } = error;
+  if (code === LOCK_NOT_AVAILABLE) return new RowHeld();
   if (UNDEFINED_OBJECT.test(code)) return new StoreUnavailable('postgres', `${message}; run "vmgate migrate"`);
   if (!REFUSALS.test(code)) return new StoreUnavailable('postgres', message);
   if (code === '23503' && error.detail?.includes('is still referenced'))
@@ -44,12 +52,17 @@ async function run<Row>(
 /** A pool whose failures are `StoreUnavailable` or `DataRefused`. */
 export class Database implements Queryable {
   private readonly pool: Pool;
+  private retries: Promise<unknown> = Promise.resolve();
 
-  /** With `deadlineMs`, no statement keeps a caller waiting for longer. */
+  /**
+   * With `deadlineMs`, no statement keeps a caller waiting for longer. A transaction that is to `step aside` from a held
+   * row rolls back and runs again until then, so it must be safe to repeat. Such retries take turns on one connection.
+   */
   constructor(
     url: string,
     private readonly deadlineMs?: number,
     log?: Logger,
+    private readonly whenHeld: 'wait' | 'step aside' = 'wait',
   ) {
     this.pool = new Pool(url, deadlineMs, log);
   }
@@ -59,23 +72,46 @@ export class Database implements Queryable {
   }
 
   /** The audit events that triggers write within it carry `origin`. */
-  transaction<T>(origin: Origin, work: (transaction: Queryable) => Promise<T>): Promise<T> {
+  async transaction<T>(origin: Origin, work: Work<T>): Promise<T> {
+    const { deadlineMs = 0 } = this;
+    if (this.whenHeld === 'wait') return this.once(origin, work, deadlineMs);
+    const giveUpAt = performance.now() + deadlineMs;
+    for (let turn = this.unlessHeld(origin, work); ; ) {
+      try {
+        return await turn;
+      } catch (error) {
+        if (!(error instanceof RowHeld) || performance.now() >= giveUpAt) throw error;
+        await delay(STEP_ASIDE_MS);
+        turn = this.retries.then(() =>
+          performance.now() < giveUpAt ? this.unlessHeld(origin, work) : Promise.reject(error),
+        );
+        this.retries = turn.catch(() => {});
+      }
+    }
+  }
+
+  /** A transaction that throws `RowHeld` rather than wait for a row. */
+  unlessHeld<T>(origin: Origin, work: Work<T>): Promise<T> {
+    return this.once(origin, work, BRIEF_WAIT_MS);
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private once<T>(origin: Origin, work: Work<T>, lockTimeoutMs: number): Promise<T> {
     return this.connected(async (connection) => {
       await run(connection, 'BEGIN');
       await run(connection, `SELECT vmgate._set_origin($1, $2, $3), set_config('lock_timeout', $4, true)`, [
         origin.interface,
         origin.source,
         origin.administrator,
-        this.deadlineMs ?? 0,
+        lockTimeoutMs,
       ]);
       const result = await work({ query: (...args) => run(connection, ...args) });
       await run(connection, 'COMMIT');
       return result;
     });
-  }
-
-  close(): Promise<void> {
-    return this.pool.close();
   }
 
   private async connected<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
@@ -85,7 +121,13 @@ export class Database implements Queryable {
       connection.release(false);
       return result;
     } catch (error) {
-      connection.release(true);
+      const isSound =
+        error instanceof RowHeld &&
+        (await run(connection, 'ROLLBACK').then(
+          () => true,
+          () => false,
+        ));
+      connection.release(!isSound);
       throw error;
     }
   }

@@ -30,7 +30,7 @@ export const SETTINGS = `json_build_object(
 
 const IN_DIRECTORY = `(u.directory AND c.kind = 'password')`;
 
-/** From `u`, `c` and `r`: a user, one of their credentials and its rule. */
+/** From `u`, `c` and `r`: a user, one of their `_credentials` and its rule. */
 export const ACCOUNT = `json_build_object(
   'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context, 'mailboxOptions', u.mailbox_options,
   'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'isHelpdesk', u.is_helpdesk, 'sessionEpoch', u.session_epoch,

@@ -4,6 +4,9 @@ import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Queryable } from './database.js';
 
 const BATCH = 100;
+/** A row that another transaction holds is left for the next run. */
+const REPLACE = `UPDATE vmgate._secrets SET hash = $3
+  WHERE id = (SELECT id FROM vmgate._secrets WHERE id = $1 AND hash = $2 FOR NO KEY UPDATE SKIP LOCKED) RETURNING 1`;
 
 /** Brings every hash made in SQL, or under another pepper, under the current pepper of its kind. Resolves to how many. */
 export async function sealHashes(
@@ -19,7 +22,8 @@ export async function sealHashes(
   for (const { kind, pepperId } of groups) {
     for (let after = '0', more = true; more; ) {
       const rows = await database.query<{ id: string; user_id: string; hash: string }>(
-        `SELECT id, user_id, hash FROM vmgate._secrets WHERE pepper_id = $1 AND kind = $2 AND id > $3 ORDER BY id LIMIT ${BATCH}`,
+        `SELECT id, user_id, hash FROM vmgate._secrets WHERE pepper_id = $1 AND kind = $2 AND id > $3 ORDER BY id LIMIT ${BATCH}
+         FOR NO KEY UPDATE SKIP LOCKED`,
         [pepperId, kind, after],
       );
       // One at a time, to leave the other hashing threads to callers.
@@ -28,8 +32,7 @@ export async function sealHashes(
         after = id;
         const next = await hasher.seal(userId, kind, hash);
         if (next === null) continue;
-        await database.query('UPDATE vmgate._secrets SET hash = $3 WHERE id = $1 AND hash = $2', [id, hash, next]);
-        sealed++;
+        sealed += (await database.query(REPLACE, [id, hash, next])).length;
       }
       more = rows.length === BATCH;
     }

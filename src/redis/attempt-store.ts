@@ -1,5 +1,5 @@
 import type { Account, SourceLimit } from '../auth/account.js';
-import { Outbox } from '../auth/outbox.js';
+import { type Backlog, Outbox } from '../auth/outbox.js';
 import type {
   Attempt,
   AttemptStore,
@@ -33,6 +33,10 @@ export class RedisAttemptStore implements AttemptStore {
     redis.onReady(() => void this.undelivered.flush());
   }
 
+  get backlog(): Backlog {
+    return this.undelivered.backlog;
+  }
+
   /** A write, as a Redis that is full or read-only still answers PING. */
   async ping(): Promise<void> {
     await this.redis.command((client) => client.set('vmgate:ping', '', 'PX', 1));
@@ -58,15 +62,23 @@ export class RedisAttemptStore implements AttemptStore {
   }
 
   /** Changes nothing, so it allows for what `attempts.lua` would forget at the next attempt. */
-  async failures({ id, credential }: Account, now: number): Promise<Failures> {
-    const key = `vmgate:attempts:${id}:${credential.kind}`;
-    const state = await this.redis.command((client) =>
-      client.hmget(key, 'epoch', 'failures', 'last_failure', 'locked_until'),
+  async failures(account: Account, now: number): Promise<Failures> {
+    const { credential } = account;
+    const [epoch = 0, count = 0, lastAt = 0, lockedUntil = 0] = await this.read(
+      account,
+      'epoch',
+      'failures',
+      'last_failure',
+      'locked_until',
     );
-    const [epoch = 0, count = 0, lastAt = 0, lockedUntil = 0] = state.map(Number);
     if (credential.lockEpoch > epoch || lastAt === 0) return { count: 0, lastAt: null };
     const countsUntil = lockedUntil || lastAt + credential.rule.resetAfterMs;
     return { count: now < countsUntil ? count : 0, lastAt };
+  }
+
+  async permanentLock(account: Account): Promise<Lock | null> {
+    const [epoch = 0, until = 0] = await this.read(account, 'epoch', 'locked_until');
+    return until >= FOREVER && epoch >= account.credential.lockEpoch ? { until, epoch } : null;
   }
 
   blockedSources(most: number): Promise<BlockedSource[]> {
@@ -88,6 +100,11 @@ export class RedisAttemptStore implements AttemptStore {
 
   close(): Promise<void> {
     return this.undelivered.close();
+  }
+
+  private async read({ id, credential }: Account, ...fields: string[]): Promise<number[]> {
+    const key = `vmgate:attempts:${id}:${credential.kind}`;
+    return (await this.redis.command((client) => client.hmget(key, ...fields))).map(Number);
   }
 
   private async deliver<T>(send: () => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import type { AuthContext } from '../auth/context.js';
+import type { Backlog } from '../auth/outbox.js';
 import { Revocations } from '../auth/sessions/revocations.js';
 import { type Directory, StoreUnavailable } from '../auth/stores.js';
 import type { Centre } from '../branch/centre.js';
@@ -45,8 +46,8 @@ export class Core {
     readonly log: Logger,
   ) {
     this.directory = directoryOf(settings, log);
-    this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS, log);
-    this.pageDatabase = new Database(settings.DATABASE_URL, PAGE_DEADLINE_MS, log);
+    this.database = new Database(settings.DATABASE_URL, DATABASE_DEADLINE_MS, log, 'step aside');
+    this.pageDatabase = new Database(settings.DATABASE_URL, PAGE_DEADLINE_MS, log, 'step aside');
     this.bulkDatabase = new Database(settings.DATABASE_URL, BULK_DEADLINE_MS, log);
     this.credentials = credentialContext(this.database, settings, log);
     this.revocations = new Revocations(this.credentials.accounts);
@@ -66,6 +67,11 @@ export class Core {
       revocations: this.revocations,
       observer: this.metrics.observer(log),
     };
+  }
+
+  /** What waits in this node's memory for each store. */
+  get undelivered(): Record<'postgres' | 'redis', Backlog> {
+    return { postgres: this.credentials.audit.backlog, redis: this.attempts.backlog };
   }
 
   get centre(): Centre {

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 import type { Observer } from '../auth/context.js';
+import type { Backlog } from '../auth/outbox.js';
 
 /** No label names a user, a number or an address. */
 export class Metrics {
@@ -21,6 +22,8 @@ export class Metrics {
     buckets: [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5],
     registers: this.registers,
   });
+  private readonly backlogWrites = this.backlogGauge('writes', 'Writes that are waiting.');
+  private readonly backlogAge = this.backlogGauge('age_seconds', 'How long the oldest of them has waited.');
 
   constructor() {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
@@ -39,6 +42,11 @@ export class Metrics {
     });
   }
 
+  backlog(waitingFor: string, { writes, seconds }: Backlog): void {
+    this.backlogWrites.labels(waitingFor).set(writes);
+    this.backlogAge.labels(waitingFor).set(seconds);
+  }
+
   observer(log: Logger): Observer {
     return {
       outage: ({ store, message }) => {
@@ -54,6 +62,10 @@ export class Metrics {
         if (outcome.is === 'wrong' && outcome.nowLocked) this.locks.inc({ credential: kind });
       },
     };
+  }
+
+  private backlogGauge(name: string, help: string): Gauge {
+    return new Gauge({ name: `vmgate_backlog_${name}`, help, labelNames: ['waiting_for'], registers: this.registers });
   }
 
   private counter(name: string, help: string, labelNames: string[]): Counter {

@@ -4,9 +4,11 @@ import { TASKS } from '../admin/tasks.js';
 import { provision } from '../branch/centre.js';
 import { branchNames, resealBranches } from '../branch/registry.js';
 import { sealHashes } from '../postgres/sealer.js';
+import { BacklogWatch } from './backlog.js';
 import type { Core } from './core.js';
 
-const SEAL_EVERY_MS = 2000;
+/** The loops wake together, so that the connections are left alone in between. */
+const TICK_MS = 2000;
 
 /** Starts the work that runs in the background. Returns the function that stops it. */
 export function startUpkeep(core: Core): () => Promise<void> {
@@ -23,11 +25,28 @@ export function startUpkeep(core: Core): () => Promise<void> {
     scheduleTask(core.bulkDatabase, 'inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users'], log),
     scheduleTask(core.bulkDatabase, 'trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit'], log),
   ];
-  const sealing = keepSealing(core, stopping.signal);
+  const repeat = async (what: string, work: () => Promise<unknown>): Promise<void> => {
+    while (!stopping.signal.aborted) {
+      await work().catch((error: unknown) => log.debug({ err: error }, `could not ${what}`));
+      await delay(TICK_MS - (Date.now() % TICK_MS), null, { signal: stopping.signal }).catch(() => {});
+    }
+  };
+  const { keyring, hasher } = core.auth(log);
+  const backlogs = new BacklogWatch(core);
+  const loops = [
+    repeat('seal hashes', () =>
+      Promise.all([
+        sealHashes(core.database, keyring, hasher, stopping.signal),
+        resealBranches(core.database, keyring),
+      ]),
+    ),
+    repeat('read the backlog', () => backlogs.checkRows()),
+    repeat('count undelivered writes', async () => backlogs.checkMemory()),
+  ];
   return async () => {
     for (const stop of unschedule) stop();
     stopping.abort();
-    await sealing;
+    await Promise.all(loops);
   };
 }
 
@@ -36,20 +55,11 @@ async function provisionAll({ centre, log }: Core, stopping: AbortSignal): Promi
   let succeeded = 0;
   for (const branch of await branchNames(centre.database)) {
     if (stopping.aborted) break;
-    const { error } = await provision(centre, SCHEDULER, branch, stopping);
+    const { error } = await provision(centre, SCHEDULER, branch, stopping).catch((failure: Error) => ({
+      error: failure.message,
+    }));
     if (error) log.error({ branch, cause: error }, 'a provisioning cycle failed');
     else succeeded++;
   }
   return succeeded;
-}
-
-async function keepSealing(core: Core, signal: AbortSignal): Promise<void> {
-  const { keyring, hasher } = core.auth(core.log);
-  while (!signal.aborted) {
-    await Promise.all([
-      sealHashes(core.database, keyring, hasher, signal),
-      resealBranches(core.database, keyring),
-    ]).catch((error: unknown) => core.log.debug({ err: error }, 'could not seal hashes'));
-    await delay(SEAL_EVERY_MS, null, { signal }).catch(() => {});
-  }
 }

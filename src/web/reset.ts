@@ -52,7 +52,7 @@ async function ask(visit: Visit): Promise<FastifyReply> {
 
 async function accountOf({ site }: Visit, token: string): Promise<Account> {
   const account = await accountOfLink(site.database, site.auth.accounts, token);
-  if (account) return account;
+  if (account && !(await site.auth.attempts.permanentLock(account))) return account;
   throw new Stop(
     410,
     'This link no longer works',

@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { serveOn } from '../support/branch.js';
 import { BranchPair, post } from '../support/branch-pair.js';
+import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';
 import { MailServer } from '../support/smtp.js';
 import { NEW_PIN, PASSWORD, PIN, tally, times, WRONG_PIN } from '../support/stores.js';
 import { Client } from '../support/web.js';
@@ -190,6 +191,32 @@ test('an older cycle never overwrites a newer one, and one that is cut off or re
 
   pair.branchNode = await serveOn(branch, ['--branch'], { HTTP_PORT: new URL(pair.branchNode.url).port });
   expect([await cycle(), await branch.attempt(extension, '058193')]).toEqual([null, 'admitted']);
+});
+
+test('a user who is held at either site keeps no lock from reaching the other', async () => {
+  const rule = { failed_attempts: 1, admin_must_unlock: true };
+  const status = (site, extension) =>
+    site.value('SELECT pin_status FROM vmgate.account_status WHERE extension = $1', extension);
+  for (const [from, to] of [
+    [branch, centre],
+    [centre, branch],
+  ]) {
+    const users = [await pair.member(rule), await pair.member(rule)];
+    const run = await openTransaction(to, users[0], `${HOLD_USER}; ${HOLD_CREDENTIALS}`);
+    const own = await openTransaction(from, users[0], HOLD_CREDENTIALS);
+    for (const extension of users) {
+      await from.attempt(extension, PIN);
+      await from.attempt(extension, WRONG_PIN);
+      await expect.poll(() => status(from, extension)).toBe('locked');
+    }
+    expect(await pair.cycle()).toEqual(to === branch ? expect.stringContaining('holds 1 of its users') : null);
+    expect([await status(to, users[0]), await status(to, users[1])]).toEqual(['locked', 'locked']);
+
+    await Promise.all([run('ROLLBACK'), own('ROLLBACK')]);
+    for (const site of [from, to]) await expect.poll(() => site.value('SELECT writes FROM vmgate._backlog')).toBe(0);
+    expect(await pair.cycle()).toBeNull();
+    expect(await to.attempt(users[0], PIN)).toBe('locked');
+  }
 });
 
 test('the console shows what is waiting and runs a cycle; so does the schedule, even across a new pepper', async () => {
