@@ -8,12 +8,21 @@ import { SipCall } from './sip.js';
 /** A call from the tests' own SIP phone. */
 export class Phone extends Ear {
   sip = new SipCall();
+  /** Resolves to the call's final SIP status. */
+  status;
 
-  static async dial(port, number, from, headers?, password?, settings = {}) {
+  /** Places a call without waiting for an answer. */
+  static ring(port, number, from, headers?, password?, settings = {}) {
     const phone = new Phone();
     Object.assign(phone.sip, settings);
     phone.sip.on('audio', (ulaw) => phone.feed(Int16Array.from(ulaw, decodeUlaw))).on('ended', phone.end);
-    const status = await phone.sip.dial(port, number, from, headers, password);
+    phone.status = phone.sip.dial(port, number, from, headers, password);
+    return phone;
+  }
+
+  static async dial(...call: Parameters<typeof Phone.ring>) {
+    const phone = Phone.ring(...call);
+    const status = await phone.status;
     if (status !== 200) throw new Error(`the call was refused with ${status}`);
     return phone;
   }

@@ -70,6 +70,8 @@ export class SipCall extends EventEmitter {
   private id = randomUUID();
   private requests = 0;
   private proceeding = 0;
+  /** The INVITE's outcome, while the call has media but no answer. */
+  private early?: Promise<unknown>;
   private challenge;
   private sip;
   private rtp;
@@ -79,12 +81,12 @@ export class SipCall extends EventEmitter {
   private from;
   private to;
 
-  /** Resolves to the final status: 200 once answered. */
+  /** Resolves to the final status: 200 once answered. Early media is heard and keyed before that. `from` may be empty. */
   async dial(port, number, from, headers: string[] = [], password?) {
     [this.sip, this.rtp] = await Promise.all([openSocket(), openSocket()]);
     this.port = port;
     this.uri = `sip:${number}@${HOST}:${port}`;
-    this.from = `<sip:${from}@${HOST}>;tag=${this.id.slice(0, 8)}`;
+    this.from = `<sip:${from && `${from}@`}${HOST}>;tag=${this.id.slice(0, 8)}`;
     this.to = `<${this.uri}>`;
     // A port that an earlier call had may still be sent that call's packets.
     this.rtp.on(
@@ -102,10 +104,8 @@ export class SipCall extends EventEmitter {
       this.to = `<${this.uri}>`;
       status = await invite(authorization(this.challenge, from, password, this.uri));
     }
-    if (status !== 200) this.finish();
-    else if (!this.ended) active.add(this);
-    if (!clock) due = performance.now();
-    if (active.size > 0) clock ??= setInterval(tick, FRAME_MS / 4);
+    if (status === 200) this.startMedia();
+    else this.finish();
     return status;
   }
 
@@ -166,6 +166,10 @@ export class SipCall extends EventEmitter {
   }
 
   async hangUp() {
+    if (this.early && !this.ended) {
+      this.request('CANCEL', this.proceeding, this.proceeding);
+      if ((await this.early) !== 200) return this.finish();
+    }
     if (this.ended) return;
     active.delete(this);
     await this.transact('BYE');
@@ -177,6 +181,20 @@ export class SipCall extends EventEmitter {
     if (frame) frame();
     else this.sendRtp(0, SILENCE);
     this.timestamp += FRAME;
+  }
+
+  private startMedia() {
+    if (this.ended) return;
+    active.add(this);
+    if (!clock) due = performance.now();
+    clock ??= setInterval(tick, FRAME_MS / 4);
+  }
+
+  /** Media flows before the answer, for up to a minute. */
+  private beginEarlyMedia(port) {
+    this.mediaPort = port;
+    this.early ??= new Promise((resolve) => this.once('INVITE', resolve).once('ended', resolve));
+    this.startMedia();
   }
 
   private invite(headers, direction = 'sendrecv') {
@@ -242,7 +260,7 @@ export class SipCall extends EventEmitter {
       };
       // Once it has had a provisional answer, a phone stops repeating the request.
       const send = () =>
-        tries-- > 0
+        tries-- > (this.early ? -100 : 0)
           ? this.proceeding === sequence || this.request(method, sequence, sequence, headers, body)
           : finish();
       const repeat = setInterval(send, 500);
@@ -254,11 +272,14 @@ export class SipCall extends EventEmitter {
   private receive(message) {
     const status = Number(/^SIP\/2.0 (\d+)/.exec(message)?.[1]);
     const [sequence, method] = header(message, 'CSeq').split(' ');
+    const mediaPort = Number(/^m=audio (\d+)/m.exec(message)?.[1]);
     if (status < 200) this.proceeding = Number(sequence);
+    if (status < 200 && mediaPort) this.beginEarlyMedia(mediaPort);
     if (status >= 200) {
       if (method === 'INVITE') {
         this.to = header(message, 'To');
-        this.mediaPort = Number(/^m=audio (\d+)/m.exec(message)?.[1]);
+        this.mediaPort = mediaPort;
+        this.early = undefined;
         this.challenge = header(message, 'WWW-Authenticate');
         this.request('ACK', sequence, status === 200 ? 'ack' : sequence);
       }
