@@ -10,7 +10,7 @@ import {
 } from '../../call/voicemail-settings.js';
 import { IMPOSSIBLE_LENGTH } from '../placeholder-pin.js';
 import { at } from '../remarks.js';
-import { gosubFor, signInCallsIn } from '../sign-in-calls.js';
+import { gosubFor, isDirect, signInsIn } from '../sign-in-calls.js';
 import type { SiteMailbox } from '../voicemail.js';
 import type { Difference, PbxState, VmgateState, VmgateUser } from './difference.js';
 
@@ -140,7 +140,8 @@ function callFiles(pbx: PbxState): Difference[] {
       const what = `this cannot be read (${callFile.unreadable}), so a call file may open a mailbox without vmgate`;
       return [{ is: 'named', where, what, fix: 'Run this as root, or look for yourself.' }];
     }
-    return signInCallsIn(`${callFile.application}(${callFile.data})`).map(({ app, args }) => ({
+    const signIns = signInsIn(`${callFile.application}(${callFile.data})`).filter(isDirect);
+    return signIns.map(({ app, args }) => ({
       is: 'named',
       where,
       what: `this call file runs ${callFile.application}(${callFile.data}) without vmgate: no PIN works there, and VoiceMailMain's option s asks for none`,
