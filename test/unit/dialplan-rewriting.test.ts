@@ -1,10 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { readEntryPoint } from '../../src/call/entry-point.js';
 import { Draft } from '../../src/pbx/adopt/draft.js';
 import { indirectCalls } from '../../src/pbx/bypasses.js';
 import { prioritiesOf } from '../../src/pbx/dialplan.js';
 import { Ini } from '../../src/pbx/ini.js';
-import { signInCallsIn, skipsPin, throughVmgate, withoutVmgate } from '../../src/pbx/sign-in-calls.js';
+import { signInsIn, skipsPin, throughVmgate, withoutVmgate } from '../../src/pbx/sign-in-calls.js';
 
 const FILE = '/nonexistent/extensions.conf';
 
@@ -15,12 +14,12 @@ function rewrite(lines, splicesOf) {
   return draft.render('dialplan').get(FILE)?.toString('latin1').replace('[office]\n', '') ?? lines;
 }
 const adopted = (lines, requirePin = false) =>
-  rewrite(lines, (call) => signInCallsIn(call).flatMap((each) => throughVmgate(each, requirePin)));
-const main = (args) => `Gosub(vmgate-voicemailmain,s,1(${args}))`;
+  rewrite(lines, (call) => signInsIn(call).flatMap((each) => throughVmgate(each, requirePin)));
+const main = (args, form = 's') => `Gosub(vmgate-voicemailmain,${form},1(${args}))`;
 
 describe('rewriting', () => {
   test.each([
-    ['exten => 1,1,VoiceMailMain(1@a,g(3))', `exten => 1,1,${main('1@a,g(3)')}`],
+    ['exten => 1,1,VoiceMailMain(1@a,g(3))', `exten => 1,1,${main('g(3),1@a', 'options')}`],
     ['exten=1,1,VOICEMAILMAIN', `exten=1,1,${main('')}`],
     [
       '\tsame => n(in), voicemailmain()\t; caf\xe9 (VoiceMailMain)\r\n',
@@ -28,16 +27,24 @@ describe('rewriting', () => {
     ],
     [
       'exten => _[1,2]X/555,1,VoiceMailMain(${CUT(A,\\;,1)}) ; (x)',
-      `exten => _[1,2]X/555,1,${main('${CUT(A,\\;,1)}')} ; (x)`,
+      `exten => _[1,2]X/555,1,${main('${CUT(A,\\;,1)}', 'mailbox')} ; (x)`,
     ],
     ['exten => 1,1,VoiceMailMain(1', `exten => 1,1,${main('1')}`],
     [';-- old\n--; exten => 1,1,;-- why --;VoiceMailMain(1)', `;-- old\n--; exten => 1,1,;-- why --;${main('1')}`],
-    ['exten => 1,1,VMAuthenticate(1,s)', 'exten => 1,1,Gosub(vmgate-authenticate,s,1(1,s))'],
+    ['exten => 1,1,VMAuthenticate(1,s)', 'exten => 1,1,Gosub(vmgate-authenticate,options,1(s,1))'],
+    ['exten => 1,1,TryExec(VMAuthenticate(1))', 'exten => 1,1,TryExec(Gosub(vmgate-authenticate,try,1(,1)))'],
+    ['exten => 1,1,VoiceMailMain(s${A})', `exten => 1,1,${main('s,${A}', 'options')}`],
+    ['exten => 1,1,VoiceMailMain(sales,)', `exten => 1,1,${main(',sales', 'options')}`],
+    [`exten => 1,1,${main('${A}')}`, `exten => 1,1,${main('${A}', 'mailbox')}`],
+    [`exten => 1,1,${main('${A},s')}`, `exten => 1,1,${main('s,${A}', 'options')}`],
     [
       'exten => 1,1,ExecIf($["${A:1}" = "?"]?VoiceMailMain(${B:2}):VoicemailMain)',
-      `exten => 1,1,ExecIf($["\${A:1}" = "?"]?${main('${B:2}')}:${main('')})`,
+      `exten => 1,1,ExecIf($["\${A:1}" = "?"]?${main('${B:2}', 'mailbox')}:${main('')})`,
     ],
-    ['exten => 1,1,ExecIf(${A},VoiceMailMain,1,r)', 'exten => 1,1,ExecIf(${A},Gosub,vmgate-voicemailmain,s,1(1,r))'],
+    [
+      'exten => 1,1,ExecIf(${A},VoiceMailMain,1,r)',
+      'exten => 1,1,ExecIf(${A},Gosub,vmgate-voicemailmain,options,1(r,1))',
+    ],
     [
       'exten => 1,1,ExecIfTime(9:00-17:00,*,*,*?TryExec(VoiceMailMain(1)))',
       `exten => 1,1,ExecIfTime(9:00-17:00,*,*,*?TryExec(${main('1')}))`,
@@ -62,14 +69,14 @@ describe('rewriting', () => {
   });
 
   test.each([
-    ['1,s', '1'],
-    ['${A},s', '${A},'],
-    ['1@sales,a(Friends)sg(2)', '1@sales,a(Friends)g(2)'],
-    ['s${CALLERID(num)}', '${CALLERID(num)}'],
-    ['1,${OPTIONS}', '1,${FILTER(A-Za-rt-z0-9()\\-,${OPTIONS})}'],
+    ['1,s', main('1')],
+    ['${A},s', main('${A}', 'mailbox')],
+    ['1@sales,a(Friends)sg(2)', main('a(Friends)g(2),1@sales', 'options')],
+    ['s${CALLERID(num)}', main('${CALLERID(num)}', 'mailbox')],
+    ['1,${OPTIONS}', main('1,${FILTER(A-Za-rt-z0-9()\\-,${OPTIONS})}')],
   ])('to require the PIN, %s becomes %s', (before, after) => {
-    expect(signInCallsIn(`VoiceMailMain(${before})`).map(skipsPin)).toEqual([true]);
-    expect(adopted(`exten => 1,1,VoiceMailMain(${before})`, true)).toBe(`exten => 1,1,${main(after)}`);
+    expect(signInsIn(`VoiceMailMain(${before})`).map(skipsPin)).toEqual([true]);
+    expect(adopted(`exten => 1,1,VoiceMailMain(${before})`, true)).toBe(`exten => 1,1,${after}`);
   });
 
   test.each([
@@ -77,7 +84,7 @@ describe('rewriting', () => {
     'VoiceMailMain(1,a(Friends))',
     'VoiceMailMain(1,g(${GAIN}))',
     'VMAuthenticate(1,s)',
-  ])('%s asks for the PIN', (call) => expect(signInCallsIn(call).map(skipsPin)).toEqual([false]));
+  ])('%s asks for the PIN', (call) => expect(signInsIn(call).map(skipsPin)).toEqual([false]));
 
   test.each([
     'Exec(${IF($[${A}]?VoiceMailMain(1):NoOp())})',
@@ -85,21 +92,4 @@ describe('rewriting', () => {
     'Originate(PJSIP/1,app,VoiceMailMain,1)',
     'GotoIf($["${PIN}" = "${VM_INFO(1,password)}"]?open)',
   ])('%s is listed', (call) => expect(indirectCalls({ where: 'here', call })).toHaveLength(1));
-});
-
-test.each([
-  [['voicemailmain', '0', '1', '2001@Sales', 's'], { mailbox: '2001', context: 'Sales', vouched: false }],
-  [['voicemailmain', '0', '0', '2001', 's'], { mailbox: null, vouched: false }],
-  [
-    ['voicemailmain', '1', '2', '@sales', 'a(Friends)'],
-    { mailbox: null, context: 'sales', vouched: false, hasStarExit: true },
-  ],
-  [['voicemailmain', '0', '2', '2001', 'g(3)s'], { mailbox: '2001', vouched: true }],
-  [['voicemailmain', '0', '2', '2001', 's@default'], { vouched: false }],
-  [['voicemailmain', '0', '1', 's2001'], { mailbox: '2001', vouched: true }],
-  [['voicemailmain', '0', '1', 'p20@sales'], { mailbox: null, prefix: '20', context: 'sales' }],
-  [['authenticate', '0', '2', '2001', 's'], { mailbox: '2001', vouched: false, silent: true }],
-  [[], { is: 'login' }],
-])('the arguments %j mean %j', (args, meaning) => {
-  expect(readEntryPoint(args)).toMatchObject(meaning);
 });
