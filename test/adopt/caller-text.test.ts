@@ -1,5 +1,5 @@
 /** Real calls that put arbitrary text into all that a caller controls, and the lines and faults that adoption names. */
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -32,7 +32,7 @@ beforeAll(() =>
     },
     () => {
       pbx.edit('pjsip.conf', /^context = office$/m, 'context = office\ntrust_id_inbound = yes');
-      for (const sample of ['extensions.ael', 'extensions.lua']) writeFileSync(pbx.path(sample), '');
+      for (const sample of ['extensions.ael', 'extensions.lua']) rmSync(pbx.path(sample));
     },
   ),
 );

@@ -116,7 +116,7 @@ test('before: the office makes its everyday calls', async () => {
 test('a dry run shows the diff without a secret, lists what it cannot rewrite, and changes nothing', async () => {
   const { code, stdout, stderr } = await pbx.adopt(['--dry-run']);
   expect(stdout).toContain('-exten => *97,1,VoiceMailMain(${CALLERID(num)}) ; own mailbox\n');
-  expect(stdout).toContain('+exten => *97,1,Gosub(vmgate-voicemailmain,s,1(${CALLERID(num)})) ; own mailbox\n');
+  expect(stdout).toContain('+exten => *97,1,Gosub(vmgate-voicemailmain,mailbox,1(${CALLERID(num)})) ; own mailbox\n');
   expect(stdout).toContain('-2001 => ******,Sam Sample\n+2001 => -managed-by-vmgate,Sam Sample\n');
   expect(stdout).toContain('6 users will be added');
   expect(stdout).toMatch(/ael-demo,8500,1 .*VoicemailMain\(\)\n +Write Gosub\(vmgate-voicemailmain,s,1\(\)\)/);

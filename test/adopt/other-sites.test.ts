@@ -137,7 +137,7 @@ describe.concurrent('adopting', () => {
     });
     const { code, stdout, stderr } = await pbx.adopt();
     expect([code, stderr]).toEqual([1, expect.stringContaining('would no longer open: 2005@default')]);
-    expect(stdout).toMatch(/features.conf:\d+: VoiceMailMain.*seems to put option s into BOX/s);
+    expect(stdout).toMatch(/features.conf:\d+: VoiceMailMain.*seems to put options into BOX/s);
     expect(stdout).not.toContain('TailOfSecret9');
     expect((await pbx.adopt(['--yes', '--skip-bad-mailboxes'])).code).toBe(0);
     await (await pbx.dialWithPin('2002', '1', PIN)).hear('vm-youhave');

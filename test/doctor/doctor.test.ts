@@ -22,7 +22,7 @@ async function faults(env = {}) {
 
 test('a healthy site passes every check', async () => {
   const { code, stdout } = await stack.command(['doctor']);
-  expect(stdout.match(/^\w+ +\w+/gm).map((line) => line.replace(/^ok +/, ''))).toEqual([
+  expect(stdout.match(/^\w+ +[\w-]+/gm).map((line) => line.replace(/^ok +/, ''))).toEqual([
     'PostgreSQL',
     'migrations',
     'pepper',
@@ -33,6 +33,7 @@ test('a healthy site passes every check', async () => {
     'server',
     'prompts',
     'recording',
+    'hand-over',
     'bypasses',
     'mailboxes',
     'exits',
