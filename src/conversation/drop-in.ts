@@ -55,11 +55,11 @@ async function askForMailbox(
   question: Sound[],
 ): Promise<RequestedMailbox> {
   const { call } = dialogue;
-  // A bare # means the caller's own mailbox.
-  const options = { star: dropIn.hasStarExit, pound: call.number !== '', again: ['mailbox'] } as const;
+  // A bare # means the caller's own mailbox, and ends the sign-in of a caller who has no number.
+  const options = { star: dropIn.hasStarExit, pound: true, again: ['mailbox'] } as const;
   const entry = await prompt.askForMailbox(question, options);
   if (entry.is === 'star') throw new StarExit();
-  if (entry.is === 'unanswered') throw new Goodbye();
+  if (entry.is === 'unanswered' || (entry.is === 'pound' && call.number === '')) throw new Goodbye();
   if (entry.is === 'pound' && !dropIn.prefix) return callersMailbox(dialogue, dropIn);
   return findMailbox(dialogue, dropIn, dropIn.prefix + (entry.is === 'digits' ? entry.digits : call.number));
 }

@@ -78,8 +78,10 @@ export function throughVmgate(signIn: SignIn, requirePin: boolean): Splice[] {
     .replace(new RegExp(`${VALUE.source}|s`, 'g'), (found) => (found === 's' && dropsS ? '' : found))
     .replace(VALUE, (value) => (hasVariable(value) ? `(\${FILTER(A-Za-z0-9\\-,${value.slice(1, -1)})})` : value));
   if (isTried && application === 'VMAuthenticate') return rewritten(signIn, 'try', options);
+  // At its extension s alone, VMAuthenticate's stand-in answers the call. A line that is there may rely on that.
+  if (application === 'VMAuthenticate' && form === 's') return [];
   if (options !== '' || /^[sp]/.test(mailbox)) return rewritten(signIn, 'options', options);
-  return rewritten(signIn, hasVariable(mailbox) ? 'mailbox' : 's', '');
+  return rewritten(signIn, hasVariable(mailbox) || application === 'VMAuthenticate' ? 'mailbox' : 's', '');
 }
 
 /** The changes that make a priority's calls to vmgate into calls to `app_voicemail` again. */

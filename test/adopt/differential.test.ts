@@ -4,10 +4,19 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { ROOT } from '../support/command.js';
 import { Site } from './differential/site.js';
-import { ROWS } from './differential/table.js';
+import { HAND_OVERS, ROWS } from './differential/table.js';
 
 // A row is two calls, which spend their time waiting.
 vi.setConfig({ maxConcurrency: 24 });
+
+/** Every value within an outcome, by its path. */
+const leavesOf = (value: object, path = ''): Record<string, string> =>
+  Object.assign(
+    {},
+    ...Object.entries(value).map(([key, part]) =>
+      typeof part === 'object' ? leavesOf(part, `${path}${key}.`) : { [path + key]: part },
+    ),
+  );
 
 describe('calls', () => {
   const site = new Site();
@@ -15,28 +24,28 @@ describe('calls', () => {
   afterAll(() => site.stop());
 
   describe.each([
-    ['old matcher', false],
-    ['new matcher', true],
-  ])('%s', (_name, isNew) => {
+    ['old matcher', false, ROWS],
+    ['new matcher', true, HAND_OVERS],
+  ])('%s', (_name, isNew, rows) => {
     beforeAll(() => site.useNewMatcher(isNew));
 
-    for (const row of ROWS) {
+    for (const row of rows) {
       const callBothSides = site.add(row);
       test.concurrent(row.name, async ({ expect }) => {
         const { plain, adopted } = await callBothSides();
         expect(plain, 'plain Asterisk').toMatchObject(row.plain);
         expect(plain.endedBy, 'plain Asterisk').toMatch(/^(PBX|caller)$/);
         expect(plain.records, 'plain Asterisk').not.toEqual([]);
-        for (const [field, value] of Object.entries(row.differs?.adopted ?? {})) {
-          expect(plain[field], `plain Asterisk's ${field}`).toEqual(row.plain[field]);
-          expect(plain[field], `a difference in ${field}`).not.toEqual(value);
-        }
-        expect(adopted, 'after adopt').toEqual({ ...plain, ...row.differs?.adopted });
+        const differences = Object.assign({}, ...Object.values(row.differs ?? {}).map((each) => leavesOf(each)));
+        for (const [path, value] of Object.entries(differences))
+          expect(leavesOf(row.plain)[path] ?? value, `a difference in ${path}`).not.toEqual(value);
+        expect(leavesOf(adopted), 'after adopt').toEqual({ ...leavesOf(plain), ...differences });
+        if (row.warning) expect(site.report).toContain(row.warning);
       });
     }
   });
 });
 
-test.each([...new Set(ROWS.flatMap(({ differs }) => differs?.name ?? []))])('the manual lists: %s', (name) => {
+test.each([...new Set(ROWS.flatMap(({ differs }) => Object.keys(differs ?? {})))])('the manual lists: %s', (name) => {
   expect(readFileSync(join(ROOT, 'docs/dialplan.md'), 'utf8').replace(/\s+/g, ' ')).toContain(name);
 });

@@ -5,6 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { voice } from '../support/ear.js';
+import { Phone } from '../support/phone.js';
 import { NEW_PIN, PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
 
@@ -32,6 +33,8 @@ exten => _*8.,1,Goto(door,\${EXTEN:2},1)
 exten => _*9X.,1,Set(TIMEOUT(absolute)=9)
  same => n,Goto(starred,\${EXTEN:2},1)
 exten => 100,1,Goto(door,any,1)
+exten => 102,1,Gosub(vmgate-authenticate,s,1(2028@default))
+ same => n,Goto(door,open,1)
 exten => 101,1,Goto(scripted,s,1)
 exten => _200X,1,VoiceMail(\${EXTEN},u)
 
@@ -85,6 +88,8 @@ const becomes = (read, wanted) =>
   until(async () => isDeepStrictEqual(await read(), wanted), JSON.stringify(wanted), 10_000);
 const eventsAre = (extension, events) => becomes(() => pbx.events(extension), events);
 const sessionsAre = (extension, count) => becomes(() => pbx.sessions(extension), count);
+/** `VMAuthenticate` does not answer, so its callers hear it as early media. */
+const ring = (from, number) => Phone.ring(pbx.sipPort, number, from);
 const asked = ['password', 'incorrect'];
 
 async function guessThrice(phone) {
@@ -255,28 +260,38 @@ describe.concurrent('option s', () => {
 });
 
 describe.concurrent('vmgate-authenticate', () => {
-  test('sets its variables, and frees the session for the mailbox that follows', async () => {
-    const phone = await pbx.dial('701', '100');
+  test('sets its variables, and frees the session for the mailbox that follows', async ({ onTestFinished }) => {
+    const phone = ring('701', '100');
+    onTestFinished(phone.hangUp);
     await phone.answer('mailbox', `3004#${PIN}#`);
     await phone.hear('auth-thankyou', 'vm-youhave');
     expect(await pbx.noted('door-701')).toBe('3004/Branch.example.com');
     await eventsAre('3004', ['sign_in_ok', 'sign_in_ok:vouched']);
   });
 
-  test('warns of an expiry, but offers no menu of messages', async () => {
+  test('warns of an expiry, but offers no menu of messages', async ({ onTestFinished }) => {
     await pbx.setFlags('2027', `changed_at = now() - interval '175 days'`);
-    const phone = await pbx.dialWithPin('705', '*82027', PIN);
+    const phone = ring('705', '*82027');
+    onTestFinished(phone.hangUp);
+    await phone.answer('password', `${PIN}#`);
     await phone.hear('expires-in');
     expect(await phone.hearOneOf('auth-thankyou', 'menu')).toBe('auth-thankyou');
   });
 
   test('its own option s never skips the PIN, and a refusal hangs up through the site’s h', async () => {
     await pbx.setPin('2023', NEW_PIN);
-    const phone = await pbx.dial('702', '*82023');
+    const phone = ring('702', '*82023');
     await guessThrice(phone);
     expect((await phone.hearToEnd()).slice(-2)).toEqual(['locked', 'goodbye']);
     await becomes(() => pbx.noted('left-door-702'), 'yes');
     expect(await pbx.noted('door-702')).toBeUndefined();
+    expect(await phone.status).toBe(603);
+  });
+
+  test('a line that calls its extension s is answered before the PIN, after adopt too', async () => {
+    const phone = await pbx.dialWithPin('706', '102', PIN);
+    await phone.hear('auth-thankyou', 'vm-youhave');
+    expect(await pbx.noted('door-706')).toBe('2028/default');
   });
 });
 
@@ -300,13 +315,13 @@ test('without a recording folder the caller can go on, the cause is logged, and 
 });
 
 test('in an outage the door stays shut, and VoiceMailMain’s stand-in returns', async () => {
-  const waiting = await pbx.dial('703', '*82026');
+  const waiting = ring('703', '*82026');
   await waiting.hear('password');
   await pbx.redis.service.stop();
   await waiting.press(`${PIN}#`);
   expect((await waiting.hearToEnd()).slice(1)).toEqual(['unavailable', 'try-later', 'goodbye']);
   await node.kill();
-  const [door, mailbox] = await Promise.all([pbx.dial('704', '*82026'), pbx.dial('2002', '*12026')]);
+  const [door, mailbox] = [ring('704', '*82026'), await pbx.dial('2002', '*12026')];
   expect(await door.hearToEnd()).toEqual(['unavailable', 'try-later', 'goodbye']);
   await mailbox.hear('unavailable', 'tt-weasels');
   expect([await pbx.noted('door-703'), await pbx.noted('door-704')]).toEqual([undefined, undefined]);

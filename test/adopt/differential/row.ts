@@ -44,6 +44,8 @@ export interface Row {
   unprompted?: string;
   /** What Asterisk does by itself. */
   plain: Pick<Outcome, 'asked' | 'opened' | 'went'> & Partial<Outcome>;
-  /** A deliberate difference, by the manual's words for it. Each field is exact, and so is that field of `plain`. */
-  differs?: { name: string; adopted: Partial<Outcome> };
+  /** What is otherwise after `adopt`, by the manual's words for each difference. `plain` must give those values too. */
+  differs?: Record<string, Partial<Outcome>>;
+  /** What `adopt` must say of the line. */
+  warning?: string;
 }

@@ -86,9 +86,9 @@ const voicemailOf = (row: Row) =>
     )
     .join('');
 
-/** What became of the time limit that the call had at `first`. */
+/** What became of the time limit that the call had at `first`. One that has run out is none. */
 function limitAt({ now, left }, first) {
-  if (Number(left) === 0) return 'none';
+  if (Number(left) <= 0) return 'none';
   const moved = Number(now) + Number(left) - Number(first.now) - Number(first.left);
   return Math.abs(moved) < LIMIT_SLACK_SECONDS ? 'kept' : `moved by ${Math.round(moved)} s`;
 }
@@ -111,6 +111,8 @@ async function converse(phone, keys, seen) {
 }
 
 export class Site {
+  /** What `adopt` printed. */
+  report = '';
   private pbx = new DebianPbx();
   private manager = new Manager();
   private copies = 0;
@@ -147,6 +149,7 @@ export class Site {
     const node = await pbx.launchNode();
     const adoption = await pbx.adopt(['--yes', '--option-s', 'keep', '--pins', join(pbx.root, 'pins.csv')]);
     if (adoption.code !== 0) throw new Error(`adopt failed: ${adoption.stdout.slice(-2000)}${adoption.stderr}`);
+    this.report = adoption.stdout;
 
     pbx.append('extensions.conf', texts.plain.dialplan);
     pbx.append('voicemail.conf', texts.plain.voicemail);

@@ -1,11 +1,17 @@
 /** Dialplan lines and callers. The longest calls come first, so that the others run beside them. */
 import { PIN, WRONG_PIN } from '../../support/stores.js';
-import { type Row, STAY } from './row.js';
+import { type Outcome, type Row, STAY } from './row.js';
 
 /** The deliberate differences, in the words of docs/dialplan.md. */
 const UNKNOWN_MAILBOX = 'A mailbox that does not exist asks for a PIN';
 const CALLERS_OPTION = 'A caller cannot supply an option';
 const NO_PIN = 'A mailbox that had no PIN asks for one';
+const VARIABLE_OPTIONS = 'Options that come from a variable are ignored';
+const LAST_APP = 'A call that ends within a drop-in has another `lastapp` or `lastdata`';
+const CONTEXT_SET = '`AUTH_CONTEXT` is always set';
+const STAR_ASKS_AGAIN = '`*` at the PIN, with no `a`, asks again';
+const BAD_GAIN = 'A gain that is no number hangs up after the PIN';
+const EARLY_MEDIA = 'An unanswered call hears the questions as early media';
 
 const RIGHT = `${PIN}#`;
 const WRONG = `${WRONG_PIN}#`;
@@ -24,6 +30,14 @@ const leavesGreeting = (key) => ({
   'vm-extension': ['7002#'],
   'vm-intro': [key],
 });
+/** The caller leaves a message in 7001, and then signs in and plays it. */
+const LEAVE_MESSAGE = 'VoiceMail(7001,s)';
+const playsMessage = { beep: ['#'], ...knowsPin, 'vm-youhave': ['1'] };
+const deletesMessage = { ...playsMessage, 'vm-first': ['7#'] };
+const countsMessages = {
+  before: [LEAVE_MESSAGE],
+  after: ['Set(MINE=$[${VMCOUNT(7001@default)} + ${VMCOUNT(7001@default,Old)}])'],
+};
 const withheld = (number) => ({
   from: 'anonymous',
   headers: [`P-Asserted-Identity: <sip:${number}@127.0.0.1>`, 'Privacy: id'],
@@ -38,7 +52,6 @@ const passes = (asked, AUTH_MAILBOX, AUTH_CONTEXT) => ({
   ...shut(asked, 'next h'),
   at: { next: { AUTH_MAILBOX, AUTH_CONTEXT } },
 });
-const record = (lastapp, lastdata) => [{ dst: '500', dcontext: 'site700', lastapp, lastdata, disposition: 'ANSWERED' }];
 
 const MAIN = 'VoiceMailMain(7001)';
 const MAIN_ANY = 'VoiceMailMain()';
@@ -57,6 +70,35 @@ const row = (name, line, keys, plain: Row['plain'], more: Partial<Row> = {}): Ro
   ...more,
 });
 const auth = (...parts: Parameters<typeof row>) => answered(row(...parts));
+
+/** For a call that ends within the line, whose record names the line on plain Asterisk. */
+function endsIn(record: Record<string, string>, given: Row): Row {
+  const [, lastapp, lastdata] = /(VoiceMailMain|VMAuthenticate)\(((?:[^()]|\(\w*\))*)\)/.exec(given.line);
+  return {
+    ...given,
+    plain: { ...given.plain, records: [{ ...given.plain.records?.[0], lastapp, lastdata }] },
+    differs: { ...given.differs, [LAST_APP]: { records: [record] } },
+  };
+}
+const refused = (given: Row) => endsIn({ lastapp: 'Hangup', ...(given.line !== AUTH_ANY && { lastdata: '' }) }, given);
+const timedOut = (given: Row) => endsIn({ lastapp: 'Return', lastdata: '' }, given);
+function abandoned(given: Row): Row {
+  const entry = given.line.includes('VMAuthenticate') ? 'authenticate' : 'voicemailmain';
+  return endsIn({ lastapp: 'Stasis', lastdata: `vmgate,allowed_not_screened,${entry},0` }, given);
+}
+
+/** For a `VMAuthenticate` that names its mailbox, where Asterisk leaves `AUTH_CONTEXT` empty. */
+function setsContext(context: string, given: Row): Row {
+  const at = (AUTH_CONTEXT, { next, h }: Outcome['at'] = {}) => ({
+    next: { ...next, AUTH_CONTEXT },
+    h: { ...h, AUTH_CONTEXT },
+  });
+  return {
+    ...given,
+    plain: { ...given.plain, at: at('', given.plain.at) },
+    differs: { [CONTEXT_SET]: { at: at(context) } },
+  };
+}
 
 const WRONG_TRIES = [
   row('three wrong PINs go on to the next priority', MAIN, guesses, shut(PIN_THRICE, 'next h')),
@@ -85,43 +127,49 @@ const WRONG_TRIES = [
     'VoiceMailMain(7009)',
     { mailbox: thrice('7009#'), ...guesses },
     shut(BOTH_THRICE, 'next h'),
-    { differs: { name: UNKNOWN_MAILBOX, adopted: { asked: PIN_THRICE } } },
+    { differs: { [UNKNOWN_MAILBOX]: { asked: PIN_THRICE } } },
   ),
   row(
     'option s with an unknown mailbox',
     'VoiceMailMain(7009,s)',
     { mailbox: thrice('7009#'), ...guesses },
     shut(BOTH_THRICE, 'next h'),
-    { differs: { name: UNKNOWN_MAILBOX, adopted: { asked: PIN_THRICE } } },
+    { differs: { [UNKNOWN_MAILBOX]: { asked: PIN_THRICE } } },
   ),
   row('the caller ID begins with s', MAIN_OWN, guesses, opens(''), {
     from: 's7001',
-    differs: { name: CALLERS_OPTION, adopted: { asked: PIN_THRICE, opened: '' } },
+    differs: { [CALLERS_OPTION]: { asked: PIN_THRICE, opened: '' } },
   }),
   row('a variable ends in a comma and s', 'VoiceMailMain(${MINE})', guesses, opens(''), {
     before: ['Set(MINE=7001,s)'],
-    differs: { name: CALLERS_OPTION, adopted: { asked: PIN_THRICE, opened: '' } },
+    differs: { [CALLERS_OPTION]: { asked: PIN_THRICE, opened: '' } },
   }),
   row('a mailbox without a PIN', MAIN, guesses, opens(''), {
     pin: '',
-    differs: { name: NO_PIN, adopted: { asked: PIN_THRICE, opened: '' } },
+    differs: { [NO_PIN]: { asked: PIN_THRICE, opened: '' } },
   }),
-  auth('VMAuthenticate hangs up after three wrong PINs', AUTH, guesses, {
-    ...shut(PIN_THRICE, 'h'),
-    endedBy: 'PBX',
-    at: { h: { AUTH_MAILBOX: '' } },
-  }),
-  auth(
-    'VMAuthenticate hangs up after three unknown mailboxes',
-    AUTH_ANY,
-    { mailbox: thrice('7009#'), password: thrice(RIGHT) },
-    shut(BOTH_THRICE, 'h'),
+  refused(
+    auth('VMAuthenticate hangs up after three wrong PINs', AUTH, guesses, {
+      ...shut(PIN_THRICE, 'h'),
+      endedBy: 'PBX',
+      at: { h: { AUTH_MAILBOX: '' } },
+    }),
   ),
-  auth(
-    'VMAuthenticate names an unknown mailbox',
-    'VMAuthenticate(7009)',
-    { password: thrice(RIGHT) },
-    shut(PIN_THRICE, 'h'),
+  refused(
+    auth(
+      'VMAuthenticate hangs up after three unknown mailboxes',
+      AUTH_ANY,
+      { mailbox: thrice('7009#'), password: thrice(RIGHT) },
+      shut(BOTH_THRICE, 'h'),
+    ),
+  ),
+  refused(
+    auth(
+      'VMAuthenticate names an unknown mailbox',
+      'VMAuthenticate(7009)',
+      { password: thrice(RIGHT) },
+      shut(PIN_THRICE, 'h'),
+    ),
   ),
   auth(
     'VMAuthenticate takes a second try',
@@ -129,7 +177,7 @@ const WRONG_TRIES = [
     { mailbox: ['7001#', '7001#'], password: [WRONG, RIGHT] },
     passes(`${BOTH} ${BOTH}`, '7001', 'default'),
   ),
-  auth('a failed VMAuthenticate does not raise e', AUTH, guesses, shut(PIN_THRICE, 'h'), { has: ['e'] }),
+  refused(auth('a failed VMAuthenticate does not raise e', AUTH, guesses, shut(PIN_THRICE, 'h'), { has: ['e'] })),
   auth('TryExec goes on after a failed VMAuthenticate', `TryExec(${AUTH})`, guesses, {
     ...shut(PIN_THRICE, 'next h'),
     at: { next: { TRYSTATUS: 'FAILED' }, h: { TRYSTATUS: 'FAILED' } },
@@ -138,17 +186,26 @@ const WRONG_TRIES = [
     ...shut(PIN_THRICE, 'next h'),
     at: { next: { TRYSTATUS: 'SUCCESS' } },
   }),
-  auth('Exec hangs up after a failed VMAuthenticate', `Exec(${AUTH})`, guesses, shut(PIN_THRICE, 'h')),
-  row(
-    'early media and three wrong PINs are never answered',
-    AUTH,
-    guesses,
-    { ...shut(PIN_THRICE, 'h'), answered: 'never: 603' },
-    { before: ['Progress()'] },
+  refused(auth('Exec hangs up after a failed VMAuthenticate', `Exec(${AUTH})`, guesses, shut(PIN_THRICE, 'h'))),
+  refused(
+    row(
+      'early media and three wrong PINs are never answered',
+      AUTH,
+      guesses,
+      { ...shut(PIN_THRICE, 'h'), answered: 'never: 603' },
+      { before: ['Progress()'] },
+    ),
   ),
 ];
 
 const TIME_LIMITS = [
+  row(
+    'VMAuthenticate with neither an answer nor early media',
+    AUTH,
+    { password: [STAY] },
+    { ...shut('', 'T h'), answered: 'never: 603' },
+    { before: [limit(4)], has: ['T'], differs: { [EARLY_MEDIA]: { asked: 'password' } } },
+  ),
   row(
     'the time limit ends in the mailbox',
     MAIN,
@@ -171,12 +228,14 @@ const TIME_LIMITS = [
     { ...shut('password', 'e h'), at: { e: { exception: 'ABSOLUTETIMEOUT' } } },
     { before: [limit(4)], has: ['e'] },
   ),
-  row(
-    'the time limit hangs up where there is neither T nor e',
-    MAIN,
-    { password: [STAY] },
-    { ...shut('password', 'h'), endedBy: 'PBX' },
-    { before: [limit(4)] },
+  timedOut(
+    row(
+      'the time limit hangs up where there is neither T nor e',
+      MAIN,
+      { password: [STAY] },
+      { ...shut('password', 'h'), endedBy: 'PBX' },
+      { before: [limit(4)] },
+    ),
   ),
   auth('the time limit ends in VMAuthenticate', AUTH, { password: [STAY] }, shut('password', 'T h'), {
     before: [limit(4)],
@@ -189,12 +248,15 @@ const TIME_LIMITS = [
     { ...opens('password'), at: { next: { limit: 'kept' } } },
     { before: [limit(600)] },
   ),
-  auth(
-    'a long time limit outlasts VMAuthenticate',
-    AUTH,
-    knowsPin,
-    { ...shut('password', 'next h'), at: { next: { limit: 'kept' } } },
-    { before: [limit(600)] },
+  setsContext(
+    'default',
+    auth(
+      'a long time limit outlasts VMAuthenticate',
+      AUTH,
+      knowsPin,
+      { ...shut('password', 'next h'), at: { next: { limit: 'kept' } } },
+      { before: [limit(600)] },
+    ),
   ),
 ];
 
@@ -212,6 +274,20 @@ const WAYS_OUT = [
     dialsOut,
     { ...opens('password'), went: 'out h', at: { out: { ARG1: 'one' } } },
     { options: 'dialout=out700', subroutine: 'one' },
+  ),
+  row(
+    'callback',
+    MAIN,
+    { ...playsMessage, 'vm-first': ['3'], 'vm-tocallback': ['2'], 'vm-tocallnum': ['1'] },
+    { ...opens('password'), went: 'out h', records: [{ dst: '7008', dcontext: 'out700' }] },
+    { options: 'callback=out700', before: [LEAVE_MESSAGE] },
+  ),
+  row(
+    'star in a greeting reaches a of the line’s context',
+    'VoiceMailMain(7001@default)',
+    { ...leavesGreeting('*'), 'vm-opts': ['#'] },
+    { ...opens('password'), went: 'a h', records: [{ dst: 'a', dcontext: 'site700' }] },
+    { has: ['a'] },
   ),
   row(
     '0 in a greeting reaches o of the exit context',
@@ -233,8 +309,9 @@ const WAYS_OUT = [
   row(
     'star at the PIN, with no a, forgets the line’s mailbox',
     MAIN,
-    { password: ['*#', RIGHT] },
-    shut('password password password', 'h'),
+    { password: ['*#', RIGHT, RIGHT] },
+    shut(PIN_THRICE, 'next h'),
+    { differs: { [STAR_ASKS_AGAIN]: { asked: 'password password', opened: '7001@default' } } },
   ),
   row(
     'star at the mailbox question, with no a',
@@ -318,18 +395,52 @@ const ARGUMENTS = [
   row('the prefix p', 'VoiceMailMain(p700)', keysMailbox('1#'), opens(BOTH)),
   row('options s and p still ask', 'VoiceMailMain(700,sp)', keysMailbox('1#'), opens(BOTH)),
   row('option g', 'VoiceMailMain(7001,g(-3))', knowsPin, opens('password')),
-  row('option g with no number hangs up', 'VoiceMailMain(7001,g(loud))', knowsPin, shut('', 'h')),
+  endsIn(
+    { lastdata: '7001@default,sg(loud)' },
+    row('option g with no number hangs up', 'VoiceMailMain(7001,g(loud))', knowsPin, shut('', 'h'), {
+      differs: { [BAD_GAIN]: { asked: 'password' } },
+    }),
+  ),
+  row(
+    'without option r a message can be deleted',
+    MAIN,
+    deletesMessage,
+    { ...opens('password'), at: { next: { MINE: '0' } } },
+    countsMessages,
+  ),
+  row(
+    'option r keeps a message from being deleted',
+    'VoiceMailMain(7001,r)',
+    deletesMessage,
+    { ...opens('password'), at: { next: { MINE: '1' } } },
+    countsMessages,
+  ),
+  row('the folder of option a from a variable', 'VoiceMailMain(7001,a(${MINE}))', staysInside, opens('password'), {
+    before: ['Set(MINE=1)'],
+  }),
+  row('options from an empty variable', 'VoiceMailMain(7001,${MINE})', knowsPin, opens('password')),
+  row('option s from a variable', 'VoiceMailMain(7001,${SKIP})', knowsPin, opens(''), {
+    before: ['Set(SKIP=s)'],
+    differs: { [VARIABLE_OPTIONS]: { asked: 'password' } },
+    warning: 'its options come from a variable',
+  }),
   row('option a leaves an empty folder by itself', 'VoiceMailMain(7001,a(0))', staysInside, opens('password')),
   row('an s in a folder’s name is no option', 'VoiceMailMain(7001,a(Friends))', staysInside, opens('password')),
   row('options s, g and a together', 'VoiceMailMain(7001,sg(3)a(1))', { 'vm-youhave': [STAY] }, opens('')),
   row('a PIN that cannot be changed', MAIN, knowsPin, opens('password'), { pin: `-${PIN}` }),
   auth('VMAuthenticate with a keyed mailbox', AUTH_ANY, keysMailbox('7001#'), passes(BOTH, '7001', 'default')),
-  auth('VMAuthenticate with a named mailbox', 'VMAuthenticate(7001)', knowsPin, passes('password', '7001', '')),
-  auth(
-    'VMAuthenticate with a mailbox and context',
-    'VMAuthenticate(7003@Sales)',
-    knowsPin,
-    passes('password', '7003', ''),
+  setsContext(
+    'default',
+    auth('VMAuthenticate with a named mailbox', 'VMAuthenticate(7001)', knowsPin, passes('password', '7001', '')),
+  ),
+  setsContext(
+    'Sales',
+    auth(
+      'VMAuthenticate with a mailbox and context',
+      'VMAuthenticate(7003@Sales)',
+      knowsPin,
+      passes('password', '7003', ''),
+    ),
   ),
   auth(
     'VMAuthenticate with a context alone',
@@ -337,11 +448,14 @@ const ARGUMENTS = [
     keysMailbox('7003#'),
     passes(BOTH, '7003', 'Sales'),
   ),
-  auth(
-    'option s of VMAuthenticate still asks for the PIN',
-    'VMAuthenticate(7001,s)',
-    knowsPin,
-    shut('password', 'next h'),
+  setsContext(
+    'default',
+    auth(
+      'option s of VMAuthenticate still asks for the PIN',
+      'VMAuthenticate(7001,s)',
+      knowsPin,
+      shut('password', 'next h'),
+    ),
   ),
   auth(
     'option s of VMAuthenticate leaves out the first question',
@@ -385,19 +499,25 @@ const CALLERS = [
   row('the mailbox of a diverted call', 'VoiceMailMain(${CALLERID(rdnis)})', knowsPin, opens('password'), {
     headers: ['Diversion: <sip:7001@127.0.0.1>'],
   }),
-  row(
-    'early media in VMAuthenticate is answered only after the PIN',
-    AUTH,
-    knowsPin,
-    { ...shut('password', 'next h'), answered: 'after the keys' },
-    { before: ['Progress()'], after: ['Answer()'] },
+  setsContext(
+    'default',
+    row(
+      'early media in VMAuthenticate is answered only after the PIN',
+      AUTH,
+      knowsPin,
+      { ...shut('password', 'next h'), answered: 'after the keys' },
+      { before: ['Progress()'], after: ['Answer()'] },
+    ),
   ),
-  row(
-    'early media in VMAuthenticate is not answered by the right PIN',
-    AUTH,
-    knowsPin,
-    { ...shut('password', 'next h'), answered: 'never: 603' },
-    { before: ['Progress()'] },
+  setsContext(
+    'default',
+    row(
+      'early media in VMAuthenticate is not answered by the right PIN',
+      AUTH,
+      knowsPin,
+      { ...shut('password', 'next h'), answered: 'never: 603' },
+      { before: ['Progress()'] },
+    ),
   ),
   row(
     'VoiceMailMain answers early media',
@@ -414,10 +534,13 @@ const SURROUNDINGS = [
     ...opens('password'),
     at: { next: { TRYSTATUS: 'SUCCESS' } },
   }),
-  auth('TryExec of VMAuthenticate', `TryExec(${AUTH})`, knowsPin, {
-    ...shut('password', 'next h'),
-    at: { next: { TRYSTATUS: 'SUCCESS', AUTH_MAILBOX: '7001' } },
-  }),
+  setsContext(
+    'default',
+    auth('TryExec of VMAuthenticate', `TryExec(${AUTH})`, knowsPin, {
+      ...shut('password', 'next h'),
+      at: { next: { TRYSTATUS: 'SUCCESS', AUTH_MAILBOX: '7001' } },
+    }),
+  ),
   row('ExecIf, true', `ExecIf($[1]?${MAIN}:VoiceMailMain(7002,s))`, knowsPin, opens('password')),
   row('ExecIf, false', `ExecIf($[0]?VoiceMailMain(7002,s):${MAIN})`, knowsPin, opens('password')),
   row('ExecIf, not taken', `ExecIf($[0]?${MAIN})`, {}, { ...shut('', 'next h'), answered: 'never: 603' }),
@@ -456,12 +579,15 @@ const SURROUNDINGS = [
     { ...opens('password'), at: { next: { GOSUB_RETVAL: 'a, "b"' } } },
     { before: ['Set(GOSUB_RETVAL=a, "b")'] },
   ),
-  auth(
-    'GOSUB_RETVAL and TRYSTATUS outlast VMAuthenticate',
-    AUTH,
-    knowsPin,
-    { ...shut('password', 'next h'), at: { next: { GOSUB_RETVAL: 'mine', TRYSTATUS: 'NOAPP' } } },
-    { before: ['Set(GOSUB_RETVAL=mine)', 'Set(TRYSTATUS=NOAPP)'] },
+  setsContext(
+    'default',
+    auth(
+      'GOSUB_RETVAL and TRYSTATUS outlast VMAuthenticate',
+      AUTH,
+      knowsPin,
+      { ...shut('password', 'next h'), at: { next: { GOSUB_RETVAL: 'mine', TRYSTATUS: 'NOAPP' } } },
+      { before: ['Set(GOSUB_RETVAL=mine)', 'Set(TRYSTATUS=NOAPP)'] },
+    ),
   ),
   row(
     'the next priority may use DB()',
@@ -487,52 +613,69 @@ const SURROUNDINGS = [
 ];
 
 const HANG_UPS = [
-  row(
-    'a hang-up at the mailbox question',
-    MAIN_ANY,
-    {},
-    { ...shut('mailbox', 'h'), endedBy: 'caller', records: record('VoiceMailMain', '') },
+  abandoned(
+    row(
+      'a hang-up leaves h the time limit',
+      MAIN,
+      {},
+      { ...shut('password', 'h'), at: { h: { limit: 'kept' } } },
+      { before: [limit(600)] },
+    ),
   ),
-  row('a hang-up at the PIN', MAIN, {}, { ...shut('password', 'h'), records: record('VoiceMailMain', '7001') }),
-  row('a hang-up after a wrong PIN', MAIN_ANY, { mailbox: ['7001#'], password: [WRONG] }, shut(`${BOTH} mailbox`, 'h')),
-  row('a hang-up in the mailbox', MAIN, hangsUpInside, {
-    ...opens('password'),
-    went: 'h',
-    records: record('VoiceMailMain', '7001'),
-  }),
-  row(
-    'a hang-up at the PIN in a subroutine',
-    MAIN,
-    {},
-    { ...shut('password', 'h'), at: { h: { CONTEXT: 'sub700', ARG1: 'one', ARGC: '2' } } },
-    { subroutine: 'one,two' },
+  abandoned(row('a hang-up at the mailbox question', MAIN_ANY, {}, { ...shut('mailbox', 'h'), endedBy: 'caller' })),
+  abandoned(row('a hang-up at the PIN', MAIN, {}, { ...shut('password', 'h') })),
+  abandoned(
+    row(
+      'a hang-up after a wrong PIN',
+      MAIN_ANY,
+      { mailbox: ['7001#'], password: [WRONG] },
+      shut(`${BOTH} mailbox`, 'h'),
+    ),
   ),
-  row(
-    'a hang-up in the mailbox in a subroutine',
-    MAIN,
-    hangsUpInside,
-    { ...opens('password'), went: 'h', at: { h: { ARG1: 'one' } } },
-    { subroutine: 'one,two' },
+  endsIn(
+    { lastdata: '7001@default,s' },
+    row('a hang-up in the mailbox', MAIN, hangsUpInside, {
+      ...opens('password'),
+      went: 'h',
+    }),
   ),
-  auth('a hang-up at the mailbox question of VMAuthenticate', AUTH_ANY, {}, shut('mailbox', 'h')),
-  auth(
-    'a hang-up at the PIN of VMAuthenticate',
-    AUTH,
-    {},
-    { ...shut('password', 'h'), records: record('VMAuthenticate', '7001@default') },
+  abandoned(
+    row(
+      'a hang-up at the PIN in a subroutine',
+      MAIN,
+      {},
+      { ...shut('password', 'h'), at: { h: { CONTEXT: 'sub700', ARG1: 'one', ARGC: '2' } } },
+      { subroutine: 'one,two' },
+    ),
   ),
-  auth(
-    'a hang-up under TryExec',
-    `TryExec(${AUTH})`,
-    {},
-    { ...shut('password', 'h'), at: { h: { TRYSTATUS: 'FAILED' } } },
+  endsIn(
+    { lastdata: '7001@default,s' },
+    row(
+      'a hang-up in the mailbox in a subroutine',
+      MAIN,
+      hangsUpInside,
+      { ...opens('password'), went: 'h', at: { h: { ARG1: 'one' } } },
+      { subroutine: 'one,two' },
+    ),
   ),
-  row(
-    'a hang-up in early media',
-    AUTH,
-    {},
-    { ...shut('password', 'h'), answered: 'never: 487', records: [{ disposition: 'FAILED' }] },
-    { before: ['Progress()'] },
+  abandoned(auth('a hang-up at the mailbox question of VMAuthenticate', AUTH_ANY, {}, shut('mailbox', 'h'))),
+  abandoned(auth('a hang-up at the PIN of VMAuthenticate', AUTH, {}, { ...shut('password', 'h') })),
+  abandoned(
+    auth(
+      'a hang-up under TryExec',
+      `TryExec(${AUTH})`,
+      {},
+      { ...shut('password', 'h'), at: { h: { TRYSTATUS: 'FAILED' } } },
+    ),
+  ),
+  abandoned(
+    row(
+      'a hang-up in early media',
+      AUTH,
+      {},
+      { ...shut('password', 'h'), answered: 'never: 487', records: [{ disposition: 'FAILED' }] },
+      { before: ['Progress()'] },
+    ),
   ),
 ];
 
@@ -545,3 +688,9 @@ export const ROWS: Row[] = [
   ...SURROUNDINGS,
   ...HANG_UPS,
 ];
+
+const wayOut = ({ line, plain, options = '' }: Row) =>
+  [line.includes('VMAuthenticate'), line.startsWith('TryExec'), plain.opened !== '', plain.went, options].join();
+
+/** One row for each way in which a call leaves vmgate: the last, as it is the shortest. Only that depends on the matcher. */
+export const HAND_OVERS: Row[] = [...new Map(ROWS.map((each) => [wayOut(each), each])).values()];
