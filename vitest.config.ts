@@ -1,16 +1,36 @@
-import { configDefaults, defineConfig } from 'vitest/config';
+import { defineConfig } from 'vitest/config';
+import { OPTIMISE_LATE } from './test/support/command.js';
+import { LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
+
+const shared = {
+  setupFiles: 'test/support/setup.ts',
+  execArgv: [OPTIMISE_LATE],
+  maxConcurrency: 12,
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  expect: { poll: { timeout: 20_000, interval: 25 } },
+};
 
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    exclude: [...configDefaults.exclude, 'test/deploy/**'],
     globalSetup: 'test/support/global-setup.ts',
-    setupFiles: 'test/support/setup.ts',
-    // Calls take as long as they sound, and spend that time waiting, so several run at once.
-    maxWorkers: 3,
-    maxConcurrency: 12,
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    expect: { poll: { timeout: 20_000, interval: 25 } },
+    sequence: { sequencer: LongestFirst },
+    projects: [
+      // These keep the cores busy, so they are over before the first call. Each worker loads a module only once.
+      {
+        test: { ...shared, name: 'quick', include: QUICK, maxWorkers: 5, isolate: false, sequence: { groupOrder: 1 } },
+      },
+      // Calls take as long as they sound, and spend that time waiting, so more run at once.
+      {
+        test: {
+          ...shared,
+          name: 'slow',
+          include: SLOW,
+          globalSetup: 'test/support/fetch-programs.ts',
+          maxWorkers: 7,
+          sequence: { groupOrder: 2 },
+        },
+      },
+    ],
   },
 });

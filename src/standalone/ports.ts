@@ -13,15 +13,21 @@ export function isFree(port: number, protocol: 'tcp' | 'udp'): Promise<boolean> 
   });
 }
 
-const handedOut = new Set<number>();
+/** Keeps every vmgate on the machine from choosing a port again, for as long as this process lives. */
+function claim(port: number): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    createServer()
+      .unref()
+      .once('error', (error: NodeJS.ErrnoException) => (error.code === 'EADDRINUSE' ? resolve(false) : reject(error)))
+      .listen(`\0vmgate-port-${port}`, () => resolve(true));
+  });
+}
 
 /** Above the RTP range and below the ephemeral one, where an outgoing connection could take it before it is used. */
 export async function freePort(): Promise<number> {
   for (;;) {
     const port = randomInt(20_002, 32_768);
-    if (handedOut.has(port)) continue;
-    handedOut.add(port);
-    if ((await isFree(port, 'tcp')) && (await isFree(port, 'udp'))) return port;
+    if ((await claim(port)) && (await isFree(port, 'tcp')) && (await isFree(port, 'udp'))) return port;
   }
 }
 

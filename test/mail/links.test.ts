@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { launchChromium } from '../support/browser.js';
 import { scratch, vmgate } from '../support/command.js';
 import { codeBlocks } from '../support/docs.js';
 import { MailServer } from '../support/smtp.js';
@@ -8,7 +9,7 @@ import { Stack } from '../support/stack.js';
 import { startStandalone } from '../support/standalone.js';
 import { NEW_PIN, PASSWORD, PIN, times, WRONG_PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
-import { Client, launchChromium, webSettings } from '../support/web.js';
+import { Client, webSettings } from '../support/web.js';
 
 const stack = new Stack();
 const smtp = new MailServer();

@@ -8,6 +8,10 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/vmgate.cjs');
 
+/** A process that lives for seconds would spend a fifth of its CPU on optimising code that it never runs again. */
+export const OPTIMISE_LATE = '--interrupt-budget=5000000';
+const NODE_FLAGS = process.env.VITEST ? [OPTIMISE_LATE] : [];
+
 const scratchFolders: string[] = [];
 
 export function scratch() {
@@ -24,9 +28,12 @@ export function removeScratch() {
 /** Starts the built command, away from any `.env` or home of the developer's. */
 export function launch(args, env = {}, { cwd = scratch(), main = MAIN } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) =>
-    /^(PATH|HOME|XDG_CACHE_HOME|\w+_proxy)$/i.test(name),
+    /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|\w+_proxy)$/i.test(name),
   );
-  const child = spawn(process.execPath, [main, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } });
+  const child = spawn(process.execPath, [...NODE_FLAGS, main, ...args], {
+    cwd,
+    env: { ...Object.fromEntries(inherited), ...env },
+  });
   const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([code]) => code) };
   child.stdin.on('error', () => {});
   for (const name of ['stdout', 'stderr']) {

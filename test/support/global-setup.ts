@@ -1,18 +1,40 @@
-import { findDovecot } from '../../src/standalone/local-dovecot.js';
-import { findAsterisk, findBaresip, findPostgres, findRedis, unpackAsterisk } from '../../src/standalone/programs.js';
-import { findChromium, findCurl, findSlapd, findVoices } from './programs.js';
+/** What every run needs, once, before any test. */
+import { appendFileSync, chmodSync, mkdtempSync, readFileSync, rmSync, statfsSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { migrate } from '../../src/postgres/migrate.js';
+import { Home } from '../../src/standalone/home.js';
+import { preparePostgres } from '../../src/standalone/local-postgres.js';
+import { findRedis } from '../../src/standalone/programs.js';
 
-/** Gets every real program once, before any test. One that cannot be had fails the run. */
+const fetching = { progress: console.error };
+const MEMORY = '/dev/shm';
+const ROOM = 3 * 2 ** 30;
+
+/** On a disk, one test's flush can hold another's store past its deadline. */
+function temporaryFolder() {
+  const options = new RegExp(`^\\S+ ${MEMORY} tmpfs (\\S+)`, 'm').exec(readFileSync('/proc/mounts', 'utf8'))?.[1];
+  if (process.env.TMPDIR || !options?.startsWith('rw') || options.includes('noexec')) return tmpdir();
+  const { bavail, bsize } = statfsSync(MEMORY);
+  return bavail * bsize >= ROOM ? MEMORY : tmpdir();
+}
+
+/** A home with a migrated PostgreSQL, which each test file copies. */
+async function makeTemplate(folder) {
+  const home = await Home.open(folder);
+  const { service, url } = await preparePostgres(home, fetching);
+  // Tests kill PostgreSQL, but not the machine.
+  appendFileSync(join(folder, 'postgres/data/postgresql.conf'), 'fsync = off\nshared_buffers = 32MB\n');
+  await service.start();
+  await migrate(url).finally(() => service.stop());
+  home.close();
+}
+
 export default async function setup() {
-  const fetching = { progress: console.error };
-  await findAsterisk(fetching);
-  await unpackAsterisk(fetching);
-  await findPostgres(undefined, fetching);
-  await findRedis(fetching);
-  await findBaresip(fetching);
-  await findDovecot(fetching);
-  await findChromium();
-  await findSlapd();
-  await findCurl();
-  await findVoices();
+  const folder = mkdtempSync(join(temporaryFolder(), 'vmgate-'));
+  chmodSync(folder, 0o711);
+  const template = join(folder, 'template');
+  Object.assign(process.env, { TMPDIR: folder, VMGATE_TEST_TEMPLATE: template });
+  await Promise.all([makeTemplate(template), findRedis(fetching)]);
+  return () => rmSync(folder, { recursive: true, force: true });
 }

@@ -1,31 +1,11 @@
 /** Programs that only the tests need, found or unpacked as the product finds its own. */
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { unpack } from '../../src/standalone/apt.js';
 import { findOnPath } from '../../src/standalone/program.js';
-import { libraryFolders, unpacked } from '../../src/standalone/programs.js';
+import { unpacked } from '../../src/standalone/programs.js';
 
 const fetching = { progress: console.error };
-
-export async function findChromium() {
-  const installed = findOnPath('chromium');
-  if (installed) return { command: [installed] };
-  const root = await unpack(
-    { name: 'chromium', packages: ['chromium', 'chromium-common', 'fonts-open-sans'] },
-    fetching,
-  );
-  const fonts = join(root, 'fonts.conf');
-  if (!existsSync(fonts))
-    writeFileSync(
-      fonts,
-      `<fontconfig><dir>${root}/usr/share/fonts/truetype/open-sans</dir><cachedir>${root}/font-cache</cachedir></fontconfig>`,
-    );
-  const libraries = libraryFolders(root).flatMap((folder) => [folder, join(folder, 'pulseaudio')]);
-  return {
-    command: [join(root, 'usr/lib/chromium/chromium')],
-    env: { LD_LIBRARY_PATH: libraries.join(':'), FONTCONFIG_FILE: fonts },
-  };
-}
 
 export async function findSlapd() {
   const root = findOnPath('slapd') ? '/' : await unpack({ name: 'slapd', packages: ['slapd'] }, fetching);

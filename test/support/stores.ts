@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import pg from 'pg';
@@ -16,6 +16,7 @@ import { Home } from '../../src/standalone/home.js';
 import { preparePostgres } from '../../src/standalone/local-postgres.js';
 import { prepareRedis } from '../../src/standalone/local-redis.js';
 import { freePort } from '../../src/standalone/ports.js';
+import { run } from '../../src/standalone/program.js';
 import { launch, scratch, vmgate } from './command.js';
 import { until } from './until.js';
 
@@ -33,6 +34,14 @@ export const NO_ASTERISK = {
 export const fetching = { progress: console.error };
 export const silent = pino({ level: 'silent' });
 
+/** From global-setup.ts. The benchmarks run without it. */
+const TEMPLATE = process.env.VMGATE_TEST_TEMPLATE;
+
+async function copyTemplate(home) {
+  await run({ command: ['cp', '-a', join(TEMPLATE, 'postgres'), home.path] });
+  copyFileSync(join(TEMPLATE, 'secrets/postgres'), join(home.folder('secrets'), 'postgres'));
+}
+
 /** A real PostgreSQL, migrated, and a real Redis, with what tests need to arrange and inspect them. */
 export class Stores {
   home;
@@ -49,12 +58,14 @@ export class Stores {
   async start() {
     this.home = await Home.open(join(scratch(), 'home'));
     this.cleanups.push(() => this.home.close());
+    if (TEMPLATE) await copyTemplate(this.home);
     [this.postgres, this.redis] = await Promise.all([
       preparePostgres(this.home, fetching),
       prepareRedis(this.home, fetching),
     ]);
+    if (TEMPLATE) appendFileSync(join(this.home.folder('redis'), 'redis.conf'), 'appendfsync no\n');
     await Promise.all([this.run(this.postgres.service), this.run(this.redis.service)]);
-    await migrate(this.postgres.url);
+    if (!TEMPLATE) await migrate(this.postgres.url);
     this.env = {
       DATABASE_URL: this.postgres.url,
       REDIS_URL: this.redis.url,

@@ -1,25 +1,10 @@
-import { chromium } from 'playwright-core';
 import { freePort } from '../../src/standalone/ports.js';
-import { findChromium } from './programs.js';
 import { PASSWORD, PIN } from './stores.js';
 
 /** The settings that turn the pages on, at a free port. */
 export async function webSettings(stack) {
   const port = await freePort();
   return { HTTP_PORT: String(port), WEB_URL: `http://127.0.0.1:${port}`, VOICEMAIL_SPOOL: stack.asterisk.spool };
-}
-
-export async function launchChromium() {
-  const { command, env } = await findChromium();
-  const args = [
-    '--disable-gpu',
-    '--disable-quic',
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--disable-sync',
-    '--no-proxy-server',
-  ];
-  return chromium.launch({ executablePath: command[0], env: { ...process.env, ...env }, args });
 }
 
 /** A browser without the browser, for requests that no page would make. */

@@ -3,11 +3,12 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { samplesOfWav } from '../../src/call/audio.js';
+import { launchChromium } from '../support/browser.js';
 import { ROOT } from '../support/command.js';
 import { Ear, voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PASSWORD, NEW_PIN, PASSWORD, PIN, times, WRONG_PIN } from '../support/stores.js';
-import { launchChromium, webSettings } from '../support/web.js';
+import { webSettings } from '../support/web.js';
 
 const stack = new Stack();
 let browser;

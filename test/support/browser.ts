@@ -1,0 +1,41 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { unpack } from '../../src/standalone/apt.js';
+import { findOnPath } from '../../src/standalone/program.js';
+import { libraryFolders } from '../../src/standalone/programs.js';
+
+const fetching = { progress: console.error };
+
+export async function findChromium() {
+  const installed = findOnPath('chromium');
+  if (installed) return { command: [installed] };
+  const root = await unpack(
+    { name: 'chromium', packages: ['chromium', 'chromium-common', 'fonts-open-sans'] },
+    fetching,
+  );
+  const fonts = join(root, 'fonts.conf');
+  if (!existsSync(fonts))
+    writeFileSync(
+      fonts,
+      `<fontconfig><dir>${root}/usr/share/fonts/truetype/open-sans</dir><cachedir>${root}/font-cache</cachedir></fontconfig>`,
+    );
+  const libraries = libraryFolders(root).flatMap((folder) => [folder, join(folder, 'pulseaudio')]);
+  return {
+    command: [join(root, 'usr/lib/chromium/chromium')],
+    env: { LD_LIBRARY_PATH: libraries.join(':'), FONTCONFIG_FILE: fonts },
+  };
+}
+
+export async function launchChromium() {
+  const { command, env } = await findChromium();
+  const args = [
+    '--disable-gpu',
+    '--disable-quic',
+    '--disable-background-networking',
+    '--disable-component-update',
+    '--disable-sync',
+    '--no-proxy-server',
+  ];
+  return chromium.launch({ executablePath: command[0], env: { ...process.env, ...env }, args });
+}

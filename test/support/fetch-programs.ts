@@ -1,0 +1,20 @@
+import { fetchSpeechFiles } from '../../src/speech/files.js';
+import { findDovecot } from '../../src/standalone/local-dovecot.js';
+import { findAsterisk, findBaresip, unpackAsterisk } from '../../src/standalone/programs.js';
+import { findChromium } from './browser.js';
+import { findCurl, findPgBouncer, findSlapd, findVoices } from './programs.js';
+
+/** Gets every real program once, so that no download takes a test's time. One that cannot be had fails the run. */
+export default async function setup() {
+  const fetching = { progress: console.error };
+  await findAsterisk(fetching);
+  await unpackAsterisk(fetching);
+  await findBaresip(fetching);
+  await findDovecot(fetching);
+  await findChromium();
+  await findSlapd();
+  await findCurl();
+  await findPgBouncer();
+  await findVoices();
+  await fetchSpeechFiles(true, fetching);
+}

@@ -1,0 +1,32 @@
+/** Sorts the test files by what they need, which is read from what they import. */
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { globSync } from 'tinyglobby';
+import { BaseSequencer } from 'vitest/node';
+
+const ASTERISK_OR_BROWSER = /\b(findAsterisk|unpackAsterisk|startStandalone|findChromium)\b/;
+
+function needsEither(file, seen = new Set()) {
+  if (seen.has(file) || !file.startsWith('test/')) return false;
+  seen.add(file);
+  const text = readFileSync(file, 'utf8');
+  const imports = [...text.matchAll(/^(?:import|export|\})[^'\n]*'(\.[^']*)\.js';$/gm)];
+  return (
+    ASTERISK_OR_BROWSER.test(text) || imports.some(([, path]) => needsEither(join(dirname(file), `${path}.ts`), seen))
+  );
+}
+
+const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
+/** The checks against earlier releases are here too: they build those from git's history. */
+export const SLOW = files.filter((file) => needsEither(file) || file.startsWith('test/releases/'));
+export const QUICK = files.filter((file) => !SLOW.includes(file));
+
+/** These wait for longest, so a run that began one late would end with nothing else to do. */
+const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|held-rows|stores\/sites|notices/;
+
+export class LongestFirst extends BaseSequencer {
+  async sort(specifications) {
+    const sorted = await super.sort(specifications);
+    return sorted.sort((one, other) => Number(FIRST.test(other.moduleId)) - Number(FIRST.test(one.moduleId)));
+  }
+}
