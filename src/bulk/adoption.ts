@@ -1,6 +1,6 @@
 /** The import that `vmgate adopt` makes. It adds users and takes PINs, changes nothing else, and can be taken back. */
 import type { Hasher } from '../auth/secrets/hasher.js';
-import type { ImportPreview } from '../pbx/adopt/users.js';
+import type { ImportPreview } from '../pbx/compare/users.js';
 import type { Database } from '../postgres/database.js';
 import { loadCurrent } from './current.js';
 import { type ImportOptions, type ImportReport, importUsers } from './import-users.js';

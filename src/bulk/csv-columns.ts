@@ -1,5 +1,5 @@
 /** What the headings of a CSV file mean, in vmgate's own layout and in those that other products export. */
-import { MAILBOX_OPTIONS } from '../pbx/voicemail.js';
+import { MAILBOX_OPTIONS } from '../pbx/files/voicemail.js';
 
 /** Each column by its own heading, with the others that it goes by. Of two in one file, the earlier here is used. */
 const COLUMNS = {

@@ -1,5 +1,5 @@
 import { splitNumbers } from '../admin/alternates.js';
-import { type MailboxOption, parseOptions } from '../pbx/voicemail.js';
+import { type MailboxOption, parseOptions } from '../pbx/files/voicemail.js';
 import { type Column, type Columns, columnsOf, keyOf, likenessToHeadings } from './csv-columns.js';
 import { firstCells, type Row, readTable } from './csv-table.js';
 import { recordOfMailbox } from './mailbox-record.js';

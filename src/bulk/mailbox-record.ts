@@ -1,6 +1,6 @@
 /** Turns one of Asterisk's mailboxes into a user, whether it comes from a file, a realtime table or FreePBX. */
-import { isPlaceholder } from '../pbx/placeholder-pin.js';
-import type { MailboxOption } from '../pbx/voicemail.js';
+import { isPlaceholder } from '../pbx/files/placeholder-pin.js';
+import type { MailboxOption } from '../pbx/files/voicemail.js';
 import { BadRow, type ImportedUser, type Place, type Remark, splitName } from './records.js';
 
 /** Options that dial out, or that hold a secret. */

@@ -1,5 +1,5 @@
 /** What a file says about users, whatever its format. */
-import type { Place, Remark } from '../pbx/remarks.js';
+import type { Place, Remark } from '../pbx/files/remarks.js';
 
 export type { Place, Remark };
 

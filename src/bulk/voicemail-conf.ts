@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
-import { isTrue } from '../pbx/ini.js';
-import { howToExport, ownMailboxTable, readMappings } from '../pbx/realtime.js';
-import { at } from '../pbx/remarks.js';
-import { describeShadow, isExample, optionOf, readVoicemail, type SiteMailbox } from '../pbx/voicemail.js';
+import { isTrue } from '../pbx/files/ini.js';
+import { howToExport, ownMailboxTable, readMappings } from '../pbx/files/realtime.js';
+import { at } from '../pbx/files/remarks.js';
+import { describeShadow, isExample, optionOf, readVoicemail, type SiteMailbox } from '../pbx/files/voicemail.js';
 import { readInput } from './input-file.js';
 import { recordOfMailbox } from './mailbox-record.js';
 import { BadRow, MAX_ROWS, type Reading, type Remark, tooManyRows, unlessBad } from './records.js';

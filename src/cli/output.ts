@@ -1,4 +1,4 @@
-import { at, type Remark } from '../pbx/remarks.js';
+import { at, type Remark } from '../pbx/files/remarks.js';
 
 export interface JsonOption {
   readonly json?: boolean;

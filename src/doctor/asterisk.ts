@@ -2,10 +2,11 @@ import type { UserMailbox } from '../admin/users.js';
 import { inspect, type Probe } from '../ari/inspection.js';
 import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { findBypasses } from '../pbx/bypasses.js';
+import { findBypasses } from '../pbx/compare/bypasses.js';
 import type { VmgateState } from '../pbx/compare/difference.js';
 import { findIgnoredOptions } from '../pbx/compare/ignored-options.js';
 import { whyNoVoicemail } from '../pbx/console.js';
+import { isVmgateMapping } from '../pbx/files/realtime.js';
 import {
   DROP_IN_MODULES,
   isVoicemailModule,
@@ -14,7 +15,6 @@ import {
   POSTGRES_DRIVER,
   SPEECH_MODULES,
 } from '../pbx/modules.js';
-import { isVmgateMapping } from '../pbx/realtime.js';
 import { checkSounds } from '../pbx/sounds.js';
 import { SPEECH_CHECK } from '../server/speech.js';
 import { type Finding, fault, good } from './finding.js';

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import type { Probe } from '../ari/inspection.js';
-import { readExactly } from '../pbx/adopt/draft.js';
-import { isFreePbxDialplan } from '../pbx/adopt/site.js';
+import { isFreePbxDialplan } from '../pbx/compare/site.js';
 import {
   type AsteriskCli,
   type Folders,
@@ -10,9 +9,10 @@ import {
   loadedDialplan,
   socketConsole,
 } from '../pbx/console.js';
-import { Ini } from '../pbx/ini.js';
-import { type Mapping, readMappings } from '../pbx/realtime.js';
-import { readVoicemail, type Voicemail } from '../pbx/voicemail.js';
+import { readExactly } from '../pbx/files/draft.js';
+import { Ini } from '../pbx/files/ini.js';
+import { type Mapping, readMappings } from '../pbx/files/realtime.js';
+import { readVoicemail, type Voicemail } from '../pbx/files/voicemail.js';
 
 /** What ARI cannot show, and so can be seen only on Asterisk's own machine. */
 export interface LocalPbx {

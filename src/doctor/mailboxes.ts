@@ -3,10 +3,10 @@ import type { UserMailbox } from '../admin/users.js';
 import type { Probe } from '../ari/inspection.js';
 import { type Mailbox, nameOf } from '../call/line.js';
 import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes } from '../pbx/console.js';
-import { isTrue } from '../pbx/ini.js';
-import { isDiallable, refusesEveryPin } from '../pbx/placeholder-pin.js';
-import { howToBlank, isVmgateMapping, ownMailboxTable } from '../pbx/realtime.js';
-import { isExample, type MailboxOption, optionOf, parseOptions } from '../pbx/voicemail.js';
+import { isTrue } from '../pbx/files/ini.js';
+import { isDiallable, refusesEveryPin } from '../pbx/files/placeholder-pin.js';
+import { howToBlank, isVmgateMapping, ownMailboxTable } from '../pbx/files/realtime.js';
+import { isExample, type MailboxOption, optionOf, parseOptions } from '../pbx/files/voicemail.js';
 import { type Finding, fault, good } from './finding.js';
 import type { LocalPbx } from './local-pbx.js';
 

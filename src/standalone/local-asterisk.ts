@@ -1,7 +1,7 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { renderConfigs } from '../pbx/shipped-config.js';
-import type { ConfigValues } from '../pbx/templates.js';
+import { renderConfigs } from '../pbx/files/shipped-config.js';
+import type { ConfigValues } from '../pbx/files/templates.js';
 import { type Home, writePrivate } from './home.js';
 import { freePort, LOOPBACK } from './ports.js';
 import { withArguments } from './program.js';

@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { render } from '../pbx/templates.js';
+import { render } from '../pbx/files/templates.js';
 import { type Fetching, unpack } from './apt.js';
 import { type Home, writePrivate } from './home.js';
 import { freePort, isListening, LOOPBACK } from './ports.js';

@@ -1,6 +1,6 @@
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { createLogger } from '../../src/cli/logger.js';
-import { dialplanValues } from '../../src/pbx/shipped-config.js';
+import { dialplanValues } from '../../src/pbx/files/shipped-config.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
 import { startServer } from '../../src/server/server.js';
 import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';

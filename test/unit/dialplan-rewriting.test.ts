@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { Draft } from '../../src/pbx/adopt/draft.js';
-import { indirectCalls } from '../../src/pbx/bypasses.js';
-import { prioritiesOf } from '../../src/pbx/dialplan.js';
-import { Ini } from '../../src/pbx/ini.js';
-import { signInsIn, skipsPin, throughVmgate, withoutVmgate } from '../../src/pbx/sign-in-calls.js';
+import { indirectCalls } from '../../src/pbx/compare/bypasses.js';
+import { prioritiesOf } from '../../src/pbx/files/dialplan.js';
+import { Draft } from '../../src/pbx/files/draft.js';
+import { Ini } from '../../src/pbx/files/ini.js';
+import { signInsIn, skipsPin, throughVmgate, withoutVmgate } from '../../src/pbx/files/sign-in-calls.js';
 
 const FILE = '/nonexistent/extensions.conf';
 

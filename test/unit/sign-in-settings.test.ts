@@ -7,7 +7,7 @@ import { playlistOf } from '../../src/call/voice.js';
 import { CALL_SETTINGS, voicemailSettingsFrom } from '../../src/call/voicemail-settings.js';
 import { parseCallFile, readCallFiles } from '../../src/pbx/compare/call-files.js';
 import { compareSettings, SIGN_IN_SETTINGS } from '../../src/pbx/compare/settings.js';
-import { readVoicemail } from '../../src/pbx/voicemail.js';
+import { readVoicemail } from '../../src/pbx/files/voicemail.js';
 import { scratch } from '../support/command.js';
 
 const RULES = [

@@ -1,9 +1,9 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Keyring } from '../../auth/secrets/keyring.js';
-import { copyPrompts } from '../../pbx/adopt/disk.js';
-import { Ini } from '../../pbx/ini.js';
-import { databaseValues, dialplanValues, renderConfigs } from '../../pbx/shipped-config.js';
+import { copyPrompts } from '../../pbx/files/disk.js';
+import { Ini } from '../../pbx/files/ini.js';
+import { databaseValues, dialplanValues, renderConfigs } from '../../pbx/files/shipped-config.js';
 import {
   ASTERISK_ROLE,
   type AsteriskLogin,

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
-import { dialplanValues } from '../../pbx/shipped-config.js';
+import { dialplanValues } from '../../pbx/files/shipped-config.js';
 import { type Server, startServer } from '../../server/server.js';
 import { type Environment, homeOf, ownEnvironment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';

@@ -1,15 +1,15 @@
 /** Carries out a plan, step by step. If a step fails, those before it are taken back. */
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { AdoptionPlan } from '../compare/compare.js';
 import { changesIn } from '../compare/difference.js';
+import type { Users } from '../compare/users.js';
+import { copyPrompts, makeFolder, putFile } from '../files/disk.js';
+import type { Stage } from '../files/draft.js';
+import { reloadConnection, reloadDialplan, reloadMailboxes } from '../reload.js';
 import { Backup } from './backup.js';
-import { copyPrompts, makeFolder, putFile } from './disk.js';
-import type { Stage } from './draft.js';
-import type { AdoptionPlan } from './plan.js';
 import { proveConnection, proveDialplan, proveMailboxes } from './prove.js';
-import { reloadConnection, reloadDialplan, reloadMailboxes } from './reload.js';
 import { applyUndo, planUndo } from './undo.js';
-import type { Users } from './users.js';
 
 export interface AdoptionProgress {
   readonly signal: AbortSignal;

@@ -7,7 +7,7 @@
  */
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { type Draft, type Edit, STAGES } from './draft.js';
+import { type Draft, type Edit, STAGES } from '../files/draft.js';
 
 const VERSION = 1;
 

@@ -1,8 +1,8 @@
 /** Shows a draft as a diff, with no secret in it. No line is shown for context, as any might hold one. */
 import { basename } from 'node:path';
-import { withoutComments } from '../ini-line.js';
-import { UNDIALLABLE } from '../placeholder-pin.js';
-import type { Draft, Edit } from './draft.js';
+import type { Draft, Edit } from '../files/draft.js';
+import { withoutComments } from '../files/ini-line.js';
+import { UNDIALLABLE } from '../files/placeholder-pin.js';
 
 const MASK = '******';
 

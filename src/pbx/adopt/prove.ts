@@ -4,13 +4,13 @@ import { basename } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { inspect, type Probe } from '../../ari/inspection.js';
 import { nameOf } from '../../call/line.js';
+import type { AdoptionPlan } from '../compare/compare.js';
+import type { Users } from '../compare/users.js';
 import { loadedDialplan } from '../console.js';
-import { isVmgates } from '../dialplan.js';
-import { isPlaceholder } from '../placeholder-pin.js';
-import { isDirect, signInsIn } from '../sign-in-calls.js';
+import { isVmgates } from '../files/dialplan.js';
+import { isPlaceholder } from '../files/placeholder-pin.js';
+import { isDirect, signInsIn } from '../files/sign-in-calls.js';
 import { checkSounds } from '../sounds.js';
-import type { AdoptionPlan } from './plan.js';
-import type { Users } from './users.js';
 
 const SERVER_WAIT_MS = 12_000;
 const RETRY_MS = 500;

@@ -3,16 +3,16 @@ import { existsSync, readdirSync, readFileSync, rmdirSync, rmSync } from 'node:f
 import { basename, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
 import { type AsteriskCli, loadedDialplan } from '../console.js';
-import { isVmgates, type Priority, prioritiesOf } from '../dialplan.js';
-import { Ini } from '../ini.js';
-import { isPlaceholder } from '../placeholder-pin.js';
-import { at } from '../remarks.js';
-import { withoutVmgate } from '../sign-in-calls.js';
-import { readVoicemail } from '../voicemail.js';
+import { isVmgates, type Priority, prioritiesOf } from '../files/dialplan.js';
+import { putFile } from '../files/disk.js';
+import { Draft, decodeExactly, type Edit, sectionsOf } from '../files/draft.js';
+import { Ini } from '../files/ini.js';
+import { isPlaceholder } from '../files/placeholder-pin.js';
+import { at } from '../files/remarks.js';
+import { withoutVmgate } from '../files/sign-in-calls.js';
+import { readVoicemail } from '../files/voicemail.js';
+import { reloadConnection, reloadDialplan, reloadMailboxes } from '../reload.js';
 import type { Backup } from './backup.js';
-import { putFile } from './disk.js';
-import { Draft, decodeExactly, type Edit, sectionsOf } from './draft.js';
-import { reloadConnection, reloadDialplan, reloadMailboxes } from './reload.js';
 
 export interface UndoPlan {
   readonly folder: string;

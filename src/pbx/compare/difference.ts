@@ -1,7 +1,7 @@
 /** The two sides of a comparison of the PBX with vmgate, and what comes of it. */
 import type { Mailbox } from '../../call/line.js';
 import type { SetupSetting } from '../../call/voicemail-settings.js';
-import type { Voicemail } from '../voicemail.js';
+import type { Voicemail } from '../files/voicemail.js';
 import type { CallFile } from './call-files.js';
 
 export interface PbxState {

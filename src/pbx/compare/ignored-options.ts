@@ -1,10 +1,10 @@
 /** Finds the sign-ins whose options vmgate ignores, because it cannot tell them from a caller's text. */
 import { isApartFrom } from '../../ari/calling-line.js';
-import { type Bypass, placeOf } from '../bypasses.js';
 import type { AsteriskCli, Folders, LoadedDialplan, LoadedPriority } from '../console.js';
-import { isVmgates } from '../dialplan.js';
-import { howToGosub, realtimePriorities, scriptLines } from '../scripts.js';
-import { gosubFor, hasVariableOptions, isDirect, type SignIn, signInsIn } from '../sign-in-calls.js';
+import { isVmgates } from '../files/dialplan.js';
+import { gosubFor, hasVariableOptions, isDirect, type SignIn, signInsIn } from '../files/sign-in-calls.js';
+import { type Bypass, placeOf } from './bypasses.js';
+import { howToGosub, realtimePriorities, scriptLines } from './scripts.js';
 
 const IGNORED = 'so they are ignored and the PIN is asked for';
 

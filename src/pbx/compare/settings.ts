@@ -8,10 +8,10 @@ import {
   RECORDING_SETTINGS,
   type SetupSetting,
 } from '../../call/voicemail-settings.js';
-import { IMPOSSIBLE_LENGTH } from '../placeholder-pin.js';
-import { at } from '../remarks.js';
-import { gosubFor, isDirect, signInsIn } from '../sign-in-calls.js';
-import type { SiteMailbox } from '../voicemail.js';
+import { IMPOSSIBLE_LENGTH } from '../files/placeholder-pin.js';
+import { at } from '../files/remarks.js';
+import { gosubFor, isDirect, signInsIn } from '../files/sign-in-calls.js';
+import type { SiteMailbox } from '../files/voicemail.js';
 import type { Difference, PbxState, VmgateState, VmgateUser } from './difference.js';
 
 const LONGEST_PIN = 64;

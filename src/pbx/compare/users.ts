@@ -1,7 +1,7 @@
 import type { Mailbox } from '../../call/line.js';
-import type { Change, VmgateState } from '../compare/difference.js';
-import type { Remark } from '../remarks.js';
-import type { ConfigValues } from '../templates.js';
+import type { Remark } from '../files/remarks.js';
+import type { ConfigValues } from '../files/templates.js';
+import type { Change, VmgateState } from './difference.js';
 
 export interface ImportPreview {
   /** As sentences, such as "12 users will be added." Empty if nothing would change. */

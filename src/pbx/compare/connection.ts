@@ -3,7 +3,8 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { AriServer } from '../../ari/transport.js';
 import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
-import { isTrue, valueIn } from '../ini.js';
+import { isTrue, valueIn } from '../files/ini.js';
+import { dialplanValues, renderConfig } from '../files/shipped-config.js';
 import {
   ARI_MODULES,
   DROP_IN_MODULES,
@@ -12,7 +13,6 @@ import {
   SPEECH_MODULES,
   WEBSOCKET_CLIENT,
 } from '../modules.js';
-import { dialplanValues, renderConfig } from '../shipped-config.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
 export interface AriConnection {

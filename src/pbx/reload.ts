@@ -1,7 +1,7 @@
 import { utimesSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { type AsteriskCli, runningModules } from '../console.js';
-import { isVoicemailModule, POSTGRES_DRIVER } from '../modules.js';
+import { type AsteriskCli, runningModules } from './console.js';
+import { isVoicemailModule, POSTGRES_DRIVER } from './modules.js';
 
 const RELOADED_FOR: Readonly<Record<string, RegExp>> = {
   http: /^http/,

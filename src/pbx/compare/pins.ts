@@ -1,12 +1,18 @@
 /** Plans what happens to the site's mailboxes: they stay where they are, and their PINs are taken out. */
 import { existsSync } from 'node:fs';
-import { Ini, type IniEntry } from '../ini.js';
+import { Ini, type IniEntry } from '../files/ini.js';
+import {
+  IMPOSSIBLE_LENGTH,
+  isPlaceholder,
+  refusesEveryPin,
+  UNDIALLABLE,
+  unguessable,
+} from '../files/placeholder-pin.js';
+import { isVmgateMapping, ownMailboxTable } from '../files/realtime.js';
+import { renderConfig } from '../files/shipped-config.js';
+import type { ConfigValues } from '../files/templates.js';
+import type { SiteMailbox } from '../files/voicemail.js';
 import { POSTGRES_DRIVER } from '../modules.js';
-import { IMPOSSIBLE_LENGTH, isPlaceholder, refusesEveryPin, UNDIALLABLE, unguessable } from '../placeholder-pin.js';
-import { isVmgateMapping, ownMailboxTable } from '../realtime.js';
-import { renderConfig } from '../shipped-config.js';
-import type { ConfigValues } from '../templates.js';
-import type { SiteMailbox } from '../voicemail.js';
 import { include, readIni, type Site, setGeneral } from './site.js';
 
 /** Replaces every PIN that is written for these mailboxes, in use or stale. */

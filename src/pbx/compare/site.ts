@@ -9,11 +9,11 @@ import {
   loadedDialplan,
   runningModules,
 } from '../console.js';
-import { Ini } from '../ini.js';
-import { type Mapping, readMappings } from '../realtime.js';
-import { noRemarks, type Remarks } from '../remarks.js';
-import { readVoicemail, type Voicemail } from '../voicemail.js';
-import { Draft, type Stage } from './draft.js';
+import { Draft, type Stage } from '../files/draft.js';
+import { Ini } from '../files/ini.js';
+import { type Mapping, readMappings } from '../files/realtime.js';
+import { noRemarks, type Remarks } from '../files/remarks.js';
+import { readVoicemail, type Voicemail } from '../files/voicemail.js';
 
 export interface Site {
   readonly asterisk: AsteriskCli;

@@ -1,19 +1,19 @@
 /** Works out all that adopting a site would change. It touches nothing. */
 import { nameOf } from '../../call/line.js';
-import type { Bypass } from '../bypasses.js';
-import { readCallFiles } from '../compare/call-files.js';
-import { changesIn, type Difference } from '../compare/difference.js';
-import { compareSettings } from '../compare/settings.js';
 import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes, whyNoVoicemail } from '../console.js';
-import { isVmgates } from '../dialplan.js';
-import { isDiallable } from '../placeholder-pin.js';
-import { howToBlank, howToExport, ownMailboxTable } from '../realtime.js';
-import { at, type Remark } from '../remarks.js';
-import { agiServers } from '../scripts.js';
-import type { SiteMailbox } from '../voicemail.js';
-import { type AriConnection, type ConnectionPlan, planConnection } from './plan-connection.js';
-import { planDialplan, type RequirePin } from './plan-dialplan.js';
-import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './plan-mailboxes.js';
+import { isVmgates } from '../files/dialplan.js';
+import { isDiallable } from '../files/placeholder-pin.js';
+import { howToBlank, howToExport, ownMailboxTable } from '../files/realtime.js';
+import { at, type Remark } from '../files/remarks.js';
+import type { SiteMailbox } from '../files/voicemail.js';
+import type { Bypass } from './bypasses.js';
+import { readCallFiles } from './call-files.js';
+import { type AriConnection, type ConnectionPlan, planConnection } from './connection.js';
+import { planDialplan, type RequirePin } from './dialplan.js';
+import { changesIn, type Difference } from './difference.js';
+import { hasVmgatesRealtime, planPins, planRealtime, whyNoRealtime } from './pins.js';
+import { agiServers } from './scripts.js';
+import { compareSettings } from './settings.js';
 import type { Site } from './site.js';
 import type { ImportPreview, Users } from './users.js';
 

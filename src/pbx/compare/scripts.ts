@@ -1,9 +1,9 @@
 /** The dialplan that is not priorities: Lua, AGI scripts and realtime tables. */
 import { readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { appCallsIn } from './app-calls.js';
-import type { AsteriskCli, Folders, LoadedDialplan } from './console.js';
-import { isVmgates } from './dialplan.js';
+import type { AsteriskCli, Folders, LoadedDialplan } from '../console.js';
+import { appCallsIn } from '../files/app-calls.js';
+import { isVmgates } from '../files/dialplan.js';
 
 const MAX_SCRIPT_BYTES = 5_000_000;
 

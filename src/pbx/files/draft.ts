@@ -1,9 +1,9 @@
 /** Changes to Asterisk's files, held until they are written. Whatever is not changed keeps its bytes. */
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
-import type { IniEntry } from '../ini.js';
-import { editValue, type Splice } from '../ini-line.js';
-import { at, type Place } from '../remarks.js';
+import type { IniEntry } from './ini.js';
+import { editValue, type Splice } from './ini-line.js';
+import { at, type Place } from './remarks.js';
 
 /** The order in which changes take effect. No caller notices the first. */
 export const STAGES = ['connect', 'dialplan', 'mailboxes'] as const;

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 export type ConfigValues = Readonly<Record<string, string | number>>;
 
 /** A file or folder that ships with vmgate. */
-export const shipped = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+export const shipped = (path: string): string => fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 
 /** A shipped file, with each name in double braces filled in. */
 export function render(path: string, values: ConfigValues, quote: (value: string) => string = String): string {

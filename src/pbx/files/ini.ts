@@ -30,7 +30,7 @@ const MAX_LINE = 8190;
 const MAX_STATEMENTS = 500_000;
 const MAX_CHARACTERS = 200_000_000;
 
-export { isTrue } from '../call/voicemail-settings.js';
+export { isTrue } from '../../call/voicemail-settings.js';
 
 /** The first value that a section gives a name. */
 export const valueIn = (section: Section | undefined, name: string): string | undefined =>

@@ -1,7 +1,7 @@
 /** The mailboxes that `app_voicemail` loads from `voicemail.conf`, `users.conf` and each `secret.conf`. */
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { nameOf } from '../call/line.js';
+import { nameOf } from '../../call/line.js';
 import { Ini, type IniEntry, isTrue, type ReadText, type Section, valueIn } from './ini.js';
 import { isPlaceholder } from './placeholder-pin.js';
 import { at, noRemarks, type Place, type Remarks } from './remarks.js';

@@ -1,6 +1,6 @@
 /** The files of `asterisk-config`, filled in. */
 import { readdirSync } from 'node:fs';
-import { OUTAGE_WORDS, PROMPTS, type Prompt, type PromptSounds, soundOf } from '../call/prompts.js';
+import { OUTAGE_WORDS, PROMPTS, type Prompt, type PromptSounds, soundOf } from '../../call/prompts.js';
 import { type ConfigValues, render, shipped } from './templates.js';
 
 /** A bare semicolon would begin a comment. */

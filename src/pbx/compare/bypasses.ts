@@ -1,13 +1,13 @@
 /** Finds the ways into a mailbox that do not go through vmgate, and says what replaces each. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type AppCall, appCallsIn } from './app-calls.js';
-import type { AsteriskCli, Folders, LoadedDialplan, LoadedPriority } from './console.js';
-import { isVmgates } from './dialplan.js';
-import { Ini } from './ini.js';
-import { at } from './remarks.js';
+import type { AsteriskCli, Folders, LoadedDialplan, LoadedPriority } from '../console.js';
+import { type AppCall, appCallsIn } from '../files/app-calls.js';
+import { isVmgates } from '../files/dialplan.js';
+import { Ini } from '../files/ini.js';
+import { at } from '../files/remarks.js';
+import { contextFor, gosubFor, isDirect, signInsIn } from '../files/sign-in-calls.js';
 import { howToGosub, realtimePriorities, type ScriptLine, scriptLines } from './scripts.js';
-import { contextFor, gosubFor, isDirect, signInsIn } from './sign-in-calls.js';
 
 export interface Bypass {
   readonly where: string;

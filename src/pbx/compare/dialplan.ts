@@ -1,13 +1,13 @@
 /** Plans the rewriting of each `VoiceMailMain` and `VMAuthenticate` in `extensions.conf` and what it includes. */
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { type Bypass, findBypasses, indirectCalls } from '../bypasses.js';
-import { findIgnoredOptions } from '../compare/ignored-options.js';
-import { isVmgates, type Priority, prioritiesOf } from '../dialplan.js';
-import { type Splice, spliced } from '../ini-line.js';
+import { isVmgates, type Priority, prioritiesOf } from '../files/dialplan.js';
+import { type Splice, spliced } from '../files/ini-line.js';
+import { at } from '../files/remarks.js';
+import { isDirect, signInsIn, skipsPin, throughVmgate } from '../files/sign-in-calls.js';
 import { LINE_READER } from '../modules.js';
-import { at } from '../remarks.js';
-import { isDirect, signInsIn, skipsPin, throughVmgate } from '../sign-in-calls.js';
+import { type Bypass, findBypasses, indirectCalls } from './bypasses.js';
+import { findIgnoredOptions } from './ignored-options.js';
 import { include, type Site } from './site.js';
 
 /** Decides for a line with option `s`: true to ask for the PIN there from now on. */
