@@ -63,6 +63,7 @@ exten => h,1,Set(DB(test/left-door-\${CALLERID(num)})=yes)
 [scripted]
 exten => s,1,AGI(sign-in.sh)
  same => n,Playback(tt-weasels)
+exten => a,1,Playback(tt-monkeysintro)
 
 [outside]
 exten => _X.,1,Playback(tt-weasels)
@@ -99,6 +100,12 @@ async function guessThrice(phone) {
 }
 
 describe.concurrent('vmgate-voicemailmain', () => {
+  test('within a script, * returns to the script and opens nothing', async () => {
+    const phone = await pbx.dial('707', '101');
+    await phone.answer('password', '*');
+    expect(await phone.hearOneOf('tt-monkeysintro', 'vm-youhave', 'tt-weasels')).toBe('tt-weasels');
+  });
+
   test('afterwards the session ends, and the next priority runs with the site’s own arguments and the use of DB()', async () => {
     const phone = await pbx.dialWithPin('2002', '*12001', PIN);
     await phone.hear('vm-youhave');

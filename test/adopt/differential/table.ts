@@ -290,6 +290,12 @@ const WAYS_OUT = [
     { has: ['a'] },
   ),
   row(
+    'star in a greeting does nothing where there is no a',
+    'VoiceMailMain(7001@default)',
+    { ...leavesGreeting('*'), beep: ['#'], 'vm-opts': ['#'] },
+    opens('password'),
+  ),
+  row(
     '0 in a greeting reaches o of the exit context',
     'VoiceMailMain(7001@default)',
     leavesGreeting('0'),
