@@ -8,7 +8,7 @@ const shared = {
   maxConcurrency: 12,
   testTimeout: 120_000,
   hookTimeout: 120_000,
-  expect: { poll: { timeout: 20_000, interval: 25 } },
+  expect: { poll: { timeout: 20_000, interval: 50 } },
 };
 
 export default defineConfig({

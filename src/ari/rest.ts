@@ -137,7 +137,9 @@ export interface RestClient {
   release(): void;
 }
 
-export function loadRest(transport: Transport): Promise<RestClient> {
+export async function loadRest(transport: Transport): Promise<RestClient> {
+  // The library is slow to load, so it waits until there is an Asterisk that answers.
+  await transport.send('GET', '/ari/api-docs/resources.json');
   const swagger = load('swagger-client');
   swagger.SwaggerHttp.prototype.execute = execute;
   const name = `route-${++routesMade}`;

@@ -1,11 +1,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import { getPriority, setPriority } from 'node:os';
 import type { Heard, Recognition } from '../call/speech.js';
 import type { Request, Setup, WorkerReport } from './messages.js';
 
-/** Keyed sign-ins come first. */
-const NICENESS = 5;
 /** After this long without a word from the process its callers are asked for keys, and later it is replaced. */
 const SLOW_MS = 5000;
 const STUCK_MS = 60_000;
@@ -41,7 +38,6 @@ export class Worker {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
     this.child.on('error', () => {}).on('message', (report: WorkerReport) => this.receive(report));
-    if (this.child.pid) setPriority(this.child.pid, Math.min(getPriority() + NICENESS, 19));
     this.send({ is: 'set up', ...setup });
     this.ended = once(this.child, 'close')
       .then(

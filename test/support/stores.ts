@@ -127,7 +127,7 @@ export class Stores {
   async user(rule?, wanted?) {
     const { extension } = await this.newcomer(wanted);
     await this.sql('UPDATE vmgate.users SET needs_enrollment = false WHERE extension = $1', extension);
-    await this.setPin(extension, PIN);
+    await this.setFirst(extension, PIN, 'pin');
     if (rule) {
       const columns = Object.keys(rule);
       const places = columns.map((_, index) => `$${index + 2}`);
@@ -166,17 +166,23 @@ export class Stores {
       `UPDATE vmgate.users SET alias = 'user' || extension, ${assignments} WHERE extension = $1`,
       extension,
     );
-    await this.setPin(extension, PASSWORD, 'password');
+    await this.setFirst(extension, PASSWORD, 'password');
     return { extension, alias: `user${extension}`, id: (await this.account(extension)).id };
   }
 
-  async setPin(extension, pin, kind = 'pin') {
+  /** A new user's history is not worth a hash to search. */
+  private setFirst(extension, secret, kind) {
+    const hasher = Object.assign(Object.create(this.auth.hasher), { recognises: async () => false });
+    return this.setPin(extension, secret, kind, { ...this.auth, hasher });
+  }
+
+  async setPin(extension, pin, kind = 'pin', auth = this.auth) {
     const request = {
       account: await this.account(extension, kind),
       by: { administrator: { mustChange: false } },
       origin: PHONE,
     };
-    const outcome = await changeCredential(this.auth, request, pin);
+    const outcome = await changeCredential(auth, request, pin);
     if (outcome.is !== 'changed') throw new Error(`the test's PIN was refused: ${JSON.stringify(outcome)}`);
   }
 

@@ -4,6 +4,13 @@ import { LoadShedder } from '../../src/call/load-shedder.js';
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
 afterEach(() => void vi.useRealTimers());
 
+/** Promises settle before the clock moves, and again after. */
+async function aMillisecond() {
+  await null;
+  vi.advanceTimersByTime(1);
+  await null;
+}
+
 /**
  * Offers calls for 20 s, as the dialplan does: none while the node is full. Each stream is [milliseconds apart, caller
  * ID at a time]. `delay` is how slow Asterisk is, always or at a time.
@@ -13,7 +20,7 @@ async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
   const shedder = new LoadShedder({ ceiling, initial: 36 });
   const taken = streams.map(() => []);
   let full = false;
-  for (let now = 0; now < 20_000; now++, await vi.advanceTimersByTimeAsync(1)) {
+  for (let now = 0; now < 20_000; now++, await aMillisecond()) {
     if (now % 10 === 0) shedder.measure(typeof delay === 'number' ? delay : delay(now));
     if (full && now % 50 === 0) full = shedder.isFull();
     for (const [index, [gap, callerId]] of streams.entries()) {
