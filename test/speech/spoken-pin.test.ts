@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { samplesOfWav, wavOf } from '../../src/call/audio.js';
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { fetchSpeechFiles } from '../../src/speech/files.js';
-import { scratch, vmgate } from '../support/command.js';
+import { launch, scratch, vmgate } from '../support/command.js';
 import { noise, recording, spoken } from '../support/speech.js';
 import { Stack } from '../support/stack.js';
 import { fetching, PIN, times } from '../support/stores.js';
@@ -128,9 +128,13 @@ describe('the embedded recogniser', () => {
   test('"vmgate call" says a file', async () => {
     const file = join(scratch(), 'pin.wav');
     writeFileSync(file, wavOf(spoken(PIN), 44_100));
-    const args = ['call', '--from', await speaker(), '--say', file, '--wait', '20'];
-    const { stdout } = await vmgate(args, { SIP_PORT: stack.asterisk.sipPort });
-    expect(stdout).toMatch(/say your PIN.*\(speaks\).*For your messages/s);
+    const call = launch(['call', '--from', await speaker(), '--say', file], { SIP_PORT: stack.asterisk.sipPort });
+    try {
+      await expect.poll(() => call.stdout, { timeout: 60_000 }).toMatch(/say your PIN.*\(speaks\).*For your messages/s);
+    } finally {
+      call.child.stdin.end('q');
+      await call.exited;
+    }
   });
 
   test('nothing that was said is in a log, a store or the spool', async () => {

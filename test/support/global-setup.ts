@@ -23,8 +23,9 @@ function temporaryFolder() {
 async function makeTemplate(folder) {
   const home = await Home.open(folder);
   const { service, url } = await preparePostgres(home, fetching);
-  // Tests kill PostgreSQL, but not the machine.
-  appendFileSync(join(folder, 'postgres/data/postgresql.conf'), 'fsync = off\nshared_buffers = 32MB\n');
+  // Tests kill PostgreSQL, but not the machine. With mmap, a killed one leaves nothing outside its folder.
+  const settings = ['fsync = off', 'shared_buffers = 32MB', 'dynamic_shared_memory_type = mmap'];
+  appendFileSync(join(folder, 'postgres/data/postgresql.conf'), `${settings.join('\n')}\n`);
   await service.start();
   await migrate(url).finally(() => service.stop());
   home.close();
