@@ -5,6 +5,8 @@ import { globSync } from 'tinyglobby';
 import { BaseSequencer } from 'vitest/node';
 
 const ASTERISK_OR_BROWSER = /\b(findAsterisk|unpackAsterisk|startStandalone|findChromium)\b/;
+/** These need neither, but start server after server, or wait out a server's own timers. */
+const TOO_LONG = /^test\/(releases\/|branch\/|stores\/(sites|held-rows))/;
 
 function needsEither(file, seen = new Set()) {
   if (seen.has(file) || !file.startsWith('test/')) return false;
@@ -17,12 +19,11 @@ function needsEither(file, seen = new Set()) {
 }
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
-/** The checks against earlier releases are here too: they build those from git's history. */
-export const SLOW = files.filter((file) => needsEither(file) || file.startsWith('test/releases/'));
+export const SLOW = files.filter((file) => needsEither(file) || TOO_LONG.test(file));
 export const QUICK = files.filter((file) => !SLOW.includes(file));
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
-const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|held-rows|stores\/sites|notices/;
+const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
 
 export class LongestFirst extends BaseSequencer {
   async sort(specifications) {
