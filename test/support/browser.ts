@@ -7,22 +7,23 @@ import { libraryFolders } from '../../src/standalone/programs.js';
 
 const fetching = { progress: console.error };
 
+/** The headless shell is Chromium without its windows, which cost more CPU than the pages do. */
 export async function findChromium() {
-  const installed = findOnPath('chromium');
+  const installed = findOnPath('chromium-headless-shell') ?? findOnPath('chromium');
   if (installed) return { command: [installed] };
   const root = await unpack(
-    { name: 'chromium', packages: ['chromium', 'chromium-common', 'fonts-open-sans'] },
+    { name: 'chromium-headless', packages: ['chromium-headless-shell', 'chromium-common', 'fonts-open-sans'] },
     fetching,
   );
   const fonts = join(root, 'fonts.conf');
   if (!existsSync(fonts))
     writeFileSync(
       fonts,
-      `<fontconfig><dir>${root}/usr/share/fonts/truetype/open-sans</dir><cachedir>${root}/font-cache</cachedir></fontconfig>`,
+      '<fontconfig><dir prefix="relative">usr/share/fonts/truetype/open-sans</dir><cachedir prefix="xdg">vmgate/fonts</cachedir></fontconfig>',
     );
   const libraries = libraryFolders(root).flatMap((folder) => [folder, join(folder, 'pulseaudio')]);
   return {
-    command: [join(root, 'usr/lib/chromium/chromium')],
+    command: [join(root, 'usr/lib/chromium/chromium-headless-shell')],
     env: { LD_LIBRARY_PATH: libraries.join(':'), FONTCONFIG_FILE: fonts },
   };
 }
