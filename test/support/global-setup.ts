@@ -34,8 +34,9 @@ async function makeTemplate(folder) {
 export default async function setup() {
   const folder = mkdtempSync(join(temporaryFolder(), 'vmgate-'));
   chmodSync(folder, 0o711);
+  // Unlike a teardown, this also runs after Ctrl-C.
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   const template = join(folder, 'template');
   Object.assign(process.env, { TMPDIR: folder, VMGATE_TEST_TEMPLATE: template });
   await Promise.all([makeTemplate(template), findRedis(fetching)]);
-  return () => rmSync(folder, { recursive: true, force: true });
 }
