@@ -15,7 +15,7 @@ const MAY_IMPORT = {
   ldap: ['auth'],
   pbx: ['ari', 'call'],
   admin: ['auth', 'policy', 'postgres'],
-  bulk: [...BEHIND_THE_PAGES, 'postgres', 'pbx'],
+  bulk: [...BEHIND_THE_PAGES, 'call', 'postgres', 'pbx'],
   branch: [...BEHIND_THE_PAGES, 'postgres'],
   web: [...BEHIND_THE_PAGES, 'bulk', 'branch'],
   vmrest: BEHIND_THE_PAGES,

@@ -128,6 +128,7 @@ export interface UserMailbox {
 export function allMailboxes(database: Queryable): Promise<UserMailbox[]> {
   return database.query<UserMailbox>(
     `SELECT extension, mailbox_context AS context, mailbox_in_pbx AS "inPbx", mailbox_options AS options
-     FROM vmgate.users WHERE extension IS NOT NULL ORDER BY extension`,
+     FROM vmgate.users WHERE extension IS NOT NULL
+       AND NOT EXISTS (SELECT FROM vmgate._pbx_mailboxes WHERE user_id = id AND removed_at IS NOT NULL AND mailbox_in_pbx) ORDER BY extension`,
   );
 }

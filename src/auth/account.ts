@@ -67,7 +67,7 @@ export interface SiteSettings {
 
 /** Where a request came from, for the audit trail and the per-source limit. */
 export interface Origin {
-  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'link' | 'branch' | 'vmrest' | 'cli' | 'task';
+  readonly interface: 'phone' | 'visual' | 'web' | 'imap' | 'link' | 'branch' | 'vmrest' | 'cli' | 'task' | 'pbx';
   /** A calling number or network address; null when withheld. */
   readonly source: string | null;
   /** The alias of whoever is acting in the console. */

@@ -23,7 +23,12 @@ export interface Plan extends Place {
   readonly extension: string | null;
   readonly alias: string;
   /** For a new user, the further columns that only an insert sets. */
-  readonly creation: { template: string; mailbox_context?: string; needs_enrollment?: boolean } | null;
+  readonly creation: {
+    template: string;
+    mailbox_context?: string;
+    needs_enrollment?: boolean;
+    mailbox_in_pbx?: boolean;
+  } | null;
   /** Those that differ from the database's. */
   readonly columns: Partial<UserColumns>;
   /** Undefined when they stay as they are. */
@@ -128,7 +133,9 @@ function planRow(
         before,
         supplied,
         adopted: Boolean(adopted),
-        mustChange: adopted ? Boolean(fault) && !adopted.pinIsFixed : !permanent || Boolean(fault),
+        mustChange: adopted
+          ? (Boolean(fault) || supplied === after.extension) && !adopted.pinIsFixed
+          : !permanent || Boolean(fault),
       },
     ];
   };
@@ -141,7 +148,12 @@ function planRow(
     alias: after.alias,
     creation: user
       ? null
-      : { template, mailbox_context: record.context, needs_enrollment: adopted && Boolean(adopted.enrolls) },
+      : {
+          template,
+          mailbox_context: record.context,
+          needs_enrollment: adopted && Boolean(adopted.enrolls),
+          mailbox_in_pbx: adopted?.inPbx,
+        },
     columns,
     alternates: alternates.join() === (user?.alternates ?? []).toSorted().join() ? undefined : alternates,
     fixesPin: !user && Boolean(adopted?.pinIsFixed),

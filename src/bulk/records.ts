@@ -22,7 +22,7 @@ export interface ImportedUser extends Place {
   /** The PIN comes from another product, where it is in use, so it is taken however weak it is. */
   readonly pinInUse?: boolean;
   /** A mailbox already in use on Asterisk: it keeps its greetings, and its PIN however weak that is. */
-  readonly adopted?: { readonly pinIsFixed: boolean; readonly enrolls?: boolean };
+  readonly adopted?: { readonly pinIsFixed: boolean; readonly enrolls?: boolean; readonly inPbx?: boolean };
 }
 
 export interface Reading {

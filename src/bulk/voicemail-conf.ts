@@ -1,8 +1,7 @@
 import { dirname } from 'node:path';
-import { isTrue } from '../pbx/files/ini.js';
 import { howToExport, ownMailboxTable, readMappings } from '../pbx/files/realtime.js';
 import { at } from '../pbx/files/remarks.js';
-import { describeShadow, isExample, optionOf, readVoicemail, type SiteMailbox } from '../pbx/files/voicemail.js';
+import { isUnused, readVoicemail, type SiteMailbox, whySkipped } from '../pbx/files/voicemail.js';
 import { readInput } from './input-file.js';
 import { recordOfMailbox } from './mailbox-record.js';
 import { BadRow, MAX_ROWS, type Reading, type Remark, tooManyRows, unlessBad } from './records.js';
@@ -16,10 +15,8 @@ export function readVoicemailConf(file: string, text: string, warnings: Remark[]
 
   const seen = new Map<string, SiteMailbox>();
   const records = mailboxes.flatMap((mailbox) => {
-    const { extension, context, password, options, shadowedBy } = mailbox;
-    const skipped = isExample(mailbox)
-      ? `mailbox ${extension}@${context} is the example in Asterisk's sample file, so it is skipped`
-      : shadowedBy && describeShadow(mailbox, shadowedBy);
+    const { extension, context, password } = mailbox;
+    const skipped = whySkipped(mailbox);
     if (skipped) {
       warnings.push({ file: mailbox.file, line: mailbox.line, message: skipped });
       return [];
@@ -35,10 +32,7 @@ export function readVoicemailConf(file: string, text: string, warnings: Remark[]
         throw new BadRow(
           `its PIN is kept in ${mailbox.secretFile}, which cannot be read; give Asterisk's spool folder with --spool`,
         );
-      // This is how app_voicemail marks a mailbox that has yet to be set up.
-      const enrolls =
-        password === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
-      return recordOfMailbox({ ...mailbox, password }, warnings, enrolls);
+      return recordOfMailbox({ ...mailbox, password }, warnings, isUnused(ini, mailbox, password));
     });
   });
 

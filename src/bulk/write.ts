@@ -1,5 +1,5 @@
 import { addAlternates, dropOtherAlternates } from '../admin/alternates.js';
-import { DataRefused } from '../auth/stores.js';
+import { DataRefused, RowHeld } from '../auth/stores.js';
 import { expectGrowth, type Queryable } from '../postgres/database.js';
 import type { Plan } from './plan.js';
 import type { Remark } from './records.js';
@@ -7,11 +7,11 @@ import type { Remark } from './records.js';
 const BATCH = 250;
 
 const INSERT_USERS = `
-  INSERT INTO vmgate.users (id, extension, alias, first_name, last_name, email, pager, mailbox_options, active, template, mailbox_context, needs_enrollment, voice_recognition)
+  INSERT INTO vmgate.users (id, extension, alias, first_name, last_name, email, pager, mailbox_options, active, template, mailbox_context, needs_enrollment, voice_recognition, mailbox_in_pbx)
   SELECT id, extension, alias, coalesce(first_name, ''), coalesce(last_name, ''), email, pager, coalesce(mailbox_options, ''),
-    coalesce(active, true), template, mailbox_context, needs_enrollment, voice_recognition
+    coalesce(active, true), template, mailbox_context, needs_enrollment, voice_recognition, coalesce(mailbox_in_pbx, false)
   FROM jsonb_to_recordset($1) AS r (id uuid, extension text, alias text, first_name text, last_name text, email text, pager text,
-    mailbox_options text, active boolean, template text, mailbox_context text, needs_enrollment boolean, voice_recognition boolean)`;
+    mailbox_options text, active boolean, template text, mailbox_context text, needs_enrollment boolean, voice_recognition boolean, mailbox_in_pbx boolean)`;
 
 const UPDATE_USERS = `
   UPDATE vmgate.users u SET (alias, first_name, last_name, email, pager, mailbox_options, voice_recognition) =
@@ -63,6 +63,21 @@ async function writeBatch(transaction: Queryable, plans: readonly Plan[]): Promi
   await send(STORE_SECRETS, secrets);
 }
 
+/** Does `work`, or else undoes it and resolves to why the database would not have it. */
+export async function unlessRefused(transaction: Queryable, work: () => Promise<unknown>): Promise<string | null> {
+  await transaction.query('SAVEPOINT batch');
+  try {
+    await work();
+    return null;
+  } catch (error) {
+    if (!(error instanceof DataRefused || error instanceof RowHeld)) throw error;
+    await transaction.query('ROLLBACK TO batch');
+    return error.message;
+  } finally {
+    await transaction.query('RELEASE batch').catch(() => {});
+  }
+}
+
 /** Writes the plans that the database accepts, and resolves to them. The others are added to `errors`. */
 export async function writePlans(
   transaction: Queryable,
@@ -70,19 +85,8 @@ export async function writePlans(
   errors: Remark[],
   onProgress: (done: number) => void,
 ): Promise<Plan[]> {
-  const refusalOf = async (some: readonly Plan[]): Promise<string | null> => {
-    await transaction.query('SAVEPOINT batch');
-    try {
-      await writeBatch(transaction, some);
-      return null;
-    } catch (error) {
-      if (!(error instanceof DataRefused)) throw error;
-      await transaction.query('ROLLBACK TO batch');
-      return error.message;
-    } finally {
-      await transaction.query('RELEASE batch').catch(() => {});
-    }
-  };
+  const refusalOf = (some: readonly Plan[]): Promise<string | null> =>
+    unlessRefused(transaction, () => writeBatch(transaction, some));
 
   await expectGrowth(transaction);
   const written: Plan[] = [];

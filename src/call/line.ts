@@ -13,6 +13,9 @@ export interface Mailbox {
 
 export const nameOf = ({ extension, context }: Mailbox): string => `${extension}@${context}`;
 
+/** Asterisk finds a mailbox in any letter case. */
+export const keyOf = (mailbox: Mailbox): string => nameOf(mailbox).toLowerCase();
+
 /** Lasts until the call ends, unless it is kept. */
 export interface Recording {
   readonly name: string;

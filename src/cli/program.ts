@@ -86,6 +86,14 @@ function addPbxCommands(program: Command): void {
     .action(lazy(() => import('./commands/adopt.js'), 'adopt'));
   command(
     program,
+    'follow',
+    "keep vmgate in step with the mailboxes and dialplan in an adopted Asterisk's own files, until stopped",
+    'vmgate follow',
+  )
+    .argument('[folder]', "Asterisk's configuration folder", '/etc/asterisk')
+    .action(lazy(() => import('./commands/follow.js'), 'follow'));
+  command(
+    program,
     'asterisk-config',
     'write the files that an existing Asterisk includes, and let it read the mailboxes',
     'vmgate asterisk-config /etc/asterisk --sounds /usr/share/asterisk/sounds',

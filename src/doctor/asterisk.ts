@@ -2,25 +2,18 @@ import type { UserMailbox } from '../admin/users.js';
 import { inspect, type Probe } from '../ari/inspection.js';
 import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';
-import { findBypasses } from '../pbx/compare/bypasses.js';
-import type { VmgateState } from '../pbx/compare/difference.js';
-import { findIgnoredOptions } from '../pbx/compare/ignored-options.js';
+import { compare } from '../pbx/compare/compare.js';
+import { pbxName, type Site } from '../pbx/compare/site.js';
+import type { Users } from '../pbx/compare/users.js';
 import { whyNoVoicemail } from '../pbx/console.js';
 import { isVmgateMapping } from '../pbx/files/realtime.js';
-import {
-  DROP_IN_MODULES,
-  isVoicemailModule,
-  LINE_READER,
-  LOGIN_MODULES,
-  POSTGRES_DRIVER,
-  SPEECH_MODULES,
-} from '../pbx/modules.js';
+import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
 import { checkSounds } from '../pbx/sounds.js';
 import { SPEECH_CHECK } from '../server/speech.js';
+import { findingsOn } from './comparison.js';
 import { type Finding, fault, good } from './finding.js';
-import { type LocalPbx, lookAtPbx } from './local-pbx.js';
+import { lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
-import { checkSettings } from './settings.js';
 
 /** No call works without these. */
 const VITAL_ARI_MODULES = [
@@ -34,7 +27,8 @@ export interface Expected {
   readonly replaced: PromptSounds;
   /** Null if the database could not be read. */
   readonly mailboxes: readonly UserMailbox[] | null;
-  readonly vmgate: VmgateState | null;
+  /** vmgate's side of a comparison with the PBX of this name. */
+  usersOf(pbx: string): Users | null;
   readonly allowExits: boolean;
   /** What a server with these settings answers to `challenge`; null if that is not known. */
   readonly check: { readonly challenge: string; readonly proof: string | null };
@@ -61,10 +55,12 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));
       if (isCurrent && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
-      if (pbx) findings.push(...(await checkBypasses(pbx)), ...(await checkOptions(pbx, running)));
-      else findings.push(unseen(ownsConfig, seen instanceof Error ? seen.message : ''));
-      findings.push(...(await checkMailboxes(probe, pbx, expected)));
-      if (pbx && expected.vmgate) findings.push(...checkSettings(pbx, expected.vmgate));
+      if (pbx) findings.push(...(await checkSite(probe, pbx, server, expected)));
+      else
+        findings.push(
+          unseen(ownsConfig, seen instanceof Error ? seen.message : ''),
+          ...(await checkMailboxes(probe, null, expected)),
+        );
     });
   } catch (error) {
     const refused = error instanceof AriError && error.status === 401;
@@ -76,10 +72,10 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
   return findings;
 }
 
-const callsDropIn = ({ dialplan }: LocalPbx): boolean =>
-  dialplan.priorities.some(({ call }) => /\bvmgate-(voicemailmain|authenticate)\b/.test(call));
+const callsDropIn = ({ loaded }: Site): boolean =>
+  loaded.priorities.some(({ call }) => /\bvmgate-(voicemailmain|authenticate)\b/.test(call));
 
-function checkModules(running: readonly string[], pbx: LocalPbx | null, ownsConfig: boolean): Finding {
+function checkModules(running: readonly string[], pbx: Site | null, ownsConfig: boolean): Finding {
   const needed = [
     ...VITAL_ARI_MODULES,
     ...LOGIN_MODULES,
@@ -182,26 +178,26 @@ async function checkHandOver(probe: Probe, { mailboxes }: Expected): Promise<Fin
   return [fault('hand-over', `${rehearsal.cause}, so nobody can sign in`, fix)];
 }
 
-async function checkOptions(pbx: LocalPbx, running: readonly string[]): Promise<Finding[]> {
-  const lines = await findIgnoredOptions({
-    ...pbx,
-    canReadLines: running.includes(LINE_READER),
-    isHandled: () => false,
-  });
-  return lines.map(({ where, what, fix }) => fault('options', `${where}: ${what}`, fix));
+async function checkSite(probe: Probe, site: Site, ari: AriServer, expected: Expected): Promise<Finding[]> {
+  const { app, replaced } = expected;
+  const users = expected.usersOf(pbxName(site.folders.config));
+  const choices = { requirePin: async () => true, givesPins: false };
+  const connection = { ari, app, replaced, listens: false };
+  const comparison = await compare(site, (await users?.state()) ?? NOTHING_KNOWN, users, connection, choices);
+  const orGood = (findings: Finding[], check: string, detail: string): Finding[] =>
+    findings.length > 0 ? findings : [good(check, detail)];
+  const inFiles = findingsOn(comparison, 'mailboxes');
+  const inAsterisk = await checkMailboxes(probe, comparison, expected);
+  return [
+    ...orGood(findingsOn(comparison, 'bypasses'), 'bypasses', 'every sign-in in the dialplan goes through vmgate'),
+    ...findingsOn(comparison, 'options'),
+    ...inFiles,
+    ...inAsterisk.filter(({ check, ok }) => inFiles.length === 0 || check !== 'mailboxes' || !ok),
+    ...orGood(findingsOn(comparison, 'voicemail'), 'voicemail', "vmgate keeps each of Asterisk's sign-in settings"),
+  ];
 }
 
-async function checkBypasses({ asterisk, dialplan, folders }: LocalPbx): Promise<Finding[]> {
-  const bypasses = await findBypasses(asterisk, dialplan, folders);
-  if (bypasses.length === 0) return [good('bypasses', 'every sign-in in the dialplan goes through vmgate')];
-  return bypasses.map(({ where, what, fix }) =>
-    fault(
-      'bypasses',
-      `${where}: ${what}`,
-      /\.conf:\d+\)$/.test(where) && fix.startsWith('Write') ? `Run "vmgate adopt". Or by hand: ${fix}` : fix,
-    ),
-  );
-}
+const NOTHING_KNOWN = { users: [], pinRules: [], isAdopted: false, optionS: null, comparedAt: null };
 
 /** In a container of its own, an Asterisk that vmgate configured has nothing to hide. Any other may have. */
 function unseen(ownsConfig: boolean, cause: string): Finding {

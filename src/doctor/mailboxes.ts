@@ -1,32 +1,37 @@
-/** Holds Asterisk's mailboxes against vmgate's users, and looks for what is left open in them. */
+/** Asks the running Asterisk about its mailboxes, which may not be as its files have them, and looks for what they leave open. */
 import type { UserMailbox } from '../admin/users.js';
 import type { Probe } from '../ari/inspection.js';
-import { type Mailbox, nameOf } from '../call/line.js';
+import { keyOf, type Mailbox, nameOf } from '../call/line.js';
+import type { Comparison } from '../pbx/compare/compare.js';
+import { listOf } from '../pbx/compare/difference.js';
+import type { Site } from '../pbx/compare/site.js';
 import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes } from '../pbx/console.js';
 import { isTrue } from '../pbx/files/ini.js';
-import { isDiallable, refusesEveryPin } from '../pbx/files/placeholder-pin.js';
+import { isDiallable, isPlaceholder, refusesEveryPin } from '../pbx/files/placeholder-pin.js';
 import { howToBlank, isVmgateMapping, ownMailboxTable } from '../pbx/files/realtime.js';
-import { isExample, type MailboxOption, optionOf, parseOptions } from '../pbx/files/voicemail.js';
+import { type MailboxOption, optionOf, parseOptions } from '../pbx/files/voicemail.js';
 import { type Finding, fault, good } from './finding.js';
-import type { LocalPbx } from './local-pbx.js';
 
-/** vmgate's own view gives all its mailboxes the same placeholder, so some of them are enough. */
+/** Asterisk takes a file, or vmgate's view, whole or not at all, so some of their mailboxes are enough. */
 const SAMPLE = 200;
 
 interface Defined extends Mailbox {
   readonly options: readonly MailboxOption[];
-  readonly isExample?: boolean;
+  /** The comparison speaks of these. */
+  readonly isInFiles?: boolean;
+  readonly password?: string | null;
 }
 
-const keyOf = (mailbox: Mailbox): string => nameOf(mailbox).toLowerCase();
-const listOf = (mailboxes: readonly Mailbox[]): string => mailboxes.map(nameOf).join(', ');
+const namesOf = (mailboxes: readonly Mailbox[]): string => listOf(mailboxes.map(nameOf));
+
+const sampleOf = <T>(all: readonly T[]): T[] => all.filter((_, index) => index % Math.ceil(all.length / SAMPLE) === 0);
 
 /** Those that the site defines itself: in its files, and in a table of its own. */
-async function definedBy(pbx: LocalPbx, users: readonly Mailbox[]): Promise<Defined[]> {
+async function definedBy(pbx: Site, users: readonly Mailbox[]): Promise<Defined[]> {
   const inFiles = pbx.voicemail.mailboxes
     .filter(({ shadowedBy }) => !shadowedBy)
-    .map((each) => ({ ...each, isExample: isExample(each) }));
-  const contexts = ['default', ...contextsNamedIn(pbx.dialplan), ...users.map(({ context }) => context)];
+    .map((each) => ({ ...each, isInFiles: true }));
+  const contexts = ['default', ...contextsNamedIn(pbx.loaded), ...users.map(({ context }) => context)];
   const rows = ownMailboxTable(pbx.mappings) ? await realtimeMailboxes(pbx.asterisk, contexts) : [];
   return [
     ...inFiles,
@@ -37,16 +42,22 @@ async function definedBy(pbx: LocalPbx, users: readonly Mailbox[]): Promise<Defi
 
 export async function checkMailboxes(
   probe: Probe,
-  pbx: LocalPbx | null,
+  comparison: Comparison | null,
   { mailboxes: users, allowExits }: { mailboxes: readonly UserMailbox[] | null; allowExits: boolean },
 ): Promise<Finding[]> {
+  const pbx = comparison?.site;
   const defined = pbx ? await definedBy(pbx, users ?? []) : [];
-  const definedKeys = new Set(defined.map(keyOf));
-  const others = (users ?? []).filter((user) => !definedKeys.has(keyOf(user)));
-  const offered = others.filter(({ inPbx }) => !inPbx && (pbx?.mappings.some(isVmgateMapping) ?? true));
-  const step = Math.ceil(offered.length / SAMPLE);
-  const unsampled = new Set(offered.filter((_, index) => index % step !== 0));
-  const tried: Mailbox[] = [...defined, ...others.filter((user) => !unsampled.has(user))];
+  const compared = comparison?.state.users.filter(({ inPbx }) => inPbx) ?? [];
+  const accountedFor = new Set([...defined, ...compared].map(keyOf));
+  const others = (users ?? []).filter((user) => !accountedFor.has(keyOf(user)));
+  const isOffered = ({ inPbx }: UserMailbox): boolean => !inPbx && (pbx?.mappings.some(isVmgateMapping) ?? true);
+  const offered = others.filter(isOffered);
+  const tried: Mailbox[] = [
+    ...sampleOf(defined.filter(({ isInFiles, password }) => isInFiles && isPlaceholder(password ?? ''))),
+    ...defined.filter(({ isInFiles }) => !isInFiles),
+    ...sampleOf(offered),
+    ...others.filter((user) => !isOffered(user)),
+  ];
 
   const [missing, diallable, changeable]: [Mailbox[], Mailbox[], Mailbox[]] = [[], [], []];
   for (const mailbox of tried) {
@@ -57,26 +68,26 @@ export async function checkMailboxes(
   }
   const refusesNewPins = pbx && refusesEveryPin(pbx.voicemail.ini);
   const userKeys = new Set(users?.map(keyOf));
-  const strangers = users ? defined.filter((each) => !each.isExample && !userKeys.has(keyOf(each))) : [];
+  const strangers = users ? defined.filter((each) => !each.isInFiles && !userKeys.has(keyOf(each))) : [];
   const table = pbx && ownMailboxTable(pbx.mappings);
-  const adopt = 'Run "vmgate adopt".';
+  const reload = 'Run "voicemail reload" at the Asterisk console, and "vmgate adopt" if that does not mend it.';
 
   const kinds: [readonly Mailbox[], string, string][] = [
     [
       missing,
       'Asterisk cannot find these mailboxes',
-      'Add each to voicemail.conf and run "vmgate adopt", or remove its user. If they come from vmgate\'s database, check res_pgsql.conf.',
+      'Add each to voicemail.conf and run "voicemail reload", or remove its user. If they come from vmgate\'s database, check res_pgsql.conf.',
     ],
     [
       diallable,
       'these mailboxes have a PIN in Asterisk that can be dialled, or none at all',
-      table ? `${adopt} For those in your table: ${howToBlank(table)}` : adopt,
+      table ? `For those in your table: ${howToBlank(table)}` : reload,
     ],
-    [refusesNewPins ? [] : changeable, 'option 0, 5 would write a plain PIN for these mailboxes', adopt],
-    [strangers, 'these mailboxes have no user in vmgate, so nobody can open them', adopt],
+    [refusesNewPins ? [] : changeable, 'option 0, 5 would write a plain PIN for these mailboxes', reload],
+    [strangers, 'these mailboxes have no user in vmgate, so nobody can open them', 'Import them.'],
   ];
   const faults = kinds.flatMap(([which, what, fix]) =>
-    which.length > 0 ? [fault('mailboxes', `${what}: ${listOf(which)}`, fix)] : [],
+    which.length > 0 ? [fault('mailboxes', `${what}: ${namesOf(which)}`, fix)] : [],
   );
   const fromVmgate = offered.map((user) => ({ ...user, options: parseOptions(user.options) }));
   return [
@@ -88,7 +99,7 @@ export async function checkMailboxes(
 }
 
 /** Whoever learns one PIN can place calls through these, at the site's expense. */
-function checkExits({ voicemail: { ini } }: LocalPbx, mailboxes: readonly Defined[], allowed: boolean): Finding[] {
+function checkExits({ voicemail: { ini } }: Site, mailboxes: readonly Defined[], allowed: boolean): Finding[] {
   // An empty dialout, callback or exitcontext does not turn off the one in [general].
   const contextFor = (name: string, { options }: Defined): string =>
     optionOf(ini, options, name) || optionOf(ini, [], name);
@@ -100,7 +111,7 @@ function checkExits({ voicemail: { ini } }: LocalPbx, mailboxes: readonly Define
   };
   const findings = Object.entries(exits).flatMap(([name, leadsTo]) => {
     const open = mailboxes.filter(leadsTo);
-    const which = open.length === mailboxes.length && open.length > 1 ? 'every mailbox' : listOf(open);
+    const which = open.length === mailboxes.length && open.length > 1 ? 'every mailbox' : namesOf(open);
     const detail = `${name} lets a caller out of ${which} into the context ${[...new Set(open.map(leadsTo))].join(', ')}`;
     const fix =
       'Remove the option from voicemail.conf, in [general] too. If the site means to have it, add --allow-exits.';

@@ -2,11 +2,13 @@
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { type Mailbox, nameOf } from '../call/line.js';
+import { keyOf, type Mailbox, nameOf } from '../call/line.js';
+import { isPlaceholder } from './files/placeholder-pin.js';
 
 /** Runs one command, and resolves to what it printed. */
 export type AsteriskCli = (command: string) => Promise<string>;
 
+const MOST_TRIED = 25;
 const DEADLINE_MS = 30_000;
 /** The longest path that a socket can have. Asterisk cuts a longer one short. */
 const MAX_SOCKET_PATH = 107;
@@ -108,13 +110,23 @@ export async function whyNoVoicemail(asterisk: AsteriskCli): Promise<string | nu
 }
 
 /** The numbered mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
-async function loadedMailboxes(asterisk: AsteriskCli): Promise<Mailbox[]> {
+export async function loadedMailboxes(asterisk: AsteriskCli): Promise<Mailbox[]> {
   const rows = (await asterisk('voicemail show users')).matchAll(/^(\S+) +(\d+) /gm);
   return [...rows].map(([, context = '', extension = '']) => ({ context, extension }));
 }
 
 /** Those of them that are in no file that can be read, such as the output of `#exec`. */
 export async function unwrittenMailboxes(asterisk: AsteriskCli, written: readonly Mailbox[]): Promise<Mailbox[]> {
-  const names = new Set(written.map((mailbox) => nameOf(mailbox).toLowerCase()));
-  return (await loadedMailboxes(asterisk)).filter((mailbox) => !names.has(nameOf(mailbox).toLowerCase()));
+  const keys = new Set(written.map(keyOf));
+  return (await loadedMailboxes(asterisk)).filter((mailbox) => !keys.has(keyOf(mailbox)));
+}
+
+/** The first of these that Asterisk does not have, or for which it has anything but a placeholder. Of many, some are tried. */
+export async function firstWithPin(asterisk: AsteriskCli, mailboxes: readonly Mailbox[]): Promise<Mailbox | undefined> {
+  const step = Math.ceil(mailboxes.length / MOST_TRIED);
+  for (const mailbox of mailboxes.filter((_, index) => (mailboxes.length - 1 - index) % step === 0)) {
+    const answer = await asterisk(`dialplan eval function VM_INFO(${nameOf(mailbox)},password)`);
+    if (!isPlaceholder(/^Result: (.*)$/m.exec(answer)?.[1] ?? '')) return mailbox;
+  }
+  return undefined;
 }

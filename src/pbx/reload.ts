@@ -1,6 +1,6 @@
-import { utimesSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type AsteriskCli, runningModules } from './console.js';
+import type { Disk } from './files/disk.js';
 import { isVoicemailModule, POSTGRES_DRIVER } from './modules.js';
 
 const RELOADED_FOR: Readonly<Record<string, RegExp>> = {
@@ -20,8 +20,8 @@ export async function reloadDialplan(asterisk: AsteriskCli): Promise<void> {
   await asterisk('module reload pbx_config.so');
 }
 
-export async function reloadMailboxes(asterisk: AsteriskCli, configFolder: string): Promise<void> {
-  // app_voicemail would take a change to a secret.conf alone for no change at all.
-  utimesSync(join(configFolder, 'voicemail.conf'), new Date(), new Date());
+/** Give `touch` if only a `secret.conf` may have changed, which `app_voicemail` would take for no change at all. */
+export async function reloadMailboxes(asterisk: AsteriskCli, touch?: { disk: Disk; folder: string }): Promise<void> {
+  touch?.disk.touch(join(touch.folder, 'voicemail.conf'));
   await asterisk(`module reload ${(await runningModules(asterisk)).find(isVoicemailModule)}`);
 }

@@ -105,7 +105,7 @@ test('options that cannot be seen in the text ask for the PIN, and adopt and doc
   ];
   const [faults, { stdout }] = await Promise.all([pbx.faults(), pbx.adopt(['--dry-run'])]);
   expect(faults).toEqual(named.map((line) => expect.stringMatching(line)));
-  for (const line of named) expect(stdout).toMatch(line);
+  for (const line of named) expect(stdout.replaceAll('\n    ', ' ')).toMatch(line);
 });
 
 test('the doctor sees that a test call no longer reaches a mailbox', async () => {

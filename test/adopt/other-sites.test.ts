@@ -167,7 +167,7 @@ describe.concurrent('adopting', () => {
     });
     const original = pbx.snapshot();
     const refused = await pbx.adopt();
-    expect(refused.stderr).toMatch(/frontdesk is not a number.*--skip-bad-mailboxes/);
+    expect(refused.stderr).toMatch(/frontdesk@default: extension must be .* digits.*--skip-bad-mailboxes/);
     expect([refused.code, pbx.snapshot()]).toEqual([1, original]);
 
     const { code, stdout } = await pbx.adopt(['--yes', '--skip-bad-mailboxes']);
@@ -184,13 +184,14 @@ describe.concurrent('adopting', () => {
     const faults = await pbx.faults();
     expect(faults).toEqual(
       [
-        /^bypasses: office,2,1 .*VoiceMailPlayMsg/,
+        /^bypasses: .*extensions.conf:\d+: VoiceMailPlayMsg/,
         /^bypasses: office,4,1 .*VMAuthenticate\(2001\)/,
         /^bypasses: office,5,1 .*a jump into vmgate-mailbox/,
         /^bypasses: .*open.sh:2/,
+        /^mailboxes: .*no user.*: 2004@default \|/,
+        /^mailboxes: .*frontdesk@default: extension must be/,
+        /^mailboxes: .*have no PIN.*: 2004@default \|/,
         /^mailboxes: Asterisk cannot find .*: 2009@default \|/,
-        /^mailboxes: .*can be dialled.*: frontdesk@default, 2004@default \|/,
-        /^mailboxes: .*no user.*: frontdesk@default, 2004@default \|/,
         /^exits: dialout .*every mailbox into the context outside/,
         /^exits: callback .* 2002@default into the context back/,
         /^exits: operator.* 2003@default into the context out/,

@@ -2,8 +2,6 @@
 import { mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { carryOver, loadVmgateState } from '../../src/bulk/carry-over.js';
-import { Database } from '../../src/postgres/database.js';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { voice } from '../support/ear.js';
 import { PIN, WRONG_PIN } from '../support/stores.js';
@@ -183,24 +181,4 @@ test('adopt and doctor name the same things, and adopt carries over what has cha
   expect(again.stdout).toMatch(/will be carried over:\n.*minpassword is 8/);
   expect(again.stdout).not.toContain('wake-up');
   expect(await minLength()).toBe(8);
-});
-
-test('what was carried over can be taken back, and a rule that has been raised meanwhile is not lowered', async () => {
-  const database = new Database(pbx.env.DATABASE_URL, 20_000);
-  const state = async () => {
-    const { pinRules, users } = await loadVmgateState(database);
-    return { ...pinRules[0], ...users.find(({ extension }) => extension === '2003') };
-  };
-  const before = await state();
-  const takeBack = await carryOver(database, { interface: 'cli', source: null }, [
-    { is: 'raise-min-length', rule: 'default_pin', to: 12 },
-    { is: 'raise-min-length', rule: 'default_pin', to: 10 },
-    { is: 'fix-pin', extension: '2003' },
-    { is: 'set-option', extension: '2003', name: 'forcename', value: false },
-    { is: 'set-option', extension: '2003', name: 'forcegreetings', value: null },
-  ]);
-  expect(await state()).toMatchObject({ minLength: 12, cannotChangePin: true, options: 'forcename=no' });
-  await takeBack();
-  expect(await state()).toEqual(before);
-  await database.close();
 });

@@ -16,9 +16,10 @@ import { freePort } from '../../src/standalone/ports.js';
 import { run, withArguments } from '../../src/standalone/program.js';
 import { unpackAsterisk } from '../../src/standalone/programs.js';
 import { Service } from '../../src/standalone/service.js';
-import { scratch } from './command.js';
+import { launch, scratch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, Stores } from './stores.js';
+import { until } from './until.js';
 
 /**
  * Somebody's PBX: the configuration that Debian's package installs, moved to a folder of its own and to free ports on
@@ -97,6 +98,18 @@ export class DebianPbx extends Stores {
   read = (name) => readFileSync(this.path(name), 'utf8');
   cli = (command) => run(withArguments(this.program, '-rx', command));
   adopt = (flags = ['--yes'], options?) => this.command(['adopt', this.config, ...flags], options);
+
+  /** Runs `vmgate follow` as a process of its own. */
+  launchFollower() {
+    const follower = launch(['follow', this.config], this.env);
+    const kill = (signal = 'SIGKILL') => {
+      follower.child.kill(signal);
+      return follower.exited;
+    };
+    this.cleanups.push(kill);
+    const logged = (text) => until(() => follower.stdout.includes(text), `the follower to log "${text}"`);
+    return Object.assign(follower, { kill, logged });
+  }
 
   append(name, text) {
     mkdirSync(dirname(this.path(name)), { recursive: true });

@@ -16,17 +16,16 @@ const RULES = [
 ];
 
 /** Each difference: its change if it is carried over, and otherwise its words. */
-function compare(general, { mailbox = '739154,Sam', user = {}, callFiles = [], isFreePbx = false } = {}) {
+function compare(general, { callFiles = [], isFreePbx = false } = {}) {
   const voicemail = readVoicemail(
     '/nowhere/voicemail.conf',
-    () => `[general]\n${general}\n[Sales]\n2001 => ${mailbox}`,
+    () => `[general]\n${general}\n[Sales]\n2001 => 739154,Sam`,
   );
-  const users = [{ extension: '2001', context: 'sales', options: '', cannotChangePin: false, ...user }];
-  return compareSettings({ voicemail, callFiles, isFreePbx }, { pinRules: RULES, users }).map(
+  return compareSettings({ voicemail, callFiles, isFreePbx }, { pinRules: RULES }).map(
     ({ where, what, change, fix }) => change ?? `${where}: ${what} | ${fix}`,
   );
 }
-const raise = (rule, to) => ({ is: 'raise-min-length', rule, to });
+const raise = (rule, minLength) => ({ rule, minLength });
 
 test.each([
   ['minpassword = 4', []],
@@ -55,21 +54,6 @@ test.each(['externpass', 'externpassnotify', 'externpasscheck'])('%s is named, a
   expect(difference).toMatch(new RegExp(`voicemail.conf:2: .* ${name}: .* \\| .*remove the line`));
   expect([difference.includes('hunter2'), others]).toEqual([false, []]);
 });
-
-const option = (name, value) => ({ is: 'set-option', extension: '2001', name, value });
-test.each([
-  ['1,Sam,,,forcename=yes', {}, [option('forcename', true)]],
-  ['1,Sam,,,ForceName=on', { options: 'tz=eastern|forcename=yes' }, []],
-  ['1,Sam,,,forcegreetings=yes|forcegreetings=no', {}, [option('forcegreetings', false)]],
-  ['1,Sam', { options: 'forcename=no' }, [option('forcename', null)]],
-  ['1,Sam,,,forcename=yes', { context: 'default' }, []],
-  ['-739154,Sam', {}, [{ is: 'fix-pin', extension: '2001' }]],
-  ['-739154,Sam', { cannotChangePin: true }, []],
-  ['-managed-by-vmgate,Sam', {}, []],
-  ['1,Sam\n2001 => -2,Shadowed,,,forcename=yes', {}, []],
-])('the mailbox %j, with a user who has %j', (mailbox, user, differences) =>
-  expect(compare('', { mailbox, user })).toEqual(differences),
-);
 
 test.each([
   ['Application: VoiceMailMain\nData: 2001@sales', /vmgate-voicemailmain,.*2001@sales/],

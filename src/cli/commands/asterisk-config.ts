@@ -1,8 +1,9 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Keyring } from '../../auth/secrets/keyring.js';
-import { copyPrompts } from '../../pbx/files/disk.js';
+import { Disk } from '../../pbx/files/disk.js';
 import { Ini } from '../../pbx/files/ini.js';
+import { copyPrompts } from '../../pbx/files/prompt-files.js';
 import { databaseValues, dialplanValues, renderConfigs } from '../../pbx/files/shipped-config.js';
 import {
   ASTERISK_ROLE,
@@ -53,7 +54,8 @@ export async function asteriskConfig(folder: string, options: Options): Promise<
     console.log(`Wrote ${join(folder, name)}`);
   }
   if (options.sounds) {
-    copyPrompts(join(options.sounds, 'vmgate'));
+    mkdirSync(options.sounds, { recursive: true });
+    copyPrompts(new Disk(options.sounds), join(options.sounds, 'vmgate'));
     console.log(`Copied the prompts to ${join(options.sounds, 'vmgate')}`);
   }
 

@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { mailStatus } from '../../admin/notices.js';
+import { pbxStatuses } from '../../admin/pbxs.js';
+import { Hasher } from '../../auth/secrets/hasher.js';
 import { Keyring } from '../../auth/secrets/keyring.js';
-import { loadVmgateState } from '../../bulk/carry-over.js';
+import { PbxUsers } from '../../bulk/pbx/pbx-users.js';
 import { checkAsterisk } from '../../doctor/asterisk.js';
+import { checkFollowers } from '../../doctor/comparison.js';
 import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
@@ -14,6 +17,7 @@ import { environment } from '../../settings/environment.js';
 import { MAIL } from '../../settings/mail.js';
 import { readSettings, type Settings, SettingsError } from '../../settings/settings.js';
 import { type JsonOption, print, printable } from '../output.js';
+import { COMMAND_LINE } from '../stores.js';
 
 const DEADLINE_MS = 5000;
 
@@ -45,8 +49,10 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
   const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
-  const vmgate = database && stored?.mailboxes ? await loadVmgateState(database) : null;
-  await database?.close();
+  const followers = database && stored?.mailboxes ? await pbxStatuses(database) : [];
+  const hasher = keyring && new Hasher(keyring);
+  const usersOf = (pbx: string): PbxUsers | null =>
+    database && stored?.mailboxes ? new PbxUsers(database, COMMAND_LINE, { pbx, hasher }) : null;
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
   const aliases = stored?.directoryAliases ?? [];
@@ -59,12 +65,14 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
       app: ari?.ARI_APP ?? '',
       replaced: ari?.PROMPT_SOUNDS ?? {},
       mailboxes: stored?.mailboxes ?? null,
-      vmgate,
+      usersOf,
       check: { challenge, proof },
       allowExits: options.allowExits ?? false,
     };
     findings.push(...(await checkAsterisk(server, expected)));
   }
+  findings.push(...checkFollowers(followers, findings));
+  await database?.close();
 
   const line = ({ ok, check, detail, fix }: Finding): string =>
     `${ok ? 'ok   ' : 'FAULT'} ${check}: ${printable(detail)}${fix ? `\n      Fix: ${printable(fix)}` : ''}`;

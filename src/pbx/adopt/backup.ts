@@ -4,9 +4,20 @@
  *   FOLDER.vmgate-backup/N/run.json        a `Run`, for run number N
  *   FOLDER.vmgate-backup/N/before/PATH     each file as it was; missing if there was none
  *   FOLDER.vmgate-backup/N/after/PATH      each file as the run left it
+ *   FOLDER.vmgate-backup/N/reassigned      the mailboxes that have changed hands since, a line each; missing if none has
  */
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
+import { backupFolderOf } from '../compare/site.js';
 import { type Draft, type Edit, STAGES } from '../files/draft.js';
 
 const VERSION = 1;
@@ -26,13 +37,9 @@ export class Backup {
     readonly run: Run,
   ) {}
 
-  static folderFor(configFolder: string): string {
-    return `${configFolder}.vmgate-backup`;
-  }
-
   /** Newest first. One that was cut short while it was being made has changed nothing, and is passed over. */
   static all(configFolder: string): Backup[] {
-    const root = Backup.folderFor(configFolder);
+    const root = backupFolderOf(configFolder);
     return runNumbers(root)
       .map((number) => join(root, String(number)))
       .filter((path) => existsSync(join(path, 'run.json')))
@@ -40,7 +47,7 @@ export class Backup {
   }
 
   static make(configFolder: string, draft: Draft, made: Pick<Run, 'promptFolder' | 'recordingFolder'>): Backup {
-    const root = Backup.folderFor(configFolder);
+    const root = backupFolderOf(configFolder);
     const path = join(root, String((runNumbers(root)[0] ?? 0) + 1));
     const keep = (name: string, bytes: Buffer | string): void => {
       mkdirSync(dirname(join(path, name)), { recursive: true, mode: 0o700 });
@@ -59,6 +66,16 @@ export class Backup {
   copyOf(when: 'before' | 'after', file: string): Buffer | null {
     const copy = join(this.path, when, file);
     return existsSync(copy) ? readFileSync(copy) : null;
+  }
+
+  /** As `keyOf` gives them. The PINs that it has for these are not their present holders'. */
+  get reassigned(): string[] {
+    const file = join(this.path, 'reassigned');
+    return existsSync(file) ? readFileSync(file, 'utf8').split('\n').filter(Boolean) : [];
+  }
+
+  noteReassigned(keys: readonly string[]): void {
+    appendFileSync(join(this.path, 'reassigned'), `\n${keys.join('\n')}\n`, { mode: 0o600, flush: true });
   }
 
   remove(): void {

@@ -4,13 +4,11 @@ import { basename } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { inspect, type Probe } from '../../ari/inspection.js';
 import { nameOf } from '../../call/line.js';
-import type { AdoptionPlan } from '../compare/compare.js';
-import type { Users } from '../compare/users.js';
-import { loadedDialplan } from '../console.js';
+import { firstWithPin, loadedDialplan } from '../console.js';
 import { isVmgates } from '../files/dialplan.js';
-import { isPlaceholder } from '../files/placeholder-pin.js';
 import { isDirect, signInsIn } from '../files/sign-in-calls.js';
 import { checkSounds } from '../sounds.js';
+import type { Adopter, AdoptionPlan } from './plan.js';
 
 const SERVER_WAIT_MS = 12_000;
 const RETRY_MS = 500;
@@ -25,7 +23,7 @@ function withProbe(plan: AdoptionPlan, work: (probe: Probe) => Promise<void>): P
 }
 
 /** ARI answers, the server is there with the same stores, the prompts play, a name can be recorded, and a mailbox opens. */
-export async function proveConnection(plan: AdoptionPlan, users: Users, signal: AbortSignal): Promise<void> {
+export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<void> {
   const { ari, app, replaced } = plan.connection;
   await inspect(ari, async () => {}).catch((error: Error) => {
     throw new Error(
@@ -52,7 +50,7 @@ export async function proveConnection(plan: AdoptionPlan, users: Users, signal: 
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);
     const fault = await probe.tryRecording();
     if (fault) throw new Error(`Asterisk cannot record in ${plan.site.folders.spool}/recording: ${fault}`);
-    const rehearsal = await probe.rehearse([...plan.mailboxes, ...(await users.mailboxes())]);
+    const rehearsal = await probe.rehearse([...plan.site.voicemail.mailboxes, ...plan.state.users]);
     if (rehearsal.is === 'failed') throw new Error(`${rehearsal.cause}. Asterisk's log says why`);
   });
 }
@@ -68,13 +66,10 @@ export async function proveDialplan({ site }: AdoptionPlan): Promise<void> {
     );
 }
 
-export function proveMailboxes(plan: AdoptionPlan): Promise<void> {
-  return withProbe(plan, async (probe) => {
-    for (const mailbox of plan.mailboxes) {
-      if (!isPlaceholder(await probe.evaluate(`VM_INFO(${nameOf(mailbox)},password)`)))
-        throw new Error(
-          `Asterisk did not take the new voicemail.conf: it has lost ${nameOf(mailbox)}, or still has its PIN`,
-        );
-    }
-  });
+export async function proveMailboxes({ site, users }: AdoptionPlan): Promise<void> {
+  const mailbox = await firstWithPin(site.asterisk, users.blanked);
+  if (mailbox)
+    throw new Error(
+      `Asterisk did not take the new voicemail.conf: it has lost ${nameOf(mailbox)}, or still has its PIN`,
+    );
 }

@@ -4,10 +4,10 @@ import { basename, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
 import { type AsteriskCli, loadedDialplan } from '../console.js';
 import { isVmgates, type Priority, prioritiesOf } from '../files/dialplan.js';
-import { putFile } from '../files/disk.js';
+import { Disk } from '../files/disk.js';
 import { Draft, decodeExactly, type Edit, sectionsOf } from '../files/draft.js';
 import { Ini } from '../files/ini.js';
-import { isPlaceholder } from '../files/placeholder-pin.js';
+import { isPlaceholder, PLACEHOLDER } from '../files/placeholder-pin.js';
 import { at } from '../files/remarks.js';
 import { withoutVmgate } from '../files/sign-in-calls.js';
 import { readVoicemail } from '../files/voicemail.js';
@@ -32,11 +32,14 @@ export function planUndo(folder: string, backups: readonly Backup[], written?: R
   const files = new Map<string, Buffer | null>();
   const edited = new Set<string>();
   for (const backup of backups) {
+    const { reassigned } = backup;
     for (const file of backup.run.files.filter((each) => written?.has(each) ?? true)) {
       const now = files.has(file) ? files.get(file) : existsSync(file) ? readFileSync(file) : null;
-      const edits = backup.run.edits.filter((edit) => edit.file === file);
+      const made = backup.run.edits.filter((edit) => edit.file === file);
+      const edits = made.filter((edit) => !reassigned.some((key) => holdsPinOf(edit, key)));
       const left = written?.get(file) ?? backup.copyOf('after', file);
-      if (edits.length === 0 || (now && left?.equals(now))) files.set(file, backup.copyOf('before', file));
+      if (made.length === 0 || (now && left?.equals(now) && edits.length === made.length))
+        files.set(file, backup.copyOf('before', file));
       else if (now) {
         files.set(file, revertLines(now, edits));
         edited.add(file);
@@ -47,6 +50,15 @@ export function planUndo(folder: string, backups: readonly Backup[], written?: R
   const notes = written ? [] : [...revertLaterCalls(folder, files), ...mailboxesLeftShut(folder, files)];
   const staysAdopted = prioritiesIn(folder, new Draft(files)).some(({ call }) => withoutVmgate(call).length > 0);
   return { folder, backups, files, edited, notes, staysAdopted };
+}
+
+/** A section of `users.conf` does not say which context it is in. */
+function holdsPinOf({ pin, file, section, after }: Edit, key: string): boolean {
+  const [extension, context] = key.split('@');
+  if (!pin) return false;
+  if (file.toLowerCase().endsWith(`/${context}/${extension}/secret.conf`)) return true;
+  const setting = settingOf(after).toLowerCase();
+  return setting === 'vmsecret' ? section === extension : section === context && setting === extension;
 }
 
 const prioritiesIn = (folder: string, draft: Draft): Priority[] =>
@@ -90,7 +102,7 @@ function revertLines(bytes: Buffer, edits: readonly Edit[]): Buffer {
     const candidates = (bySetting.get(settingOf(after)) ?? []).filter((index) => !taken.has(index));
     const isSame = (index: number): boolean => plain(lines[index] ?? '') === plain(after);
     const inSection = candidates.filter((index) => sections[index] === section);
-    const hasPlaceholder = (index: number): boolean => Boolean(pin && lines[index]?.includes(pin.is));
+    const hasPlaceholder = (index: number): boolean => Boolean(pin && PLACEHOLDER.test(lines[index] ?? ''));
     const isCall = stage === 'dialplan' && before !== null;
     // Twins may have differed by option s. If one has gone, nothing says which, and they are left to `revertLaterCalls`.
     const twins = (): number =>
@@ -103,7 +115,7 @@ function revertLines(bytes: Buffer, edits: readonly Edit[]): Buffer {
     const index = inSection.find(isSame) ?? inSection.find(hasPlaceholder) ?? elsewhere;
     if (index === undefined) continue;
     taken.add(index);
-    lines[index] = pin ? (lines[index]?.replace(pin.is, () => pin.was) ?? null) : before;
+    lines[index] = pin ? (lines[index]?.replace(PLACEHOLDER, () => pin.was) ?? null) : before;
   }
   return Buffer.from(lines.filter((line) => line !== null).join('\n'), encoding);
 }
@@ -136,8 +148,9 @@ function mailboxesLeftShut(folder: string, files: ReadonlyMap<string, Buffer | n
 export async function applyUndo(plan: UndoPlan, asterisk: AsteriskCli | null): Promise<void> {
   const { folder, backups, files } = plan;
   // Asterisk would refuse a file that includes one that has gone, so those go last.
-  for (const [file, bytes] of files) if (bytes) putFile(file, bytes);
-  for (const [file, bytes] of files) if (!bytes) putFile(file, null);
+  const disk = new Disk(folder);
+  for (const [file, bytes] of files) if (bytes) disk.put(file, bytes);
+  for (const [file, bytes] of files) if (!bytes) rmSync(file, { force: true });
   for (const { promptFolder, recordingFolder } of backups.map(({ run }) => run)) {
     if (promptFolder) rmSync(promptFolder, { recursive: true, force: true });
     if (recordingFolder && existsSync(recordingFolder) && readdirSync(recordingFolder).length === 0)
@@ -147,7 +160,7 @@ export async function applyUndo(plan: UndoPlan, asterisk: AsteriskCli | null): P
   const heldPins = backups.some(({ run }) =>
     run.edits.some(({ stage, file }) => stage === 'mailboxes' && files.has(file)),
   );
-  if (heldPins) await reloadMailboxes(asterisk, folder);
+  if (heldPins) await reloadMailboxes(asterisk, { disk, folder });
   await reloadDialplan(asterisk);
   await reloadConnection(asterisk, [...files.keys()]);
   const { priorities } = await loadedDialplan(asterisk);

@@ -1,9 +1,10 @@
 /** Plans what lets vmgate and Asterisk reach each other. None of it changes a call. */
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { AriServer } from '../../ari/transport.js';
-import { PROMPT_AUDIO_FOLDER, type PromptSounds } from '../../call/prompts.js';
+import type { PromptSounds } from '../../call/prompts.js';
 import { isTrue, valueIn } from '../files/ini.js';
+import { hasCurrentPrompts } from '../files/prompt-files.js';
 import { dialplanValues, renderConfig } from '../files/shipped-config.js';
 import {
   ARI_MODULES,
@@ -62,16 +63,7 @@ export function planConnection(site: Site, connection: AriConnection): Connectio
   };
 }
 
-const hasCurrentPrompts = (folder: string): boolean =>
-  readdirSync(PROMPT_AUDIO_FOLDER, { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.wav'))
-    .every(
-      (name) =>
-        existsSync(join(folder, name)) &&
-        readFileSync(join(folder, name)).equals(readFileSync(join(PROMPT_AUDIO_FOLDER, name))),
-    );
-
-const ADVANCED_SETTINGS = "in FreePBX's Advanced Settings, apply the configuration, and run this again";
+const ADVANCED_SETTINGS = "in FreePBX's Advanced Settings, and apply the configuration";
 
 /** A server that is already on is left as it is. One that was off listens only where `ARI_URL` says. */
 function planHttp(site: Site, url: URL, obstacles: string[]): void {

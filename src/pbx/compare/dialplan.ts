@@ -1,4 +1,5 @@
 /** Plans the rewriting of each `VoiceMailMain` and `VMAuthenticate` in `extensions.conf` and what it includes. */
+
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { isVmgates, type Priority, prioritiesOf } from '../files/dialplan.js';
@@ -6,29 +7,28 @@ import { type Splice, spliced } from '../files/ini-line.js';
 import { at } from '../files/remarks.js';
 import { isDirect, signInsIn, skipsPin, throughVmgate } from '../files/sign-in-calls.js';
 import { LINE_READER } from '../modules.js';
-import { type Bypass, findBypasses, indirectCalls } from './bypasses.js';
+import { type Bypass, directCalls, findBypasses, indirectCalls, placeOf } from './bypasses.js';
+import type { Difference } from './difference.js';
 import { findIgnoredOptions } from './ignored-options.js';
-import { include, type Site } from './site.js';
+import { include, OVERRIDES, type Site } from './site.js';
 
 /** Decides for a line with option `s`: true to ask for the PIN there from now on. */
 export type RequirePin = (where: string, call: string) => Promise<boolean>;
 
-const OVERRIDES = 'vmgate-freepbx.conf';
 const OVERRIDES_HEADING = `; FreePBX's own extensions that open a mailbox, copied whole and sent through vmgate. These come first, so they win.
-; After FreePBX or its modules are updated, run "vmgate adopt" again.`;
+; "vmgate follow" keeps them up to date.`;
 
 const splicesFor = ({ call }: Priority, requirePin: boolean): Splice[] =>
   signInsIn(call).flatMap((each) => throughVmgate(each, requirePin && isDirect(each)));
 
 const keyOf = ({ context, extension }: Priority): string => `${context},${extension}`;
 
-/** What only the administrator can put right. */
-export interface LeftInDialplan {
-  readonly bypasses: Bypass[];
-  readonly ignoredOptions: Bypass[];
+export interface DialplanPlan {
+  readonly differences: readonly Difference[];
+  readonly needsReload: boolean;
 }
 
-export async function planDialplan(site: Site, requirePin: RequirePin): Promise<LeftInDialplan> {
+export async function planDialplan(site: Site, requirePin: RequirePin): Promise<DialplanPlan> {
   const { draft, extensions, isFreePbx } = site;
   const all = prioritiesOf(extensions).filter((priority) => !isVmgates(priority));
   const priorities = all.filter(({ entry }) => entry.file !== site.path(OVERRIDES));
@@ -50,12 +50,35 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
   const isHandled = (source: string): boolean => parsed.has(source.replace(/:\d+$/, ''));
   const { asterisk, loaded: dialplan, folders } = site;
   const canReadLines = existsSync(join(folders.modules, LINE_READER));
+  const loaded = dialplan.priorities.filter((each) => !isVmgates(each));
+  const running = loaded
+    .filter(({ source }) => isHandled(source))
+    .flatMap((each) => directCalls({ where: placeOf(each), call: each.call }));
+  const unloaded = priorities
+    .filter((each) => running.length === 0 && !isGenerated(each))
+    .flatMap(({ entry, call }) => directCalls({ where: at(entry), call }));
+  const copies = {
+    where: site.path(OVERRIDES),
+    what: "it is not a copy of FreePBX's extensions as they are now",
+    fix: 'It will be written again.',
+  };
+  const hasStaleCopies = running.length === 0 && draft.ownFiles.has(copies.where);
+  const bypasses = [
+    ...priorities.flatMap(({ entry, call }) => indirectCalls({ where: at(entry), call })),
+    ...(await findBypasses(asterisk, dialplan, folders, isHandled)),
+  ];
+  const ignored = await findIgnoredOptions({ asterisk, dialplan, folders, canReadLines, isHandled });
+  const as = (topic: Difference['topic'], is: Difference['is']) => (each: Bypass) => ({ ...each, topic, is });
   return {
-    bypasses: [
-      ...priorities.flatMap(({ entry, call }) => indirectCalls({ where: at(entry), call })),
-      ...(await findBypasses(asterisk, dialplan, folders, isHandled)),
+    needsReload: running.length > 0,
+    differences: [
+      ...[...running, ...unloaded]
+        .map((each) => ({ ...each, fix: 'It will go through vmgate.' }))
+        .map(as('bypasses', 'carried')),
+      ...(hasStaleCopies ? [copies] : []).map(as('bypasses', 'carried')),
+      ...bypasses.map(as('bypasses', 'named')),
+      ...ignored.map(as('options', 'named')),
     ],
-    ignoredOptions: await findIgnoredOptions({ asterisk, dialplan, folders, canReadLines, isHandled }),
   };
 }
 
@@ -87,7 +110,9 @@ async function planOverrides(
   for (const priority of generated.filter((each) => wanted.has(keyOf(each)))) {
     const { extension, number, label, call } = priority;
     const [kept, withPin] = [false, true].map((choice) => spliced(call, splicesFor(priority, choice)));
-    const copy = present.find((each) => keyOf(each) === keyOf(priority) && each.number === number);
+    // When a feature code is changed, its lines keep their context and their places.
+    const copies = present.filter((each) => each.context === priority.context && each.number === number);
+    const copy = copies.find((each) => each.extension === extension) ?? copies.find((each) => !wanted.has(keyOf(each)));
     const before = copy && spliced(copy.call, splicesFor(copy, false));
     const chosen = before === kept || before === withPin ? before : (await decide(priority)) ? withPin : kept;
     if (context !== priority.context) lines.push('', `[${priority.context}]`);

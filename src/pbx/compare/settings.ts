@@ -1,25 +1,27 @@
 /** Every setting of `app_voicemail`'s that bears on signing in or changing a PIN, and what becomes of it under vmgate. */
-import { nameOf } from '../../call/line.js';
-import {
-  isPlayable,
-  isTrue,
-  numberIn,
-  ownChoice,
-  RECORDING_SETTINGS,
-  type SetupSetting,
-} from '../../call/voicemail-settings.js';
+import { isPlayable, numberIn, RECORDING_SETTINGS } from '../../call/voicemail-settings.js';
 import { IMPOSSIBLE_LENGTH } from '../files/placeholder-pin.js';
 import { at } from '../files/remarks.js';
 import { gosubFor, isDirect, signInsIn } from '../files/sign-in-calls.js';
-import type { SiteMailbox } from '../files/voicemail.js';
-import type { Difference, PbxState, VmgateState, VmgateUser } from './difference.js';
+import type { Voicemail } from '../files/voicemail.js';
+import type { CallFile } from './call-files.js';
+import type { Difference } from './difference.js';
+import type { VmgateState } from './users.js';
 
 const LONGEST_PIN = 64;
 
-type Compare = (pbx: PbxState, vmgate: VmgateState, name: string) => Difference[];
+interface PbxState {
+  readonly voicemail: Voicemail;
+  readonly callFiles: readonly CallFile[];
+  readonly isFreePbx: boolean;
+}
+type Rules = Pick<VmgateState, 'pinRules'>;
+type Found = Omit<Difference, 'topic'>;
+
+type Compare = (pbx: PbxState, vmgate: Rules, name: string) => Found[];
 
 /** A setting that leaves nothing to compare says why. */
-type Treatment = Compare | 'obeyed at each call' | 'obeyed by the import';
+type Treatment = Compare | 'obeyed at each call' | 'followed with each mailbox';
 
 export const SIGN_IN_SETTINGS: Readonly<Record<string, Treatment>> = {
   minpassword: inGeneral(shortestPin),
@@ -29,11 +31,11 @@ export const SIGN_IN_SETTINGS: Readonly<Record<string, Treatment>> = {
   language: 'obeyed at each call',
   ...Object.fromEntries(Object.keys(RECORDING_SETTINGS).map((name) => [name, inGeneral(recording)])),
   // In [general], these two are obeyed at each call.
-  forcename: inEachMailbox(ownOption('forcename')),
-  forcegreetings: inEachMailbox(ownOption('forcegreetings')),
-  '-': inEachMailbox(fixedPin),
-  passwordlocation: 'obeyed by the import',
-  userscontext: 'obeyed by the import',
+  forcename: 'followed with each mailbox',
+  forcegreetings: 'followed with each mailbox',
+  '-': 'followed with each mailbox',
+  passwordlocation: 'followed with each mailbox',
+  userscontext: 'followed with each mailbox',
   externpasscheck: script(
     "new PINs are checked by vmgate's rules alone",
     'Put what the script requires into the PIN rule (docs/rules.md)',
@@ -50,10 +52,10 @@ export const SIGN_IN_SETTINGS: Readonly<Record<string, Treatment>> = {
 };
 
 /** It touches nothing. */
-export const compareSettings = (pbx: PbxState, vmgate: VmgateState): Difference[] =>
-  Object.entries(SIGN_IN_SETTINGS).flatMap(([name, treatment]) =>
-    typeof treatment === 'string' ? [] : treatment(pbx, vmgate, name),
-  );
+export const compareSettings = (pbx: PbxState, vmgate: Rules): Difference[] =>
+  Object.entries(SIGN_IN_SETTINGS)
+    .flatMap(([name, treatment]) => (typeof treatment === 'string' ? [] : treatment(pbx, vmgate, name)))
+    .map((found) => ({ ...found, topic: 'voicemail' }));
 
 interface Written {
   readonly name: string;
@@ -61,25 +63,14 @@ interface Written {
   readonly where: string;
 }
 
-function inGeneral(compare: (setting: Written, pbx: PbxState, vmgate: VmgateState) => Difference[]): Compare {
+function inGeneral(compare: (setting: Written, pbx: PbxState, vmgate: Rules) => Found[]): Compare {
   return (pbx, vmgate, name) => {
     const entry = pbx.voicemail.ini.section('general')?.entries.find((each) => each.name.toLowerCase() === name);
     return entry?.value ? compare({ name, value: entry.value, where: at(entry) }, pbx, vmgate) : [];
   };
 }
 
-/** A mailbox that has no user yet gets its settings when it is imported. */
-function inEachMailbox(compare: (mailbox: SiteMailbox, user: VmgateUser) => Difference[]): Compare {
-  return ({ voicemail }, { users }) => {
-    const byName = new Map(users.map((user) => [nameOf(user).toLowerCase(), user]));
-    return voicemail.mailboxes.flatMap((mailbox) => {
-      const user = byName.get(nameOf(mailbox).toLowerCase());
-      return user && !mailbox.shadowedBy ? compare(mailbox, user) : [];
-    });
-  };
-}
-
-function shortestPin({ value, where }: Written, { isFreePbx }: PbxState, { pinRules }: VmgateState): Difference[] {
+function shortestPin({ value, where }: Written, { isFreePbx }: PbxState, { pinRules }: Rules): Found[] {
   const to = numberIn(value) ?? 0;
   // That is adopt's own, which turns off the mailbox's option 0, 5.
   if (isFreePbx && to >= IMPOSSIBLE_LENGTH) return [];
@@ -94,31 +85,15 @@ function shortestPin({ value, where }: Written, { isFreePbx }: PbxState, { pinRu
       is: 'carried',
       where,
       what: `minpassword is ${to}, and vmgate's rule ${rule} allows a PIN of ${minLength} digits`,
-      change: { is: 'raise-min-length', rule, to },
+      fix: `The rule's minimum length becomes ${to}, for each PIN that is chosen from now on.`,
+      change: { rule, minLength: to },
     }));
 }
 
 /** Any other is played at each call. */
-function recording({ name, value, where }: Written): Difference[] {
+function recording({ name, value, where }: Written): Found[] {
   const what = `${name} names a sound with a comma, which vmgate cannot play`;
   return isPlayable(value) ? [] : [{ is: 'named', where, what, fix: 'Rename the sound, there and on disk.' }];
-}
-
-function ownOption(name: SetupSetting): (mailbox: SiteMailbox, user: VmgateUser) => Difference[] {
-  const inWords = (choice: boolean | null): string => (choice === null ? 'not set' : choice ? 'on' : 'off');
-  return (mailbox, { extension, options }) => {
-    const written = mailbox.options.findLast(([each]) => each === name);
-    const [value, kept] = [written ? isTrue(written[1]) : null, ownChoice(options, name) ?? null];
-    if (value === kept) return [];
-    const what = `${name} is ${inWords(value)} for mailbox ${extension}, and ${inWords(kept)} for its user in vmgate`;
-    return [{ is: 'carried', where: at(mailbox), what, change: { is: 'set-option', extension, name, value } }];
-  };
-}
-
-function fixedPin(mailbox: SiteMailbox, { extension, cannotChangePin }: VmgateUser): Difference[] {
-  if (cannotChangePin || !/^-\d+$/.test(mailbox.password ?? '')) return [];
-  const what = `mailbox ${extension} has a dash before its PIN, and vmgate lets its user change that PIN`;
-  return [{ is: 'carried', where: at(mailbox), what, change: { is: 'fix-pin', extension } }];
 }
 
 /** Asterisk gives these the PIN as an argument, which every user of the machine can read. */
@@ -133,8 +108,8 @@ function script(effect: string, instead: string): Compare {
   ]);
 }
 
-function callFiles(pbx: PbxState): Difference[] {
-  return pbx.callFiles.flatMap((callFile): Difference[] => {
+function callFiles(pbx: PbxState): Found[] {
+  return pbx.callFiles.flatMap((callFile): Found[] => {
     const where = callFile.file;
     if ('unreadable' in callFile) {
       const what = `this cannot be read (${callFile.unreadable}), so a call file may open a mailbox without vmgate`;

@@ -1,19 +1,30 @@
 /** All that is known of a site before anything is planned. */
 import { existsSync, realpathSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
 import {
   type AsteriskCli,
   type Folders,
   foldersOf,
   type LoadedDialplan,
+  type LoadedPriority,
   loadedDialplan,
   runningModules,
 } from '../console.js';
+import { isVmgates } from '../files/dialplan.js';
 import { Draft, type Stage } from '../files/draft.js';
 import { Ini } from '../files/ini.js';
 import { type Mapping, readMappings } from '../files/realtime.js';
 import { noRemarks, type Remarks } from '../files/remarks.js';
 import { readVoicemail, type Voicemail } from '../files/voicemail.js';
+
+/** On FreePBX, the file that holds vmgate's copies of its extensions. */
+export const OVERRIDES = 'vmgate-freepbx.conf';
+
+/** What vmgate knows a PBX by, as several may share its database. */
+export const pbxName = (folder: string): string => `${hostname()}:${folder}`;
+
+export const backupFolderOf = (folder: string): string => `${folder}.vmgate-backup`;
 
 export interface Site {
   readonly asterisk: AsteriskCli;
@@ -25,6 +36,8 @@ export interface Site {
   /** What is wrong with `extensions.conf`. */
   readonly remarks: Remarks;
   readonly voicemail: Voicemail;
+  readonly voicemailRemarks: Remarks;
+  readonly surveyedAt: number;
   readonly mappings: readonly Mapping[];
   readonly isFreePbx: boolean;
   /** A file in the configuration folder. */
@@ -39,14 +52,11 @@ export async function foldersOfSite(asterisk: AsteriskCli, folder: string): Prom
   return { ...folders, config: folder };
 }
 
-export const isFreePbxDialplan = ({ files }: Ini): boolean =>
-  files.some((file) => basename(file) === 'extensions_override_freepbx.conf');
-
 export async function survey(asterisk: AsteriskCli, folder: string): Promise<Site> {
   const folders = await foldersOfSite(asterisk, folder);
   const path = (name: string): string => join(folder, name);
   const draft = new Draft();
-  const remarks = noRemarks();
+  const [remarks, voicemailRemarks] = [noRemarks(), noRemarks()];
   const extensions = Ini.optional(path('extensions.conf'), draft.read, remarks);
   return {
     asterisk,
@@ -56,12 +66,32 @@ export async function survey(asterisk: AsteriskCli, folder: string): Promise<Sit
     draft,
     extensions,
     remarks,
-    voicemail: readVoicemail(path('voicemail.conf'), draft.read, noRemarks(), folders.spool),
+    voicemail: readVoicemail(path('voicemail.conf'), draft.read, voicemailRemarks, folders.spool),
+    voicemailRemarks,
+    surveyedAt: Date.now(),
     mappings: readMappings(folder, draft.read),
-    isFreePbx: isFreePbxDialplan(extensions),
+    isFreePbx:
+      existsSync(path(OVERRIDES)) ||
+      extensions.files.some((file) => basename(file) === 'extensions_override_freepbx.conf'),
     path,
   };
 }
+
+/** `--undo` removes both. Putting back an old copy of the site's own files removes at most one. */
+export const hasVmgatesFiles = (folder: string): boolean =>
+  existsSync(join(folder, 'vmgate-dialplan.conf')) || existsSync(backupFolderOf(folder));
+
+/** A site that an earlier release adopted, or that was set up by hand, is known by its dialplan. */
+export function isAdopted({ folders, loaded: { priorities } }: Site, state: { readonly isAdopted: boolean }): boolean {
+  const leadsToVmgate = (priority: LoadedPriority): boolean =>
+    !isVmgates(priority) && /\bvmgate-(login|voicemailmain|authenticate)\b/.test(priority.call);
+  const isUsed = priorities.some(isVmgates) && priorities.some(leadsToVmgate);
+  return isUsed || (state.isAdopted && hasVmgatesFiles(folders.config));
+}
+
+/** New files belong to whoever owns this. */
+export const asterisksOwn = ({ spool, config }: Folders): string =>
+  [join(spool, 'voicemail'), spool].find(existsSync) ?? config;
 
 export const readIni = ({ path, draft }: Site, name: string): Ini => Ini.optional(path(name), draft.read);
 

@@ -1,6 +1,6 @@
 /** Changes to Asterisk's files, held until they are written. Whatever is not changed keeps its bytes. */
 import { isUtf8 } from 'node:buffer';
-import { existsSync, readFileSync } from 'node:fs';
+import { type FileState, readFile, stampOf } from './disk.js';
 import type { IniEntry } from './ini.js';
 import { editValue, type Splice } from './ini-line.js';
 import { at, type Place } from './remarks.js';
@@ -33,8 +33,6 @@ export function decodeExactly(bytes: Buffer): { text: string; encoding: 'utf8' |
   return { text: bytes.toString(encoding), encoding };
 }
 
-export const readExactly = (file: string): string => decodeExactly(readFileSync(file)).text;
-
 /** The section that each line is in, and in a dialplan the extension too. */
 export function sectionsOf(lines: readonly string[]): string[] {
   let [section, extension] = ['', ''];
@@ -46,9 +44,7 @@ export function sectionsOf(lines: readonly string[]): string[] {
   });
 }
 
-interface Original {
-  /** Null if there is no such file. */
-  readonly bytes: Buffer | null;
+interface Original extends FileState {
   readonly text: string;
   readonly encoding: BufferEncoding;
   split?: { readonly lines: string[]; readonly sections: string[] };
@@ -78,11 +74,21 @@ export class Draft {
     return this.original(file).bytes;
   }
 
+  writtenAt(file: string): number {
+    return this.original(file).writtenAt;
+  }
+
+  /** Of each file, when it was read. */
+  get stamps(): Map<string, string> {
+    return new Map([...this.originals].map(([file, { stamp }]) => [file, stamp]));
+  }
+
   /** The first of these files, or of all that were read, that is no longer as it was then. */
   firstStale(files: readonly string[] = [...this.originals.keys()]): string | undefined {
-    const differs = (file: string, bytes: Buffer | null): boolean =>
-      existsSync(file) ? !bytes?.equals(readFileSync(file)) : bytes !== null;
-    return files.find((file) => differs(file, this.bytesBefore(file)));
+    return files.find((file) => {
+      const { stamp, bytes } = this.original(file);
+      return stampOf(file) !== stamp && !(bytes && readFile(file).bytes?.equals(bytes));
+    });
   }
 
   /** A line that several sections inherit is changed once. */
@@ -136,6 +142,11 @@ export class Draft {
     ]);
   }
 
+  /** Whether it is its file's last line, and no newline ends it. */
+  isUnendedLine({ file, line }: Place): boolean {
+    return !this.read(file).endsWith('\n') && this.split(file).lines.length === line;
+  }
+
   lineAt({ file, line }: Place): string {
     return this.split(file).lines[line - 1] ?? '';
   }
@@ -165,8 +176,8 @@ export class Draft {
     let found = this.originals.get(file);
     if (!found) {
       const given = this.contents.get(file);
-      const bytes = given !== undefined ? given : existsSync(file) ? readFileSync(file) : null;
-      found = { bytes, ...decodeExactly(bytes ?? Buffer.alloc(0)) };
+      const state = given === undefined ? readFile(file) : { bytes: given, stamp: '', writtenAt: 0 };
+      found = { ...state, ...decodeExactly(state.bytes ?? Buffer.alloc(0)) };
       this.originals.set(file, found);
     }
     return found;

@@ -19,6 +19,12 @@ export interface Section extends Place {
   readonly entries: IniEntry[];
 }
 
+export interface Include {
+  readonly files: readonly string[];
+  /** What it would find now. */
+  find(): string[];
+}
+
 /** Gives the text of a file. */
 export type ReadText = (file: string) => string;
 
@@ -36,9 +42,15 @@ export { isTrue } from '../../call/voicemail-settings.js';
 export const valueIn = (section: Section | undefined, name: string): string | undefined =>
   section?.entries.find((entry) => entry.name.toLowerCase() === name)?.value;
 
+/** Made out here, so that it keeps nothing of the `Ini` in memory. */
+const findsIn = (folder: string, glob: string, file: string | null) => (): string[] =>
+  file ? [file].filter(existsSync) : globSync(glob, { cwd: folder, absolute: true, expandDirectories: false }).sort();
+
 export class Ini {
   /** The file itself, and all that it includes. */
   readonly files: string[] = [];
+  /** Each `#include`, whether or not it found a file. */
+  readonly includes: Include[] = [];
   private readonly all: Section[] = [];
   private readonly firstByName = new Map<string, Section>();
   /** An included file starts in the section opened last. The file that includes it then goes on in its own. */
@@ -167,9 +179,9 @@ export class Ini {
 
     const pattern = isAbsolute(argument) ? argument : join(this.folder, argument);
     const isGlob = /[*?[{]/.test(argument);
-    const files = isGlob
-      ? globSync(argument, { cwd: this.folder, absolute: true, expandDirectories: false }).sort()
-      : [pattern].filter(existsSync);
+    const find = findsIn(this.folder, argument, isGlob ? null : pattern);
+    const files = find();
+    this.includes.push({ files, find });
     if (files.length === 0 && directive === 'include')
       this.remarks[isGlob ? 'warnings' : 'errors'].push({ ...place, message: `#include finds no file at ${pattern}` });
     for (const file of files) {

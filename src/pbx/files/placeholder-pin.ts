@@ -8,7 +8,10 @@ export const UNDIALLABLE = '-managed-by-vmgate';
 /** FreePBX's forms take only digits. Nobody guesses these, and the zeros tell vmgate that they are not a PIN. */
 export const unguessable = (): string => `00000000${Array.from({ length: 32 }, () => randomInt(10)).join('')}`;
 
-export const isPlaceholder = (password: string): boolean => password === UNDIALLABLE || /^0{8}\d{32}$/.test(password);
+/** Finds either kind within a line. */
+export const PLACEHOLDER = new RegExp(`${UNDIALLABLE}|0{8}\\d{32}`);
+
+export const isPlaceholder = (password: string): boolean => PLACEHOLDER.exec(password)?.[0] === password;
 
 /** Whether a caller could pass `app_voicemail`'s own login. With no PIN at all, or a bare dash, anyone can. */
 export const isDiallable = (password: string): boolean => /^-?[\d*A-D]*$/.test(password) && !isPlaceholder(password);

@@ -18,6 +18,10 @@ export interface SiteMailbox extends Place {
   readonly pager: string;
   readonly options: readonly MailboxOption[];
   readonly secretFile: string;
+  /** Asterisk looks for its PIN in `secretFile` first. */
+  readonly isSpooled: boolean;
+  /** The one in its definition. */
+  readonly written: string;
   /** Its line in `voicemail.conf`, or its section in `users.conf`. */
   readonly definition: IniEntry | Section;
   /** The same mailbox, defined earlier. Asterisk ignores this one. */
@@ -26,6 +30,8 @@ export interface SiteMailbox extends Place {
 
 export interface Voicemail {
   readonly ini: Ini;
+  /** `users.conf`, where that was read. */
+  readonly users: Ini | null;
   readonly mailboxes: readonly SiteMailbox[];
 }
 
@@ -64,16 +70,21 @@ export const parseOptions = (text: string): MailboxOption[] =>
 export const optionOf = (ini: Ini, options: readonly MailboxOption[], name: string): string =>
   options.findLast(([each]) => each === name)?.[1] ?? ini.value('general', name) ?? '';
 
-type Written = Omit<SiteMailbox, 'secretFile' | 'shadowedBy'> & { readonly password: string };
+/** This is how `app_voicemail` marks a mailbox that has yet to be set up. */
+export const isUnused = (ini: Ini, { extension, options }: SiteMailbox, pin: string | undefined): boolean =>
+  pin === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
+
+type Written = Omit<SiteMailbox, 'secretFile' | 'isSpooled' | 'written' | 'shadowedBy'> & { readonly password: string };
 
 /** `spool` is where the `secret.conf` files are, if not where `asterisk.conf` says. */
 export function readVoicemail(file: string, read: ReadText, remarks: Remarks = noRemarks(), spool?: string): Voicemail {
   const isUsersConf = basename(file) === 'users.conf';
   const beside = (name: string): Ini => Ini.optional(join(dirname(file), name), read, remarks);
   const ini = isUsersConf ? beside('voicemail.conf') : new Ini(file, read, remarks);
+  const users = isUsersConf || basename(file) === 'voicemail.conf' ? beside('users.conf') : null;
   const written = [
     // Asterisk loads these first, so they win.
-    ...(isUsersConf || basename(file) === 'voicemail.conf' ? usersIn(beside('users.conf'), ini, remarks) : []),
+    ...(users ? usersIn(users, ini, remarks) : []),
     ...(isUsersConf ? [] : mailboxesIn(ini, remarks)),
   ];
 
@@ -85,14 +96,14 @@ export function readVoicemail(file: string, read: ReadText, remarks: Remarks = n
   const mailboxes = written.map((each): SiteMailbox => {
     const secretFile = join(folder, each.context, each.extension, 'secret.conf');
     const location = each.options.findLast(([name]) => name === 'passwordlocation')?.[1] ?? general;
-    const password =
-      location?.toLowerCase() === 'spooldir' ? spooled(folder, secretFile, read, each.password) : each.password;
+    const isSpooled = location?.toLowerCase() === 'spooldir';
+    const password = isSpooled ? spooled(folder, secretFile, read, each.password) : each.password;
     const key = (searchesContexts ? each.extension : nameOf(each)).toLowerCase();
-    const mailbox = { ...each, password, secretFile, shadowedBy: seen.get(key) };
+    const mailbox = { ...each, password, secretFile, isSpooled, written: each.password, shadowedBy: seen.get(key) };
     if (!mailbox.shadowedBy) seen.set(key, mailbox);
     return mailbox;
   });
-  return { ini, mailboxes };
+  return { ini, users, mailboxes };
 }
 
 function mailboxesIn(ini: Ini, { warnings }: Remarks): Written[] {
@@ -159,5 +170,12 @@ function spooled(folder: string, file: string, read: ReadText, written: string):
   }
 }
 
-export const describeShadow = ({ extension }: SiteMailbox, first: SiteMailbox): string =>
-  `mailbox ${extension} is already at ${at(first)}; this one is skipped, as Asterisk skips it`;
+/** Null if it is to have a user. */
+export function whySkipped(mailbox: SiteMailbox): string | null {
+  const { extension, shadowedBy } = mailbox;
+  if (isExample(mailbox))
+    return `mailbox ${nameOf(mailbox)} is the example in Asterisk's sample file, so it is skipped`;
+  return shadowedBy
+    ? `mailbox ${extension} is already at ${at(shadowedBy)}; this one is skipped, as Asterisk skips it`
+    : null;
+}

@@ -1,0 +1,153 @@
+/** Brings vmgate's users into step with a PBX's mailboxes, inside the caller's transaction. */
+import type { OneTimePin } from '../../admin/pins.js';
+import type { Hasher } from '../../auth/secrets/hasher.js';
+import { keyOf } from '../../call/line.js';
+import type { KnownUser, MailboxChange, Rehearsal, UserChanges } from '../../pbx/compare/users.js';
+import { at } from '../../pbx/files/remarks.js';
+import type { SiteMailbox } from '../../pbx/files/voicemail.js';
+import type { Queryable } from '../../postgres/database.js';
+import { loadCurrent } from '../current.js';
+import { columnsOf } from '../mailbox-record.js';
+import { type Plan, planImport } from '../plan.js';
+import type { ImportedUser, Reading } from '../records.js';
+import { dropKnownSecrets, hashSecrets } from '../secrets.js';
+import { unlessRefused, writePlans } from '../write.js';
+
+export interface Writer {
+  readonly pbx: string;
+  /** Null if there is no pepper, as for a `doctor` that has none. Nothing is then committed. */
+  readonly hasher: Hasher | null;
+  /** Without it, a mailbox that has no PIN is given none. It runs before the commit. */
+  deliver?(pins: readonly OneTimePin[]): void;
+  onProgress?(stage: string, done: number, total: number): void;
+}
+
+/** The PBX says which mailboxes there are, and what becomes of their messages. */
+const FREE_NUMBERS = `
+  WITH wanted AS (SELECT * FROM unnest($1::text[], $2::text[]) AS wanted (extension, context)),
+  retired AS (DELETE FROM vmgate.retired_mailboxes r USING wanted w WHERE (r.extension, r.mailbox_context) = (w.extension, w.context))
+  DELETE FROM vmgate.alternate_extensions WHERE number IN (SELECT extension FROM wanted)`;
+
+const MOVE = 'UPDATE vmgate.users SET (extension, mailbox_context) = ($2, $3) WHERE id = $1';
+
+// A PIN that cannot be changed would be a dead end once expired.
+const FIX_PIN = `
+  UPDATE vmgate.credentials SET must_change = false, cannot_change = $2, does_not_expire = $2 WHERE (user_id, kind) = ($1, 'pin')`;
+
+/** A rehearsal stores no PIN, and would not otherwise find that the row is held. */
+const HOLD_PIN = `SELECT FROM vmgate.credentials WHERE (user_id, kind) = ($1, 'pin') FOR UPDATE`;
+const MARK = 'UPDATE vmgate.users SET mailbox_in_pbx = true WHERE id = $1';
+const IGNORED = "SELECT vmgate._audit($1, 'pin', 'pin_ignored', $2)";
+
+const NOTE = `
+  INSERT INTO vmgate._pbx_mailboxes AS m (user_id, pbx, mailbox, seen) SELECT id, CASE WHEN is_ours THEN $2 END, mailbox, seen
+  FROM jsonb_to_recordset($1) AS r (id uuid, mailbox text, seen jsonb, is_ours boolean)
+  ON CONFLICT (user_id) DO UPDATE SET pbx = coalesce(excluded.pbx, m.pbx), mailbox = excluded.mailbox, seen = excluded.seen`;
+
+/** A rehearsal stores no PIN, and its caller must roll it back. */
+export async function writeChanges(
+  transaction: Queryable,
+  changes: UserChanges,
+  writer: Writer,
+  isRehearsal: boolean,
+): Promise<Rehearsal> {
+  const refused = new Map<SiteMailbox | KnownUser, string>();
+  const attempt = async (subject: SiteMailbox | KnownUser, statements: readonly Statement[]): Promise<void> => {
+    if (statements.length === 0) return;
+    const cause = await unlessRefused(transaction, async () => {
+      for (const [sql, ...values] of statements) await transaction.query(sql, values);
+    });
+    if (cause) refused.set(subject, cause);
+  };
+  for (const user of changes.removed)
+    await attempt(user, [['SELECT vmgate._remove_mailbox($1, $2)', user.id, writer.pbx]]);
+  const arrivals = changes.mailboxes.filter(({ user, former }) => !user && !former).map(({ mailbox }) => mailbox);
+  if (arrivals.length > 0) await unlessRefused(transaction, () => transaction.query(FREE_NUMBERS, numbersOf(arrivals)));
+  for (const change of changes.mailboxes) await attempt(change.mailbox, preparationsFor(change, writer.pbx));
+
+  const ready = changes.mailboxes.filter(({ mailbox }) => !refused.has(mailbox));
+  const records = ready.filter((change) => needsImport(change, writer)).map(recordOf);
+  const reading: Reading = { records, errors: [], warnings: [], idle: null };
+  const plans = await importRecords(transaction, reading, changes, writer, isRehearsal);
+  const planAt = new Map(plans.map((plan) => [`${at(plan)} ${plan.extension}`, plan]));
+  const planOf = ({ mailbox }: MailboxChange): Plan | undefined => planAt.get(`${at(mailbox)} ${mailbox.extension}`);
+  const causes = new Map(reading.errors.map((error) => [at(error), error.message]));
+  for (const { mailbox } of ready) {
+    const cause = causes.get(at(mailbox));
+    if (cause) refused.set(mailbox, cause);
+  }
+
+  const done = ready.filter(({ mailbox }) => !refused.has(mailbox));
+  const notes = done.map((change) => ({
+    ...{ id: change.user?.id ?? planOf(change)?.id, mailbox: keyOf(change.mailbox) },
+    ...{ seen: change.seen, is_ours: !change.user?.isElsewhere },
+  }));
+  if (!isRehearsal && notes.length > 0) await transaction.query(NOTE, [JSON.stringify(notes), writer.pbx]);
+  return {
+    refused,
+    unchanged: new Set(
+      done.filter((each) => each.pin && planOf(each)?.secrets.length === 0).map(({ mailbox }) => mailbox),
+    ),
+    weakPins: plans.filter(({ secrets }) => secrets.some(({ supplied, mustChange }) => supplied && mustChange)).length,
+    warnings: reading.warnings,
+  };
+}
+
+type Statement = readonly [sql: string, ...values: unknown[]];
+
+const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
+  mailboxes.map(({ extension }) => extension),
+  mailboxes.map(({ context }) => context),
+];
+
+/** What an import cannot do. */
+function preparationsFor({ mailbox, user, former, pin, ignored }: MailboxChange, pbx: string): Statement[] {
+  const statements: Statement[] = [];
+  const moves = user && keyOf(user) !== keyOf(mailbox);
+  if (former) statements.push(['SELECT vmgate._release_mailbox($1, $2)', former.id, pbx]);
+  if (former || moves) statements.push([FREE_NUMBERS, ...numbersOf([mailbox])]);
+  if (!user) return statements;
+  if (moves) statements.push([MOVE, user.id, mailbox.extension, mailbox.context]);
+  if (!user.inPbx) statements.push([MARK, user.id]);
+  if (user.isRemoved) statements.push(['SELECT vmgate._restore_mailbox($1)', user.id]);
+  if (pin) statements.push([HOLD_PIN, user.id]);
+  if (pin && pin.isFixed !== (user.seen?.isFixed ?? false)) statements.push([FIX_PIN, user.id, pin.isFixed]);
+  if (ignored && !user.seen?.pinRemains) statements.push([IGNORED, user.id, ignored]);
+  return statements;
+}
+
+const needsImport = ({ user, pin, fields }: MailboxChange, { deliver }: Writer): boolean =>
+  !user || pin !== null || Object.keys(fields).length > 0 || (!user.pin && deliver !== undefined);
+
+const recordOf = ({
+  mailbox: { file, line, extension, context },
+  fields,
+  pin,
+  enrolls,
+}: MailboxChange): ImportedUser => ({
+  ...{ file, line, extension, context },
+  ...columnsOf(fields),
+  pin: pin?.digits,
+  adopted: { pinIsFixed: pin?.isFixed ?? false, enrolls, inPbx: true },
+});
+
+async function importRecords(
+  transaction: Queryable,
+  reading: Reading,
+  { filesAreLive }: UserChanges,
+  { hasher, deliver, onProgress }: Writer,
+  isRehearsal: boolean,
+): Promise<Plan[]> {
+  if (reading.records.length === 0) return [];
+  const plans = planImport(reading, await loadCurrent(transaction, reading.records), false);
+  const progress = (stage: string) => (done: number) => onProgress?.(stage, done, plans.length);
+  if (!deliver) for (const plan of plans) plan.secrets = plan.secrets.filter(({ supplied }) => supplied);
+  // Once a site is adopted, a PIN that is typed again is a reset all the same.
+  if (hasher && isRehearsal && filesAreLive) await dropKnownSecrets(hasher, plans, true, [], progress('Comparing'));
+  const oneTime =
+    hasher && !isRehearsal ? await hashSecrets(hasher, plans, progress('Hashing')) : new Map<Plan, string>();
+  const written = await writePlans(transaction, plans, reading.errors, progress(isRehearsal ? 'Checking' : 'Writing'));
+  const pins = [...oneTime].map(([{ extension, alias }, pin]) => ({ extension: extension ?? '', alias, pin }));
+  if (pins.length > 0 && reading.errors.length === 0) deliver?.(pins);
+  return written;
+}

@@ -1,0 +1,47 @@
+/** What `adopt` shows before it asks. */
+import { type Difference, named } from '../compare/difference.js';
+import { diffOf } from './diff.js';
+import type { AdoptionPlan } from './plan.js';
+
+const counted = (count: number, one: string, many: string): string[] =>
+  count === 0 ? [] : [`${count} ${count === 1 ? one : many}.`];
+
+const listed = (heading: string, differences: readonly Difference[]): string[] =>
+  differences.length === 0
+    ? []
+    : [heading, ...differences.map(({ where, what, fix }) => `  ${where}: ${what}\n    ${fix}`)];
+
+/** Each paragraph's lines. */
+export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
+  const { differences, users, modulesToLoad, promptFolder, recordingFolder } = plan;
+  const carried = (topic: Difference['topic']): Difference[] =>
+    differences.filter((each) => each.is === 'carried' && each.topic === topic);
+  const left = (...topics: Difference['topic'][]): Difference[] =>
+    named(differences).filter(({ topic }) => topics.includes(topic));
+  return [
+    diffOf(plan.site.draft),
+    listed("vmgate's users will follow the mailboxes:", carried('mailboxes')),
+    [
+      ...counted(
+        users.weakPins,
+        'PIN breaks the rules: it works once, and its user then chooses another',
+        'PINs break the rules: each works once, and its user then chooses another',
+      ),
+      ...counted(
+        users.withoutPin.length,
+        'mailbox has no PIN, and will get a one-time PIN',
+        'mailboxes have no PIN, and will get one-time PINs',
+      ),
+      ...(modulesToLoad.length > 0 ? [`These modules will be loaded: ${modulesToLoad.join(', ')}.`] : []),
+      ...(promptFolder ? [`vmgate's prompts will be copied to ${promptFolder}.`] : []),
+      ...(recordingFolder ? [`${recordingFolder} will be made, for names and greetings while they are recorded.`] : []),
+    ],
+    listed(
+      'vmgate cannot rewrite these. Until you do, no PIN will work there, and any with option s stays open:',
+      left('bypasses'),
+    ),
+    listed('These settings will be carried over:', carried('voicemail')),
+    listed('vmgate cannot carry these over:', left('options', 'mailboxes', 'voicemail')),
+    plan.notes,
+  ].filter((lines) => lines.length > 0);
+}

@@ -1,0 +1,128 @@
+/** Holds the mailboxes in Asterisk's files against vmgate's users. It touches nothing. */
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { keyOf } from '../../call/line.js';
+import { FIELD_NAMES, fieldsOf, type MailboxFields, pinIn } from '../files/mailbox-fields.js';
+import type { Remark } from '../files/remarks.js';
+import { isExample, isUnused, type SiteMailbox } from '../files/voicemail.js';
+import { type FolderFate, hasChangedHands, plainName } from './holder.js';
+import type { Site } from './site.js';
+import { type Candidate, findOldPins, type Typed, typedFor } from './typed-pins.js';
+import type { KnownUser, MailboxChange, Seen, Users, VmgateState } from './users.js';
+
+/** A file's time and the database's may be this far apart. */
+const CLOCK_SLACK_MS = 50;
+
+export interface MailboxComparison {
+  readonly candidates: readonly Candidate[];
+  /** Only for those that call for anything, if only a note of what was seen. */
+  readonly changes: readonly MailboxChange[];
+  readonly missing: readonly KnownUser[];
+  readonly warnings: readonly Remark[];
+}
+
+export async function compareMailboxes(
+  site: Pick<Site, 'voicemail' | 'draft' | 'isFreePbx'>,
+  state: VmgateState,
+  users: Pick<Users, 'wasTaken'>,
+  filesAreLive: boolean,
+): Promise<MailboxComparison> {
+  const byKey = new Map(state.users.map((user) => [keyOf(user), user]));
+  const candidates = site.voicemail.mailboxes
+    .filter((mailbox) => !mailbox.shadowedBy && !isExample(mailbox))
+    .map((mailbox): Candidate => {
+      const user = byKey.get(keyOf(mailbox));
+      byKey.delete(keyOf(mailbox));
+      return { mailbox, user, typed: typedFor(mailbox, (file) => site.draft.writtenAt(file)) };
+    });
+  const missing = new Set([...byKey.values()].filter((user) => user.inPbx && user.isOurs && !user.isRemoved));
+  const renumbered = byUniqueName(missing);
+  const old = filesAreLive ? new Set() : await findOldPins(candidates, users);
+  const hasFolder = folderFinder();
+  const warnings: Remark[] = [];
+
+  const changes = candidates.flatMap(({ mailbox, user: there, typed }): MailboxChange[] => {
+    const { file, line, extension } = mailbox;
+    const remarks: Remark[] = [];
+    const fields = fieldsOf(mailbox, (message) =>
+      remarks.push({ file, line, message: `mailbox ${extension}: ${message}` }),
+    );
+    const isOld = old.has(mailbox);
+    const signs = {
+      ...{ fields, isRetyped: typed !== null && !isOld, isFreePbx: site.isFreePbx },
+      folder: () => fateOfFolder(mailbox, there, state.comparedAt),
+    };
+    // A line that keeps its name and its placeholder, and has another number, is the same person's.
+    const mover = typed || there?.seen?.name === fields.name ? undefined : renumbered.get(plainName(fields.name));
+    const moves = mover !== undefined && missing.delete(mover);
+    const isNew = there && (there.inPbx || !filesAreLive) && hasChangedHands(there, signs);
+    const former = there && (moves || isNew) ? there : null;
+    const user = moves ? mover : former ? null : (there ?? null);
+
+    const written = typed && pinIn(typed.password);
+    const isOvertaken = typed && user && !filesAreLive && wasChangedSince(user, typed, state.comparedAt === null);
+    const ignored = !written ? null : isOld ? 'old_copy' : isOvertaken ? 'changed_since' : null;
+    const pin = ignored ? null : written;
+    const seen: Seen = {
+      ...{ ...fields, file, hasFolder: hasFolder(mailbox) },
+      isFixed: pin?.isFixed ?? user?.seen?.isFixed ?? false,
+      typedAt: Math.max(typed?.writtenAt ?? 0, user?.seen?.typedAt ?? 0),
+      pinRemains: typed ? written !== null : (user?.seen?.pinRemains ?? false),
+    };
+    const isInStep =
+      user && !moves && !user.isRemoved && (user.isElsewhere ? !typed : user.inPbx && isSame(user.seen, seen));
+    if (isInStep && !pin && user.pin) return [];
+    warnings.push(...remarks);
+    const enrolls = isUnused(site.voicemail.ini, mailbox, pin?.digits);
+    return [
+      { mailbox, user, former, fields: user ? fieldsToFollow(user, fields) : fields, pin, ignored, enrolls, seen },
+    ];
+  });
+  return { candidates, changes, missing: [...missing], warnings };
+}
+
+const isSame = (before: Seen | null, now: Seen): boolean =>
+  before !== null && (Object.keys(now) as (keyof Seen)[]).every((name) => before[name] === now[name]);
+
+function byUniqueName(users: Iterable<KnownUser>): Map<string, KnownUser | undefined> {
+  const found = new Map<string, KnownUser | undefined>([['', undefined]]);
+  for (const user of users) {
+    const name = plainName((user.seen ?? user).name);
+    found.set(name, found.has(name) ? undefined : user);
+  }
+  return found;
+}
+
+/** At the first comparison nothing tells when a PIN was typed, so one that was set in vmgate stays. */
+const wasChangedSince = ({ pin }: KnownUser, { writtenAt }: Typed, isFirst: boolean): boolean =>
+  pin !== null && !pin.isFromFile && (isFirst || writtenAt + CLOCK_SLACK_MS < pin.setAt);
+
+/** What has changed in the PBX. A field that it has always left empty is vmgate's own. */
+function fieldsToFollow(user: KnownUser, now: MailboxFields): Partial<MailboxFields> {
+  if (user.isElsewhere) return {};
+  const hasChanged = (name: keyof MailboxFields): boolean =>
+    user.seen ? user.seen[name] !== now[name] : now[name] !== '' && user.adoptedAs?.[name] !== now[name];
+  return Object.fromEntries(
+    FIELD_NAMES.filter((name) => hasChanged(name) && user[name] !== now[name]).map((name) => [name, now[name]]),
+  );
+}
+
+/** It reads each context's folder once. */
+function folderFinder(): (mailbox: SiteMailbox) => boolean {
+  const contexts = new Map<string, Set<string>>();
+  return ({ secretFile, context }) => {
+    let names = contexts.get(context);
+    if (!names) {
+      const folder = dirname(dirname(secretFile));
+      names = new Set(existsSync(folder) ? readdirSync(folder) : []);
+      contexts.set(context, names);
+    }
+    return names.has(basename(dirname(secretFile)));
+  };
+}
+
+function fateOfFolder({ secretFile }: SiteMailbox, user: KnownUser | undefined, comparedAt: number | null): FolderFate {
+  if (!user?.seen?.hasFolder || comparedAt === null) return 'none';
+  const stats = statSync(dirname(secretFile), { throwIfNoEntry: false });
+  return stats && stats.birthtimeMs <= (user.removedAt ?? comparedAt) ? 'same' : 'deleted';
+}
