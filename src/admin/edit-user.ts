@@ -2,6 +2,7 @@ import type { Origin } from '../auth/account.js';
 import type { Database, Queryable } from '../postgres/database.js';
 import { addAlternates, dropOtherAlternates, splitNumbers } from './alternates.js';
 import { type FormValues, wasEdited, writeFields } from './editable.js';
+import { ownedByPbx, pbxMailboxOf } from './pbx-mailbox.js';
 import { Refused } from './refused.js';
 import { NoSuchUser } from './users.js';
 
@@ -25,6 +26,9 @@ export function saveUser(database: Database, origin: Origin, id: string, values:
       throw new Refused('put commas between the alternate extensions, or write one number without spaces');
     const wanted = ({ extension }: MailboxFolder) =>
       wasEdited(values, 'alternates') ? [{ extension, alternates }] : [];
+
+    if (ownedByPbx(await pbxMailboxOf(transaction, id)).some((name) => wasEdited(values, name)))
+      throw new Refused('nothing was saved, as the PBX owns a field that you changed. Change it there');
 
     const before = await mailboxOf(transaction, id);
     await dropOtherAlternates(transaction, wanted(before));

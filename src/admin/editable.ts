@@ -54,6 +54,7 @@ export interface Field {
   /** As a form shows it: a boolean is "true" or "false", and null is empty. */
   readonly value: string;
   readonly choices?: readonly string[];
+  readonly readOnly?: boolean;
 }
 
 export type FormValues = Readonly<Record<string, string | undefined>>;

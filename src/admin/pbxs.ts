@@ -9,21 +9,26 @@ export interface FollowerFault {
   readonly fix: string;
 }
 
+export const FOLLOWER_STATES = ['running', 'stopped', 'never started'] as const;
+
 export interface PbxStatus {
   /** Its host and configuration folder. */
   readonly name: string;
-  readonly follower: 'running' | 'stopped' | 'never started';
+  readonly follower: (typeof FOLLOWER_STATES)[number];
   readonly faults: readonly FollowerFault[];
 }
 
 export const HOW_TO_FOLLOW = 'On the PBX, run "systemctl enable --now vmgate-follow", or keep "vmgate follow" running.';
 
-/** Every adopted PBX. One that an earlier release adopted has no name until it is followed. */
+/**
+ * Every adopted PBX, and any whose follower cannot get as far as finding out. One that an earlier release adopted has no
+ * name until it is followed.
+ */
 export const pbxStatuses = (database: Queryable): Promise<PbxStatus[]> =>
   database.query<PbxStatus>(`
     SELECT name, faults,
       CASE WHEN follower_due_at IS NULL THEN 'never started' WHEN follower_due_at > now() THEN 'running' ELSE 'stopped' END AS follower
-    FROM vmgate._pbxs WHERE is_adopted
+    FROM vmgate._pbxs WHERE is_adopted OR faults <> '[]' AND follower_due_at > now()
     UNION ALL SELECT 'the PBX', '[]', 'never started'
     WHERE NOT EXISTS (SELECT FROM vmgate._pbxs) AND EXISTS (SELECT FROM vmgate.users WHERE mailbox_in_pbx) ORDER BY name`);
 
@@ -50,8 +55,10 @@ export const setFaults = (database: Queryable, pbx: string, faults: readonly Fol
 export const chooseOptionS = (database: Queryable, pbx: string, choice: 'keep' | 'pin'): Promise<void> =>
   set(database, pbx, 'option_s', '$2', choice);
 
-export const noteUndone = (database: Queryable, pbx: string): Promise<void> =>
-  set(database, pbx, 'is_adopted', 'false');
+export async function noteUndone(database: Queryable, pbx: string): Promise<void> {
+  await set(database, pbx, 'is_adopted', 'false');
+  await setFaults(database, pbx, []);
+}
 
 export async function auditFileChange(database: Database, origin: Origin, file: string): Promise<void> {
   await database.transaction(origin, (transaction) =>

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import { FOLLOWER_STATES, type PbxStatus } from '../admin/pbxs.js';
 import type { Observer } from '../auth/context.js';
 import type { Backlog } from '../auth/outbox.js';
 
@@ -24,6 +25,17 @@ export class Metrics {
   });
   private readonly backlogWrites = this.backlogGauge('writes', 'Writes that are waiting.');
   private readonly backlogAge = this.backlogGauge('age_seconds', 'How long the oldest of them has waited.');
+  private readonly followerStates = new Gauge({
+    name: 'vmgate_followers',
+    help: 'Adopted PBXs, by the state of their follower.',
+    labelNames: ['state'],
+    registers: this.registers,
+  });
+  private readonly followerFaults = new Gauge({
+    name: 'vmgate_follower_faults',
+    help: 'What the running followers could not do.',
+    registers: this.registers,
+  });
 
   constructor() {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 100 });
@@ -45,6 +57,13 @@ export class Metrics {
   backlog(waitingFor: string, { writes, seconds }: Backlog): void {
     this.backlogWrites.labels(waitingFor).set(writes);
     this.backlogAge.labels(waitingFor).set(seconds);
+  }
+
+  followers(statuses: readonly PbxStatus[]): void {
+    const withState = (state: string): PbxStatus[] => statuses.filter(({ follower }) => follower === state);
+    for (const state of FOLLOWER_STATES)
+      this.followerStates.labels(state.replace(' ', '_')).set(withState(state).length);
+    this.followerFaults.set(withState('running').flatMap(({ faults }) => faults).length);
   }
 
   observer(log: Logger): Observer {

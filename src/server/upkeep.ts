@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { pbxStatuses } from '../admin/pbxs.js';
 import { SCHEDULER, scheduleTask } from '../admin/scheduler.js';
 import { TASKS } from '../admin/tasks.js';
 import { provision } from '../branch/centre.js';
@@ -42,6 +43,7 @@ export function startUpkeep(core: Core): () => Promise<void> {
     ),
     repeat('read the backlog', () => backlogs.checkRows()),
     repeat('count undelivered writes', async () => backlogs.checkMemory()),
+    repeat('read how the followers are', async () => core.metrics.followers(await pbxStatuses(core.pageDatabase))),
   ];
   return async () => {
     for (const stop of unschedule) stop();

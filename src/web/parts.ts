@@ -33,6 +33,7 @@ export interface InputOptions {
   readonly digits?: boolean;
   readonly required?: boolean;
   readonly autofocus?: boolean;
+  readonly readOnly?: boolean;
 }
 
 let lastId = 0;
@@ -45,8 +46,8 @@ function labelled(label: string, help: string | undefined, control: (ties: Html)
 }
 
 export function input(label: string, name: string, options: InputOptions = {}): Html {
-  const { value, help, type = 'text', autocomplete = 'off', digits, required, autofocus } = options;
-  const extras = html`${digits && html` inputmode="numeric"`}${required && ' required'}${autofocus && ' autofocus'}${value && html` value="${value}"`}`;
+  const { value, help, type = 'text', autocomplete = 'off', digits, required, autofocus, readOnly } = options;
+  const extras = html`${digits && html` inputmode="numeric"`}${required && ' required'}${autofocus && ' autofocus'}${readOnly && ' readonly'}${value && html` value="${value}"`}`;
   return labelled(
     label,
     help,
@@ -88,11 +89,11 @@ export function table(headings: readonly string[], rows: readonly (readonly Cont
 const TONES: readonly (readonly [RegExp, string])[] = [
   [/^(ok|sign_in_ok|unlocked|enrolled|up_to_date)$/, 'good'],
   [/locked|failed|refused|rejected|inactive|expired/, 'bad'],
-  [/must_change|expiring|waiting|new/, 'warn'],
+  [/must_change|expiring|waiting|new|ignored/, 'warn'],
 ];
 
-export const badge = (state: string): Html =>
-  html`<span class="badge ${TONES.find(([pattern]) => pattern.test(state))?.[1]}">${labelOf(state).replace(/\bok$/i, 'OK')}</span>`;
+export const badge = (state: string, text = labelOf(state)): Html =>
+  html`<span class="badge ${TONES.find(([pattern]) => pattern.test(state))?.[1]}">${text.replace(/\bok$/i, 'OK')}</span>`;
 
 /** A secret that is shown this once. */
 export const reveal = (what: string, secret: string): Html =>

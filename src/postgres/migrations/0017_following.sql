@@ -34,6 +34,9 @@ COMMENT ON COLUMN vmgate._pbx_mailboxes.seen IS 'What the PBX last said of it, w
 COMMENT ON COLUMN vmgate._pbx_mailboxes.removed_at IS 'When it left the PBX; null while it is there.';
 COMMENT ON COLUMN vmgate._pbx_mailboxes.was_active IS 'Whether its user was active then, and so is to be again if it comes back.';
 
+-- Every node keeps asking whether there is such a user.
+CREATE INDEX ON vmgate.users (mailbox_in_pbx) WHERE mailbox_in_pbx;
+
 -- A leaver must lose their access even if they are the last administrator. "vmgate admin add" makes another.
 CREATE FUNCTION vmgate._remove_mailbox(subject uuid, from_pbx text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN

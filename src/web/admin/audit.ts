@@ -1,10 +1,10 @@
 import { dailySignIns, listAudit } from '../../admin/reports.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
-import { badge, button, card, input, labelOf, select, table } from '../parts.js';
+import { badge, button, card, input, select, table } from '../parts.js';
 import { signInChart } from './chart.js';
 import { linkWith, show } from './frame.js';
-import { interfaceLabel } from './labels.js';
+import { eventLabel, interfaceLabel, PBX_EVENTS, reasonLabel } from './labels.js';
 
 const PAGE_SIZE = 50;
 const DAYS = 14;
@@ -19,6 +19,7 @@ const EVENTS = [
   'user_added',
   'user_changed',
   'user_removed',
+  ...Object.keys(PBX_EVENTS),
 ];
 
 export function addAuditPage(area: Area): void {
@@ -39,8 +40,8 @@ export function addAuditPage(area: Area): void {
       .map((each) => [
         visit.time(each.at),
         each.alias,
-        badge(each.event),
-        each.reason?.replaceAll('_', ' ').replaceAll(',', ', '),
+        badge(each.event, eventLabel(each.event)),
+        each.reason && reasonLabel(each.event, each.reason),
         [interfaceLabel(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],
         each.source,
         each.administrator ?? (['sql', 'cli'].includes(each.interface) && each.actor),
@@ -54,7 +55,7 @@ export function addAuditPage(area: Area): void {
       html`<div class="card">
         <form class="row" role="search">
           ${input('Extension or alias', 'user', { type: 'search', value: user })}
-          ${select('Event', 'event', [['', 'Any'], ...EVENTS.map((name) => [name, labelOf(name)] as const)], event)}${button('Search', 'plain')}
+          ${select('Event', 'event', [['', 'Any'], ...EVENTS.map((name) => [name, eventLabel(name)] as const)], event)}${button('Search', 'plain')}
         </form>
         ${table(['When', 'User', 'Event', 'Reason', 'Through', 'From', 'Done by'], rows, 'No event matches.')}
         <div class="row">${before && linkWith(visit, { before: '' }, 'Newest')}${older && linkWith(visit, { before: older }, 'Older')}</div>

@@ -63,16 +63,17 @@ export const action =
 export function controls(fields: readonly Field[], typed?: FormValues): Html[] {
   return fields.map((field) => {
     const shown = shownAs(field.name);
-    return html`${hidden(shown, typed?.[shown] ?? field.value)}${control(field, typed ? (typed[field.name] ?? '') : field.value)}`;
+    const kept = field.readOnly ? undefined : typed;
+    return html`${hidden(shown, kept?.[shown] ?? field.value)}${control(field, kept ? (kept[field.name] ?? '') : field.value)}`;
   });
 }
 
-function control({ name, type, help, choices }: Field, value: string): Html {
+function control({ name, type, help, choices, readOnly }: Field, value: string): Html {
   const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
   if (type === 'boolean') return checkbox(columnLabel(name), name, value === 'true', hint);
   return choices
     ? select(columnLabel(name), name, choices, value, hint)
-    : input(columnLabel(name), name, { value, help: hint, digits: type === 'integer' });
+    : input(columnLabel(name), name, { value, help: hint, digits: type === 'integer', readOnly });
 }
 
 /** What was submitted, if this request is a submission of the form at `path`. */

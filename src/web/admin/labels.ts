@@ -68,6 +68,27 @@ const INTERFACES: Readonly<Record<string, string>> = {
   task: 'Scheduled task',
   link: 'E-mailed link',
   vmrest: '/vmrest',
+  pbx: 'The PBX',
 };
 
 export const interfaceLabel = (name: string): string => INTERFACES[name] ?? labelOf(name);
+
+export const PBX_EVENTS: Readonly<Record<string, string>> = {
+  mailbox_removed: 'Mailbox deleted',
+  mailbox_restored: 'Mailbox put back',
+  mailbox_reassigned: 'Mailbox given to someone else',
+  pin_ignored: 'Old PIN not used',
+  pbx_file_changed: 'PBX file updated',
+};
+
+export const eventLabel = (event: string): string => PBX_EVENTS[event] ?? labelOf(event);
+
+const WHY_IGNORED: Readonly<Record<string, string>> = {
+  old_copy: 'it came back with an old copy of the file',
+  changed_since: 'a newer PIN has been set',
+};
+
+export function reasonLabel(event: string, reason: string): string {
+  if (event === 'pbx_file_changed') return reason;
+  return (event === 'pin_ignored' && WHY_IGNORED[reason]) || reason.replaceAll('_', ' ').replaceAll(',', ', ');
+}

@@ -12,6 +12,7 @@ import { type Content, html } from '../html.js';
 import { button, card, hidden, notice, sentence, table } from '../parts.js';
 import type { Visit } from '../visit.js';
 import { action, type Page, show } from './frame.js';
+import { followerCards } from './pbx.js';
 import { searchForm } from './users.js';
 
 const MOST_USERS = 10;
@@ -86,6 +87,7 @@ const overview: Page = async (visit, user, message) => {
   const { isAdmin } = user.account;
   const mail = isAdmin && (await mailStatus(visit.site.database));
   const cards = await Promise.all([
+    isAdmin && followerCards(visit),
     userCard(
       visit,
       'locked',

@@ -2,6 +2,7 @@ import type { FastifyReply } from 'fastify';
 import { saveUser } from '../../admin/edit-user.js';
 import { readFields, saveRow, wasEdited } from '../../admin/editable.js';
 import { resetPassword, setSecret } from '../../admin/passwords.js';
+import { ownedByPbx, pbxMailboxOf } from '../../admin/pbx-mailbox.js';
 import { Refused } from '../../admin/refused.js';
 import { describeUser, type UserDetail } from '../../admin/reports.js';
 import {
@@ -22,6 +23,7 @@ import { type Content, type Html, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, reveal } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 import { action, controls, type Page, show, typedInto, userIdIn } from './frame.js';
+import { lostMailboxNotice, ownershipNote } from './pbx.js';
 import { sessionTable } from './sessions.js';
 import { helpDeskView, standing, unlockButton } from './standing.js';
 
@@ -67,7 +69,9 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   const [user, fields] = await Promise.all([describeUser(database, id), readFields(database, 'users', [id])]);
   if (!user || !fields) throw notFound();
   const title = fullName(user.first_name, user.last_name) || user.alias;
-  if (!admin.account.isAdmin) return show(visit, admin, title, message, await helpDeskView(visit, user));
+  const inPbx = await pbxMailboxOf(database, id);
+  const lost = lostMailboxNotice(visit, inPbx, user.active);
+  if (!admin.account.isAdmin) return show(visit, admin, title, message, lost, await helpDeskView(visit, user));
   const path = pathOf(id);
   const value = user.alternate_extensions.join(', ');
   fields.push({
@@ -77,6 +81,9 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     value,
     help: 'Other numbers that the user calls from, such as a mobile. Give up to 19, separated by commas.',
   });
+  const details = fields.map((field) =>
+    ownedByPbx(inPbx).includes(field.name) ? { ...field, readOnly: true, help: 'The PBX owns this.' } : field,
+  );
   const fromCentre = (await accountOf(visit.site.auth.accounts, id, 'pin')).credential.managedBy === 'centre';
 
   return show(
@@ -84,6 +91,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     admin,
     title,
     message,
+    lost,
     fromCentre &&
       notice(
         'warn',
@@ -95,7 +103,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
       <a class="button" href="/admin/audit?user=${encodeURIComponent(user.alias)}">Audit trail</a>
     </div>`,
     html`<div class="columns">
-      ${card('Details', visit.form(path, controls(fields, typedInto(visit, path)), button('Save details')))}
+      ${card('Details', ownershipNote(inPbx), visit.form(path, controls(details, typedInto(visit, path)), button('Save details')))}
       ${user.extension && (await credentialCard(visit, user, 'pin'))}${await credentialCard(visit, user, 'password')}
     </div>`,
     card('Sessions', await sessionTable(visit, id)),
