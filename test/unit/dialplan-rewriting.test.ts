@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { indirectCalls } from '../../src/pbx/compare/bypasses.js';
+import { indirectCalls, inGlobals } from '../../src/pbx/compare/bypasses.js';
 import { prioritiesOf } from '../../src/pbx/files/dialplan.js';
 import { Draft } from '../../src/pbx/files/draft.js';
 import { Ini } from '../../src/pbx/files/ini.js';
@@ -92,4 +92,27 @@ describe('rewriting', () => {
     'Originate(PJSIP/1,app,VoiceMailMain,1)',
     'GotoIf($["${PIN}" = "${VM_INFO(1,password)}"]?open)',
   ])('%s is listed', (call) => expect(indirectCalls({ where: 'here', call })).toHaveLength(1));
+
+  test.each([
+    ['ExecIf($[${A}]?VoiceMailMain(${B}))', main('${B}', 'mailbox')],
+    [`ExecIf($[\${A}]?NoOp():${main('s,${B}@sales', 'options')})`, main('s,${B}@sales', 'options')],
+    ['TryExec(ExecIf($[${A}]?VMAuthenticate(${B})))', 'Gosub(vmgate-authenticate,mailbox,1(${B}))'],
+  ])('%s is listed, as a caller could add a branch', (call, gosub) =>
+    expect(indirectCalls({ where: 'here', call }).map(({ fix }) => fix)).toEqual([
+      `Put ${gosub} on a line of its own, and choose that line with GotoIf.`,
+    ]),
+  );
+
+  test.each([
+    'ExecIf($[${A}]?VoiceMailMain(1):Hangup())',
+    'ExecIf(${A},VoiceMailMain,${B})',
+    'ExecIfTime(*,*,*,*?VoiceMailMain(${B}))',
+  ])('%s is not listed', (call) => expect(indirectCalls({ where: 'here', call })).toEqual([]));
+
+  test('a global variable that holds a sign-in is listed', () => {
+    const text = '[globals]\nBOX=1\nAPP=VoiceMailMain\nNOTE=VoiceMailMain is on 8500\n';
+    expect(inGlobals(new Ini(FILE, () => text))).toMatchObject([
+      { where: `${FILE}:3`, what: 'VoiceMailMain is run indirectly' },
+    ]);
+  });
 });

@@ -37,7 +37,7 @@ export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
       ...(recordingFolder ? [`${recordingFolder} will be made, for names and greetings while they are recorded.`] : []),
     ],
     listed(
-      'vmgate cannot rewrite these. Until you do, no PIN will work there, and any with option s stays open:',
+      'vmgate cannot rewrite these. Until you do, they may refuse the right PIN, or let a caller in without one:',
       left('bypasses'),
     ),
     listed('These settings will be carried over:', carried('voicemail')),

@@ -6,7 +6,7 @@ import { type AppCall, appCallsIn } from '../files/app-calls.js';
 import { isVmgates } from '../files/dialplan.js';
 import { Ini } from '../files/ini.js';
 import { at } from '../files/remarks.js';
-import { contextFor, gosubFor, isDirect, signInsIn } from '../files/sign-in-calls.js';
+import { contextFor, gosubFor, hasVariable, isDirect, signInsIn } from '../files/sign-in-calls.js';
 import { howToGosub, realtimePriorities, type ScriptLine, scriptLines } from './scripts.js';
 
 export interface Bypass {
@@ -44,7 +44,30 @@ export function indirectCalls({ where, call }: Located): Bypass[] {
   return found ? [{ where, ...found }] : [];
 }
 
+/** The global variables that hold a sign-in, for a line such as `Exec(${APP}(2001))` to run. */
+export const inGlobals = ({ sections }: Ini): Bypass[] =>
+  sections
+    .filter(({ name }) => name.toLowerCase() === 'globals')
+    .flatMap(({ entries }) => entries)
+    .flatMap((entry) => indirectCalls({ where: at(entry), call: `Set(${entry.name}=${entry.value})` }));
+
+/** `ExecIf` looks for its branches once the variables are expanded. Its old form has no branches. */
+function inExecIf(args: string): Omit<Bypass, 'where'> | null {
+  const signIn = signInsIn(`ExecIf(${args})`).find(({ mailbox, isBare }) => !isBare && hasVariable(mailbox));
+  if (!signIn) return null;
+  const { application, mailbox, options } = signIn;
+  const gosub = gosubFor(application, options === '' ? mailbox : `${mailbox},${options}`);
+  return {
+    what: `within ExecIf, a caller's text in ${mailbox} can add a branch that opens any mailbox without a PIN`,
+    fix: `Put ${gosub} on a line of its own, and choose that line with GotoIf.`,
+  };
+}
+
 function describeIndirect({ app, args }: AppCall): Omit<Bypass, 'where'> | null {
+  if (app === 'execif') {
+    const open = inExecIf(args);
+    if (open) return open;
+  }
   if (app === 'voicemailplaymsg')
     return {
       what: 'VoiceMailPlayMsg plays messages without a PIN',

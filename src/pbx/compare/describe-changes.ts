@@ -14,7 +14,7 @@ const some = (count: number, noun: string): string => `${count} ${noun}${count =
 const KINDS: readonly Kind[] = [
   {
     holds: ({ user, former }) => !user && !former,
-    what: 'these mailboxes have no user in vmgate, so nobody can open them',
+    what: 'these mailboxes have no user in vmgate, so it cannot open them',
     fix: (count) => `${some(count, 'user')} will be added to vmgate.`,
   },
   {

@@ -7,7 +7,7 @@ import { type Splice, spliced } from '../files/ini-line.js';
 import { at } from '../files/remarks.js';
 import { isDirect, signInsIn, skipsPin, throughVmgate } from '../files/sign-in-calls.js';
 import { LINE_READER } from '../modules.js';
-import { type Bypass, directCalls, findBypasses, indirectCalls, placeOf } from './bypasses.js';
+import { type Bypass, directCalls, findBypasses, indirectCalls, inGlobals, placeOf } from './bypasses.js';
 import type { Difference } from './difference.js';
 import { findIgnoredOptions } from './ignored-options.js';
 import { include, OVERRIDES, type Site } from './site.js';
@@ -65,6 +65,7 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
   const hasStaleCopies = running.length === 0 && draft.ownFiles.has(copies.where);
   const bypasses = [
     ...priorities.flatMap(({ entry, call }) => indirectCalls({ where: at(entry), call })),
+    ...inGlobals(extensions),
     ...(await findBypasses(asterisk, dialplan, folders, isHandled)),
   ];
   const ignored = await findIgnoredOptions({ asterisk, dialplan, folders, canReadLines, isHandled });

@@ -7,6 +7,7 @@ import { type Bypass, placeOf } from './bypasses.js';
 import { howToGosub, realtimePriorities, scriptLines } from './scripts.js';
 
 const IGNORED = 'so they are ignored and the PIN is asked for';
+const UNCERTAIN = "so they may be ignored: they count only if they are the same without the call's own variables";
 
 export interface DialplanState {
   readonly asterisk: AsteriskCli;
@@ -50,7 +51,7 @@ function inPriority(priority: LoadedPriority, { canReadLines, isHandled }: Dialp
   return signIns.flatMap((signIn) => {
     const { application, form, mailbox, options } = signIn;
     if (hasVariableOptions(signIn) && (!isDirect(signIn) || isHandled(source))) {
-      const effect = form === 'options' || form === 'try' ? 'which a caller may be able to fill' : IGNORED;
+      const effect = form === 'options' || form === 'try' ? 'which a caller may be able to fill' : UNCERTAIN;
       return [{ where, what: `its options come from a variable, ${effect}`, fix: writeOut(signIn) }];
     }
     const isIgnored = options !== '' && (form === 'mailbox' || (form === 's' && !isHandled(source) && !isRead(signIn)));

@@ -53,7 +53,7 @@ function split(
   return { options: leading + second, mailbox: first.slice(leading.length), mailboxAt: at + leading.length };
 }
 
-const hasVariable = (text: string): boolean => /\$[{[]/.test(text);
+export const hasVariable = (text: string): boolean => /\$[{[]/.test(text);
 /** An option's value, as in `g(3)`. */
 const VALUE = /(?<=(?:^|[^{\w])[a-z]+)\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)/g;
 

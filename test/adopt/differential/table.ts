@@ -6,7 +6,7 @@ import { type Outcome, type Row, STAY } from './row.js';
 const UNKNOWN_MAILBOX = 'A mailbox that does not exist asks for a PIN';
 const CALLERS_OPTION = 'A caller cannot supply an option';
 const NO_PIN = 'A mailbox that had no PIN asks for one';
-const VARIABLE_OPTIONS = 'Options that come from a variable are ignored';
+const VARIABLE_OPTIONS = 'Options that come from a channel variable are ignored';
 const LAST_APP = 'A call that ends within a drop-in has another `lastapp` or `lastdata`';
 const CONTEXT_SET = '`AUTH_CONTEXT` is always set';
 const STAR_ASKS_AGAIN = '`*` at the PIN, with no `a`, asks again';
