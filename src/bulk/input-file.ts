@@ -22,15 +22,11 @@ export function decodeInput(file: string, bytes: Buffer, warnings: Remark[]): st
   const { text, guessed } = decodeText(bytes);
   if (text.includes('\0'))
     throw new Error(`${file} is not a text file: it has a zero byte on line ${lineOf(text, text.indexOf('\0'))}`);
-  if (guessed && /[\xC2-\xDF][\x80-\xBF]|[\xE0-\xEF][\x80-\xBF]{2}/.test(bytes.toString('latin1'))) {
-    const loose = bytes.toString('utf8');
-    throw new Error(
-      `${file}:${lineOf(loose, loose.indexOf('\uFFFD'))}: this line is not UTF-8, but other text in the file is; save it all as UTF-8`,
-    );
-  }
   if (guessed) {
-    const message = 'the file is not UTF-8, so it was read as Windows-1252; if names come out wrong, save it as UTF-8';
-    warnings.push({ file, line: lineOf(text, text.search(/[^ -~\s]/)), message });
+    const loose = bytes.toString('utf8');
+    const message =
+      'this line is not UTF-8, so text like it was read as Windows-1252; if names come out wrong, save the file as UTF-8';
+    warnings.push({ file, line: lineOf(loose, loose.indexOf('\uFFFD')), message });
   }
   return text;
 }

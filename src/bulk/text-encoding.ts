@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
+import { decodeMixed } from '../pbx/files/mixed-text.js';
 
 const MARKS = [
   ['efbbbf', 'utf8'],
@@ -11,19 +12,19 @@ const MARKS = [
 export interface DecodedText {
   /** Without a byte-order mark, and with every line ended by `\n`. */
   readonly text: string;
-  /** The file was not Unicode and said nothing of its code page, so it was read as Windows-1252. */
+  /** Some or all of the file was not Unicode, so that much was read as Windows-1252. */
   readonly guessed: boolean;
 }
 
 /** Decodes a text file as editors and spreadsheets save it. Every reader of people's files starts here. */
 export function decodeText(bytes: Buffer): DecodedText {
   const encoding = encodingOf(bytes);
-  const text = iconv
-    .decode(bytes, encoding)
+  const guessed = !/^utf(16|32)/.test(encoding) && !isUtf8(bytes);
+  const text = (guessed ? decodeMixed(bytes.subarray(encoding === 'utf8' ? 3 : 0)) : iconv.decode(bytes, encoding))
     .replace(/\r+\n|\r/g, '\n')
     .replace(/^\uFEFF+/, '');
   // Ctrl-Z is how DOS programs mark the end of a file.
-  return { text: text.endsWith('\x1a') ? text.slice(0, -1) : text, guessed: encoding === 'windows-1252' };
+  return { text: text.endsWith('\x1a') ? text.slice(0, -1) : text, guessed };
 }
 
 /** As `decodeText`, for input of any length that arrives in pieces. Yields the lines that each piece completes. */

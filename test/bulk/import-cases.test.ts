@@ -64,6 +64,8 @@ test.each([
   ['11-cisco-template.csv', /^$/, [{ template: 'default' }, { template: 'default' }]],
   ['12-number-heading.csv', /^$/, [{ ...SAM, email, standing: 'must_change', needs_enrollment: true }]],
   ['15-extra-comma', /a stray comma/, [{ ...SAM, mailbox_options: 'attach=yes|saycid=yes' }]],
+  ['18-mixed-encoding', /voicemail.conf:1: warning: this line is not UTF-8/, [{ ...SAM, first_name: 'Zoë' }]],
+  ['19-quoted-fields', /^$/, [{ ...SAM, email }]],
 ])('%s imports', async (name, warnings, expected) => {
   const { code, stdout, stderr } = await importing(fixture(name));
   expect([code, stderr]).toEqual([0, expect.stringMatching(warnings)]);

@@ -94,6 +94,13 @@ describe('CSV', () => {
     );
   });
 
+  test.each(['', '\xef\xbb\xbf'])('a file may mix it with UTF-8, and is warned of (%#)', (mark) => {
+    const bytes = Buffer.from(`${mark}Extension,LastName\n1,Zo\xc3\xab\n2,Zo\xeb`, 'latin1');
+    const { users, warnings } = read({ 'u.csv': bytes });
+    expect(users.map(({ lastName }) => lastName)).toEqual(['Zoë', 'Zoë']);
+    expect(warnings).toEqual([expect.stringMatching(/3: this line is not UTF-8/)]);
+  });
+
   test('%null% clears, and Junk draws no warning', () => {
     const { users, warnings } = read({
       'u.csv': 'junk,Extension,LastName,Email,AlternateExtensions\nx,1,%NULL%,%null%,%null%',
@@ -133,7 +140,6 @@ describe('CSV', () => {
     ['Extension,PIN,pin\n', 'two columns for PIN'],
     ['Extension,PIN\n1,2\n3,"739154\n', 'u.csv:3: a quotation mark is not closed'],
     ['PK\x03\x04', 'save it as CSV'],
-    [Buffer.from('Extension,LastName\n1,Zo\xc3\xab\n2,Zo\xeb', 'latin1'), 'u.csv:3: this line is not UTF-8'],
     [`Extension\n${'1\n'.repeat(200_001)}`, 'over 200,000 rows'],
   ])('file %# is refused whole', (content, message) => {
     expect(() => read({ 'u.csv': content })).toThrow(message);

@@ -323,6 +323,29 @@ describe('a file', () => {
     expect(await pbx.attempt(1, SAMS)).toBe('admitted');
   });
 
+  test('that mixes encodings gives the names that were meant, and keeps every byte', async () => {
+    const pbx = new PaperPbx(stores);
+    const bytes = (pin) =>
+      Buffer.from(`; caf\xe9\n[default]\n${pbx.box(1)} => ${pin},Zo\xc3\xab Voil\xc3\xa0 ; Zo\xeb\n`, 'latin1');
+    fs.writeFileSync(pbx.path('voicemail.conf'), bytes(SAMS));
+    expect(await pbx.follow()).toEqual([]);
+    expect(await pbx.user(1)).toMatchObject({ first_name: 'Zoë', last_name: 'Voilà' });
+    expect(fs.readFileSync(pbx.path('voicemail.conf'))).toEqual(bytes(BLANK));
+  });
+
+  test.each([
+    ['" Sam Sample ","sam@example.com|s@example.com"', 'Sam Sample', 'sam@example.com|s@example.com'],
+    [`'Sam O'Neil','sam@example.com'|“s@example.com”`, "Sam O'Neil", 'sam@example.com|s@example.com'],
+    ['"Sample, Sam"', 'Sample', ''],
+    ['"Sam" Sample,""', '"Sam" Sample', ''],
+  ])('that quotes its fields, as in %s, leaves no marks around them', async (fields, name, email) => {
+    const pbx = new PaperPbx(stores);
+    await pbx.edit([`#1 => ${SAMS},${fields}`]);
+    expect((await pbx.users.state()).users).toContainEqual(
+      expect.objectContaining({ extension: pbx.box(1), name, email }),
+    );
+  });
+
   test('keeps its owner and mode', async () => {
     const pbx = await site();
     const owner = process.getuid() === 0 ? [4321, 8765] : [process.getuid(), process.getgid()];

@@ -3,13 +3,14 @@ import { isUtf8 } from 'node:buffer';
 import { type FileState, readFile, stampOf } from './disk.js';
 import type { IniEntry } from './ini.js';
 import { editValue, type Splice } from './ini-line.js';
+import { decodeMixed, encodeLike } from './mixed-text.js';
 import { at, type Place } from './remarks.js';
 
 /** The order in which changes take effect. No caller notices the first. */
 export const STAGES = ['connect', 'dialplan', 'mailboxes'] as const;
 export type Stage = (typeof STAGES)[number];
 
-/** One line that is changed, or added after the line of that number. */
+/** One line that is changed, or added after the line of that number. Its text is as `decodeExactly` gives it. */
 export interface Edit extends Place {
   readonly stage: Stage;
   /** Null for a line that is added. */
@@ -47,6 +48,8 @@ export function sectionsOf(lines: readonly string[]): string[] {
 interface Original extends FileState {
   readonly text: string;
   readonly encoding: BufferEncoding;
+  /** As its authors meant it. */
+  readonly readable: string;
   split?: { readonly lines: string[]; readonly sections: string[] };
 }
 
@@ -59,7 +62,7 @@ export class Draft {
   /** `contents` stands in for the disk, for the files that it has. */
   constructor(private readonly contents: ReadonlyMap<string, Buffer | null> = new Map()) {}
 
-  readonly read = (file: string): string => this.original(file).text;
+  readonly read = (file: string): string => this.original(file).readable;
 
   get edits(): Edit[] {
     return [...this.changed.values(), ...this.added];
@@ -108,8 +111,11 @@ export class Draft {
     );
   }
 
-  changeLine(stage: Stage, { file, line }: Place, after: string, pin?: Edit['pin']): void {
-    const before = this.lineAt({ file, line });
+  changeLine(stage: Stage, { file, line }: Place, text: string, replaced?: Edit['pin']): void {
+    const before = this.split(file).lines[line - 1] ?? '';
+    const exactly = (part: string): string =>
+      this.original(file).encoding === 'utf8' ? part : encodeLike(part, before);
+    const [after, pin] = [exactly(text), replaced && { ...replaced, was: exactly(replaced.was) }];
     const section = this.split(file).sections[line - 1] ?? '';
     if (after !== before) this.changed.set(at({ file, line }), { stage, file, line, before, after, section, pin });
   }
@@ -148,7 +154,7 @@ export class Draft {
   }
 
   lineAt({ file, line }: Place): string {
-    return this.split(file).lines[line - 1] ?? '';
+    return decodeMixed(Buffer.from(this.split(file).lines[line - 1] ?? '', this.original(file).encoding));
   }
 
   private withEdits(file: string, edits: readonly Edit[]): Buffer {
@@ -177,7 +183,9 @@ export class Draft {
     if (!found) {
       const given = this.contents.get(file);
       const state = given === undefined ? readFile(file) : { bytes: given, stamp: '', writtenAt: 0 };
-      found = { ...state, ...decodeExactly(state.bytes ?? Buffer.alloc(0)) };
+      const bytes = state.bytes ?? Buffer.alloc(0);
+      const { text, encoding } = decodeExactly(bytes);
+      found = { ...state, text, encoding, readable: encoding === 'utf8' ? text : decodeMixed(bytes) };
       this.originals.set(file, found);
     }
     return found;

@@ -21,8 +21,13 @@ export type MailboxFields = Readonly<Record<(typeof FIELD_NAMES)[number], string
 
 type Warn = (message: string) => void;
 
+/** Asterisk has no quoting, but people write it. A comma within the marks ends the field, and leaves only the first. */
+const unquoted = (text: string): string => text.replace(/^(?:["“„]([^"“”]*)["“”]?|['‘](.*)['’])$/, '$1$2').trim();
+
 export function fieldsOf(mailbox: WrittenFields, warn: Warn): MailboxFields {
-  const name = mailbox.name.normalize('NFC').replace(/[\s\p{Cc}]+/gu, ' ');
+  const name = unquoted(mailbox.name)
+    .normalize('NFC')
+    .replace(/[\s\p{Cc}]+/gu, ' ');
   if (name.length > LONGEST.name) warn(`its name is cut to ${LONGEST.name} characters`);
   return {
     name: name.length > LONGEST.name ? [...name].slice(0, LONGEST.name).join('') : name,
@@ -53,9 +58,9 @@ function addressesIn(field: string, which: 'email' | 'pager', warn: Warn): strin
     );
     return '';
   }
-  const written = field
+  const written = unquoted(field)
     .split('|')
-    .map((each) => (/<(.*)>/.exec(each)?.[1] ?? each).trim())
+    .map((each) => unquoted((/<(.*)>/.exec(each)?.[1] ?? each).trim()))
     .filter(Boolean);
   const addresses = written.filter((each) => ADDRESS.test(each) && each.length <= LONGEST[which]);
   if (addresses.length < written.length) warn(`what is not an address in its ${label} field is dropped`);
