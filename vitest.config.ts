@@ -1,10 +1,10 @@
 import { defineConfig } from 'vitest/config';
-import { OPTIMISE_LATE } from './test/support/command.js';
 import { LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
 
 const shared = {
   setupFiles: 'test/support/setup.ts',
-  execArgv: [OPTIMISE_LATE],
+  // A short-lived process would spend a fifth of its CPU on optimising code that it never runs again.
+  execArgv: ['--interrupt-budget=5000000'],
   maxConcurrency: 12,
   testTimeout: 120_000,
   hookTimeout: 120_000,

@@ -30,7 +30,7 @@ for (const folder of ['settings', 'server', 'doctor', 'cli']) MAY_IMPORT[folder]
 
 /** These hand the database on to others. They may name its type, and send it no SQL. */
 const WITHOUT_SQL = ['web', 'vmrest', 'mail'];
-const ONLY_IN = { 'ari-client': 'ari', ioredis: 'redis', ldapts: 'ldap', nodemailer: 'mail' };
+const ONLY_IN = { 'ari-client': 'ari', 'swagger-client': 'ari', ioredis: 'redis', ldapts: 'ldap', nodemailer: 'mail' };
 
 const root = process.argv[2] ?? 'src';
 const faults = [];

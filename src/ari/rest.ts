@@ -2,7 +2,6 @@
  * `ari-client` builds the REST operations from Asterisk's own API description. Its HTTP layer never gives up,
  * ignores `https`, hides status codes and shares passwords between servers, so its requests go through `Transport`.
  */
-import { createRequire } from 'node:module';
 import { AriError, type Transport } from './transport.js';
 
 export interface ChannelInfo {
@@ -73,8 +72,6 @@ interface SwaggerRequest {
   readonly on: { response(response: { data: Buffer; obj?: object }): void; error(error: unknown): void };
 }
 
-const load = createRequire(createRequire(import.meta.url).resolve('ari-client'));
-
 /**
  * `ari-client` is given a placeholder URL that names the transport, as its hooks are shared by all clients.
  * No HTTP library knows its scheme, so the probe that it makes by itself fails at once and reaches nobody.
@@ -140,13 +137,13 @@ export interface RestClient {
 export async function loadRest(transport: Transport): Promise<RestClient> {
   // The library is slow to load, so it waits until there is an Asterisk that answers.
   await transport.send('GET', '/ari/api-docs/resources.json');
-  const swagger = load('swagger-client');
+  const { ari, swagger } = await import('./library.js');
   swagger.SwaggerHttp.prototype.execute = execute;
   const name = `route-${++routesMade}`;
   const release = (): void => void routes.delete(name);
   return new Promise<RestClient>((resolve, reject) => {
     routes.set(name, { transport, failLoading: reject });
-    const connecting: Promise<Rest> = load('ari-client').connect(`http-route://${name}`, '', '');
+    const connecting: Promise<Rest> = ari.connect(`http-route://${name}`, '', '');
     // It would encode these unused credentials for every request, by a deprecated and slow route.
     swagger.authorizations.remove('basic-auth');
     connecting.then((rest) => resolve({ rest: withShortcuts(rest, transport), release }), reject);

@@ -7,9 +7,7 @@ const MISUSED = 2;
 // Whoever was reading, such as `head`, has seen enough.
 process.stdout.on('error', () => {});
 
-try {
-  await buildProgram().parseAsync();
-} catch (error) {
+function fail(error: unknown): void {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : MISUSED;
   } else if ((error as NodeJS.ErrnoException).code !== 'EPIPE') {
@@ -17,3 +15,5 @@ try {
     process.exitCode = FAILED;
   }
 }
+
+buildProgram().parseAsync().catch(fail);

@@ -1,6 +1,9 @@
 #!/usr/bin/env node
-// Hashing runs on libuv's threads, whose number is fixed at their first use. Loading an ES module is such a use.
 import os = require('node:os');
+import bundle = require('./bundle.cjs');
 
+// Hashing runs on libuv's threads, whose number is fixed at their first use.
 process.env.UV_THREADPOOL_SIZE ??= String(Math.max(2, os.availableParallelism()));
-void import('./main.js');
+// Later Nodes have this. Without it, pg loads all of `fetch` to learn where it is running.
+if (!('navigator' in globalThis)) Object.assign(globalThis, { navigator: { userAgent: 'Node.js/20' } });
+void bundle.run();

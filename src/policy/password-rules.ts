@@ -1,12 +1,11 @@
-import { dictionary } from '@zxcvbn-ts/language-common';
 import { distance } from 'fastest-levenshtein';
+import { isCommon } from './common-secrets.js';
 import { type Owner, type Rule, reversed } from './rule.js';
 
 const MAX_PASSWORD_LENGTH = 256;
 
 type PasswordRule = Pick<Rule, 'minLength' | 'minChangedCharacters' | 'trivialCheck'>;
 
-const COMMON_PASSWORDS = new Set(dictionary['passwords-common']);
 const CLASSES = [/\p{Lu}/u, /\p{Ll}/u, /\p{Nd}/u, /[^\p{Lu}\p{Ll}\p{Nd}\p{M}]/u];
 
 function isRun(text: string): boolean {
@@ -22,7 +21,7 @@ const TRIVIAL = {
   extension: (password, owner) => owner.numbers.some((number) => password.includes(number)),
   repeated_character: (password) => /(.)\1{3}/su.test(password),
   sequence: (password) => isRun(password.toLowerCase()) || isRun(password),
-  common: (password) => COMMON_PASSWORDS.has(password.toLowerCase()),
+  common: (password) => isCommon(password.toLowerCase()),
 } satisfies Record<string, (password: string, owner: Owner) => boolean>;
 
 type TrivialFault = keyof typeof TRIVIAL;

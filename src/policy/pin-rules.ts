@@ -1,4 +1,4 @@
-import { dictionary } from '@zxcvbn-ts/language-common';
+import { isCommon } from './common-secrets.js';
 import { KEYPAD_LINES, spell } from './keypad.js';
 import { type Owner, type Rule, reversed } from './rule.js';
 
@@ -9,7 +9,6 @@ export const DEFAULT_PIN_RULE: PinRule = { minLength: 6, trivialCheck: true };
 
 type Check = (pin: string, owner: Owner, rule: PinRule) => boolean;
 
-const COMMON_PINS = new Set(dictionary['passwords-common'].filter((password) => /^\d+$/.test(password)));
 const ONLY_KEYPAD_LINES = new RegExp(`^(?:${KEYPAD_LINES.join('|')})+$`);
 const COUNTING_UP = '0123456789'.repeat(Math.ceil(MAX_PIN_LENGTH / 10) + 1);
 const COUNTING_DOWN = reversed(COUNTING_UP);
@@ -25,7 +24,7 @@ const TRIVIAL = {
   sequence: (pin) => COUNTING_UP.includes(pin) || COUNTING_DOWN.includes(pin),
   keypad_line: (pin, _owner, rule) =>
     ONLY_KEYPAD_LINES.test(pin) || KEYPAD_LINES.some((line) => line.length >= rule.minLength && pin.includes(line)),
-  common: (pin) => pin === reversed(pin) || COMMON_PINS.has(pin),
+  common: (pin) => pin === reversed(pin) || isCommon(pin),
 } satisfies Record<string, Check>;
 
 type TrivialFault = keyof typeof TRIVIAL;

@@ -58,9 +58,9 @@ test('every environment variable is still read, and no other has become necessar
   expect(missing(await surface.requiredVariablesOf(TODAY), required)).toEqual([]);
 
   // The rest take any text, so the command cannot be made to name them.
-  const code = readdirSync(join(ROOT, 'dist'), { recursive: true })
-    .filter((path) => path.endsWith('.js'))
-    .map((path) => readFileSync(join(ROOT, 'dist', path), 'utf8'))
+  const code = readdirSync(join(ROOT, 'src'), { recursive: true })
+    .filter((path) => /\.c?ts$/.test(path))
+    .map((path) => readFileSync(join(ROOT, 'src', path), 'utf8'))
     .join('\n');
   const unchecked = missing(all, [...checked, ...ever(({ compose }) => compose.variables)]);
   expect(missing(unchecked, code.match(/\b[A-Z][A-Z_]+\b/g))).toEqual([]);

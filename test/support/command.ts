@@ -8,10 +8,6 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/vmgate.cjs');
 
-/** A process that lives for seconds would spend a fifth of its CPU on optimising code that it never runs again. */
-export const OPTIMISE_LATE = '--interrupt-budget=5000000';
-const NODE_FLAGS = process.env.VITEST ? [OPTIMISE_LATE] : [];
-
 const scratchFolders: string[] = [];
 
 export function scratch() {
@@ -30,7 +26,7 @@ export function launch(args, env = {}, { cwd = scratch(), main = MAIN } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) =>
     /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|\w+_proxy)$/i.test(name),
   );
-  const child = spawn(process.execPath, [...NODE_FLAGS, main, ...args], {
+  const child = spawn(process.execPath, [main, ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
   });
