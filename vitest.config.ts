@@ -5,6 +5,8 @@ const shared = {
   setupFiles: 'test/support/setup.ts',
   // A short-lived process would spend a fifth of its CPU on optimising code that it never runs again.
   execArgv: ['--interrupt-budget=5000000'],
+  // Each worker loads a module only once.
+  isolate: false,
   maxConcurrency: 12,
   testTimeout: 120_000,
   hookTimeout: 120_000,
@@ -16,9 +18,9 @@ export default defineConfig({
     globalSetup: 'test/support/global-setup.ts',
     sequence: { sequencer: LongestFirst },
     projects: [
-      // These keep the cores busy, so they are over before the first call. Each worker loads a module only once.
+      // These keep the cores busy, so they are over before the first call.
       {
-        test: { ...shared, name: 'quick', include: QUICK, maxWorkers: 5, isolate: false, sequence: { groupOrder: 1 } },
+        test: { ...shared, name: 'quick', include: QUICK, maxWorkers: 5, sequence: { groupOrder: 1 } },
       },
       // Calls take as long as they sound, and spend that time waiting, so more run at once.
       {

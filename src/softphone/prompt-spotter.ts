@@ -12,6 +12,8 @@ const SPACING = 320;
 const LOUD = 600;
 const FACTOR = 0x01000193;
 const OLDEST_FACTOR = Array.from({ length: WINDOW }).reduce<number>((power) => Math.imul(power, FACTOR), 1);
+/** What G.711 makes of each sample, from the lowest up. */
+const AS_HEARD = Int16Array.from({ length: 65_536 }, (_, index) => decodeUlaw(encodeUlaw(index - 32_768)));
 
 interface Landmark {
   readonly name: string;
@@ -26,9 +28,16 @@ export class PromptSpotter {
   /** Learns 8 kHz audio under a name. */
   learn(name: string, audio: Int16Array): void {
     for (let offset = 0; offset + WINDOW <= audio.length; offset += SPACING) {
-      const samples = audio.slice(offset, offset + WINDOW).map((sample) => decodeUlaw(encodeUlaw(sample)));
-      if (!samples.some((sample) => Math.abs(sample) > LOUD)) continue;
-      const hash = samples.reduce((sum, sample) => (Math.imul(sum, FACTOR) + sample) | 0, 0);
+      const samples = new Int16Array(WINDOW);
+      let hash = 0;
+      let isLoud = false;
+      for (let index = 0; index < WINDOW; index++) {
+        const sample = AS_HEARD[(audio[offset + index] ?? 0) + 32_768] ?? 0;
+        samples[index] = sample;
+        hash = (Math.imul(hash, FACTOR) + sample) | 0;
+        isLoud ||= Math.abs(sample) > LOUD;
+      }
+      if (!isLoud) continue;
       // Tones repeat within themselves, and their first window is enough.
       const known = this.landmarks.get(hash);
       if (known?.name !== name) this.landmarks.set(hash, known === undefined ? { name, offset, samples } : null);

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { DebianPbx } from '../support/debian-pbx.js';
-import { learnFolder } from '../support/ear.js';
+import { forgetFolders, learnFolder } from '../support/ear.js';
 import { findVoices } from '../support/programs.js';
 import { PIN, WRONG_PIN } from '../support/stores.js';
 
@@ -25,6 +25,7 @@ beforeAll(async () => {
   node = await pbx.launchNode();
   expect((await pbx.adopt()).stderr).not.toContain('vmgate:');
 });
+afterAll(forgetFolders);
 afterAll(() => pbx.stop());
 
 describe.concurrent('in the channel’s language', () => {

@@ -6,8 +6,21 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../src/standalone/ports.js';
 import { vmgate } from '../support/command.js';
 import { mailClient, plain, Raw } from '../support/imap.js';
-import { cert, files, gatewayWith, key, login, open, sessions, settings, stack } from '../support/imap-site.js';
+import {
+  cert,
+  files,
+  gatewayWith,
+  key,
+  login,
+  open,
+  sessions,
+  settings,
+  stack,
+  useImapSite,
+} from '../support/imap-site.js';
 import { NEW_PASSWORD, PASSWORD, tally, times } from '../support/stores.js';
+
+useImapSite();
 
 describe('the protocol', () => {
   test('before login it answers CAPABILITY, NOOP, ID and LOGOUT, and nothing else', async () => {

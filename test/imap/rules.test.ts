@@ -1,8 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { plain } from '../support/imap.js';
-import { loggedIn, login, open, sessions, settings, stack } from '../support/imap-site.js';
+import { loggedIn, login, open, sessions, settings, stack, useImapSite } from '../support/imap-site.js';
 import { NEW_PASSWORD, PASSWORD, PIN, tally, times } from '../support/stores.js';
 import { Client } from '../support/web.js';
+
+useImapSite();
 
 describe('the rules', () => {
   test('a wrong password sent by AUTHENTICATE and then by LOGIN, as Thunderbird does, is one guess', async () => {

@@ -4,12 +4,24 @@ import { PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../src/call/prompts.js
 import { PromptSpotter } from '../../src/softphone/prompt-spotter.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
 
-const spotter = new PromptSpotter();
-spotter.learnFolder((await findAsterisk({ progress: console.error })).sounds);
-spotter.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
+const { sounds } = await findAsterisk({ progress: console.error });
 const promptOfSound = new Map(Object.keys(PROMPTS).map((prompt) => [soundOf(prompt, {}), prompt]));
 
+function knowingEnglish() {
+  const fresh = new PromptSpotter();
+  fresh.learnFolder(sounds);
+  fresh.learnFolder(PROMPT_AUDIO_FOLDER, 'vmgate/');
+  return fresh;
+}
+
+let spotter = knowingEnglish();
+
 export const learnFolder = (folder, prefix) => spotter.learnFolder(folder, prefix);
+
+/** Other languages share recordings with English, which the next test file would no longer recognise. */
+export function forgetFolders() {
+  spotter = knowingEnglish();
+}
 
 /** Noise that stands in for someone speaking. Played back on any call, it is heard under `name`. */
 export function voice(name, seconds = 2) {

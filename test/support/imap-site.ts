@@ -11,19 +11,27 @@ import { Stack } from './stack.js';
 import { PASSWORD, silent } from './stores.js';
 import { webSettings } from './web.js';
 
-export const stack = new Stack();
-export const files = certificate();
-export const [cert, key] = [readFileSync(files.cert), readFileSync(files.key)];
+export let stack;
+export let files;
+export let cert;
+export let key;
 export let settings;
-beforeAll(async () => {
-  await stack.start();
-  const { settings: ldap } = await startSlapd(stack, [['zoe', 'from the directory']]);
-  const tls = { IMAPS_PORT: String(await freePort()), IMAP_TLS_CERT: files.cert, IMAP_TLS_KEY: files.key };
-  settings = { ...(await webSettings(stack)), ...(await stack.startDovecot()), ...ldap, ...tls };
-  await stack.serve(settings);
-  await stack.sql(`UPDATE vmgate.settings SET max_imap_sessions = 4, exempt_sources = '{127.0.0.1}'`);
-});
-afterAll(() => stack.stop());
+
+/** Gives the test file a site of its own. */
+export function useImapSite() {
+  stack = new Stack();
+  files = certificate();
+  [cert, key] = [readFileSync(files.cert), readFileSync(files.key)];
+  beforeAll(async () => {
+    await stack.start();
+    const { settings: ldap } = await startSlapd(stack, [['zoe', 'from the directory']]);
+    const tls = { IMAPS_PORT: String(await freePort()), IMAP_TLS_CERT: files.cert, IMAP_TLS_KEY: files.key };
+    settings = { ...(await webSettings(stack)), ...(await stack.startDovecot()), ...ldap, ...tls };
+    await stack.serve(settings);
+    await stack.sql(`UPDATE vmgate.settings SET max_imap_sessions = 4, exempt_sources = '{127.0.0.1}'`);
+  });
+  afterAll(() => stack.stop());
+}
 
 export const open = (options?) => Raw.open(settings.IMAP_PORT, options);
 export const sessions = ({ extension }) => stack.sessions(extension, 'imap');

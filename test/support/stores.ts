@@ -4,6 +4,7 @@ import { Redis } from 'ioredis';
 import pg from 'pg';
 import { pino } from 'pino';
 import { changeCredential } from '../../src/auth/change-credential.js';
+import { Hasher } from '../../src/auth/secrets/hasher.js';
 import { Revocations } from '../../src/auth/sessions/revocations.js';
 import { signIn } from '../../src/auth/sign-in.js';
 import { Database } from '../../src/postgres/database.js';
@@ -36,6 +37,9 @@ export const silent = pino({ level: 'silent' });
 
 /** From global-setup.ts. The benchmarks run without it. */
 const TEMPLATE = process.env.VMGATE_TEST_TEMPLATE;
+
+/** What tests hash for themselves needs no strength. Servers, commands and the benchmarks hash at the full cost. */
+const HASH_COST = TEMPLATE ? { memoryCost: 512, timeCost: 1, parallelism: 1 } : undefined;
 
 async function copyTemplate(home) {
   await run({ command: ['cp', '-a', join(TEMPLATE, 'postgres'), home.path] });
@@ -98,6 +102,7 @@ export class Stores {
       directory: null,
       observer: { outage() {}, signIn() {} },
     };
+    auth.hasher = new Hasher(auth.keyring, HASH_COST);
     auth.revocations = new Revocations(auth.accounts);
     this.cleanups.push(async () => {
       sessions.close();
@@ -127,7 +132,7 @@ export class Stores {
   async user(rule?, wanted?) {
     const { extension } = await this.newcomer(wanted);
     await this.sql('UPDATE vmgate.users SET needs_enrollment = false WHERE extension = $1', extension);
-    await this.setFirst(extension, PIN, 'pin');
+    await this.setPin(extension, PIN);
     if (rule) {
       const columns = Object.keys(rule);
       const places = columns.map((_, index) => `$${index + 2}`);
@@ -166,14 +171,8 @@ export class Stores {
       `UPDATE vmgate.users SET alias = 'user' || extension, ${assignments} WHERE extension = $1`,
       extension,
     );
-    await this.setFirst(extension, PASSWORD, 'password');
+    await this.setPin(extension, PASSWORD, 'password');
     return { extension, alias: `user${extension}`, id: (await this.account(extension)).id };
-  }
-
-  /** A new user's history is not worth a hash to search. */
-  private setFirst(extension, secret, kind) {
-    const hasher = Object.assign(Object.create(this.auth.hasher), { recognises: async () => false });
-    return this.setPin(extension, secret, kind, { ...this.auth, hasher });
   }
 
   async setPin(extension, pin, kind = 'pin', auth = this.auth) {

@@ -3,15 +3,20 @@ import { Stack } from './stack.js';
 import { PASSWORD } from './stores.js';
 import { Client, webSettings } from './web.js';
 
-export const stack = new Stack();
+export let stack;
 export let url;
-beforeAll(async () => {
-  const settings = await webSettings(await stack.start());
-  url = settings.WEB_URL;
-  await stack.serve(settings);
-  await stack.sql(`UPDATE vmgate.settings SET exempt_sources = '{127.0.0.1}'`);
-});
-afterAll(() => stack.stop());
+
+/** Gives the test file a site of its own. */
+export function useWebSite() {
+  stack = new Stack();
+  beforeAll(async () => {
+    const settings = await webSettings(await stack.start());
+    url = settings.WEB_URL;
+    await stack.serve(settings);
+    await stack.sql(`UPDATE vmgate.settings SET exempt_sources = '{127.0.0.1}'`);
+  });
+  afterAll(() => stack.stop());
+}
 
 export async function signedIn(assignments?) {
   const [user, client] = [await stack.webUser(assignments), new Client(url)];

@@ -6,7 +6,9 @@ import { freePort } from '../../src/standalone/ports.js';
 import { ROOT, vmgate } from '../support/command.js';
 import { NEW_PASSWORD, tally, times, WRONG_PIN } from '../support/stores.js';
 import { Client, webSettings } from '../support/web.js';
-import { lastSource, signedIn, stack, url } from '../support/web-site.js';
+import { lastSource, signedIn, stack, url, useWebSite } from '../support/web-site.js';
+
+useWebSite();
 
 describe('access', () => {
   /** Every form that the pages of the console offer, so that a new one is covered without being listed. */

@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { NEW_PASSWORD, NEW_PIN, PASSWORD, PIN } from '../support/stores.js';
 import { Client } from '../support/web.js';
-import { change, signedIn, stack, url } from '../support/web-site.js';
+import { change, signedIn, stack, url, useWebSite } from '../support/web-site.js';
+
+useWebSite();
 
 describe('passwords', () => {
   test('three wrong ones lock the password but not the PIN, and an unknown alias reads the same', async () => {

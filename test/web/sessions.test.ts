@@ -2,7 +2,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { NEW_PASSWORD, PIN } from '../support/stores.js';
 import { Client } from '../support/web.js';
-import { signedIn, stack, url, withSettings } from '../support/web-site.js';
+import { signedIn, stack, url, useWebSite, withSettings } from '../support/web-site.js';
+
+useWebSite();
 
 describe('sessions', () => {
   test('the cookie is new at sign-in, cannot be altered, and is dead after sign-out', async () => {

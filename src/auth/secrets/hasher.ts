@@ -8,7 +8,7 @@ import type { Keyring } from './keyring.js';
 import { closeBox, openBox } from './secret-box.js';
 
 /** One of the equivalent Argon2id sets in OWASP's Password Storage Cheat Sheet. */
-const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 } as const;
+const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 };
 
 const CORES = availableParallelism();
 
@@ -29,7 +29,11 @@ const missingPepper = (): StoreUnavailable =>
 export class Hasher {
   private running = 0;
 
-  constructor(private readonly keyring: Keyring) {}
+  /** A hash records its `cost`, and is verified at that. */
+  constructor(
+    private readonly keyring: Keyring,
+    private readonly cost: Readonly<typeof COST> = COST,
+  ) {}
 
   /** Another hash would have to wait its turn. */
   get isBusy(): boolean {
@@ -101,7 +105,9 @@ export class Hasher {
   }
 
   private async stretch(userId: string, kind: CredentialKind, salt: string, digest: string): Promise<string> {
-    const phc = await this.counted(argon2.hash(digest, { ...COST, secret: this.keyring.key(`user ${userId}`, kind) }));
+    const phc = await this.counted(
+      argon2.hash(digest, { ...this.cost, secret: this.keyring.key(`user ${userId}`, kind) }),
+    );
     return formatHash({ form: 'argon2', pepperId: this.keyring.currentIds[kind], salt, phc });
   }
 
