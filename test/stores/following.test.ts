@@ -276,6 +276,26 @@ describe('a mailbox', () => {
     expect(await eventsOf(id)).toContain('mailbox_reassigned');
   });
 
+  test.each([
+    ['the PIN that was just chosen there', onFreePbx, sam(TYPED), 0, false],
+    ['another PIN', onFreePbx, sam(CHOSEN), 0, true],
+    ['that PIN and another name', onFreePbx, `#1 => ${TYPED},New Starter,sam@example.com`, 0, true],
+    ['that PIN, two hours later', onFreePbx, sam(TYPED), 2, true],
+    ['that PIN, on a PBX that has no portal', () => {}, sam(TYPED), 0, true],
+  ])(
+    'changes hands or not, when FreePBX’s portal saves an address with %s',
+    async (_name, prepare, line, hours, isNew) => {
+      const pbx = await site(prepare);
+      const { id } = await pbx.account(1);
+      await pbx.edit([sam(TYPED), ...rest]);
+      const age = `UPDATE vmgate._pbx_mailboxes SET seen = seen || jsonb_build_object('typedAt', (seen -> 'typedAt')::float8 - $2) WHERE user_id = $1`;
+      await stores.sql(age, id, hours * 3_600_000);
+      await pbx.edit([line.replace('sam@', 'new@'), ...rest]);
+      const user = await pbx.user(1);
+      expect([user.id !== id, user.email]).toEqual([isNew, 'new@example.com']);
+    },
+  );
+
   test('of another PBX’s is left alone', async () => {
     const [ours, theirs] = [await site(), await site()];
     await ours.follow();
@@ -313,6 +333,13 @@ describe('a file', () => {
     expect(await pbx.edit([sam()])).toEqual([expect.stringMatching(/stops early/)]);
     pbx.reload();
     expect([await pbx.follow(), await pbx.attempt(2, PATS)]).toEqual([[], 'inactive']);
+  });
+
+  test('that goes on to FreePBX’s aliases is believed at once, whatever it has lost', async () => {
+    const pbx = await site(onFreePbx);
+    expect(await pbx.edit([sam()])).toEqual([expect.stringMatching(/stops early/)]);
+    expect(await pbx.edit([sam(), '[pbxaliases]', '#1@device=#1@default'])).toEqual([]);
+    expect([await pbx.attempt(2, PATS), await pbx.attempt(3, LEES)]).toEqual(['inactive', 'inactive']);
   });
 
   test('that is a pipe, or includes what is missing, changes nobody', async () => {

@@ -2,7 +2,7 @@
 import type { Origin } from '../../auth/account.js';
 import { keyOf, type Mailbox, nameOf } from '../../call/line.js';
 import type { RuleChange } from '../../pbx/compare/difference.js';
-import type { Rehearsal, UserChanges, Users, VmgateState } from '../../pbx/compare/users.js';
+import type { KnownUser, Rehearsal, UserChanges, Users, VmgateState } from '../../pbx/compare/users.js';
 import type { Database, Queryable } from '../../postgres/database.js';
 import { loadState } from './state.js';
 import { type Writer, writeChanges } from './write-changes.js';
@@ -46,6 +46,12 @@ export class PbxUsers implements Users {
     for (const { user_id, hash } of await this.database.query<{ user_id: string; hash: string }>(TAKEN, values))
       if (await this.writer.hasher?.recognises(user_id, hash, pin)) return true;
     return false;
+  }
+
+  async hasPin({ id }: KnownUser, pin: string): Promise<boolean> {
+    const query = `SELECT hash FROM vmgate._secrets WHERE (user_id, kind) = ($1, 'pin') AND is_current AND imported`;
+    const [current] = await this.database.query<{ hash: string }>(query, [id]);
+    return Boolean(current && (await this.writer.hasher?.recognises(id, current.hash, pin)));
   }
 
   async rehearse(changes: UserChanges): Promise<Rehearsal> {

@@ -31,13 +31,16 @@ export interface Signs {
   readonly fields: MailboxFields;
   /** The placeholder has gone, and not because an old copy of the file has come back. */
   readonly isRetyped: boolean;
+  /** That PIN is the one that they have just chosen, which FreePBX's user portal sends again with a new address. */
+  readonly isRepeated: boolean;
   readonly folder: () => FolderFate;
   readonly isFreePbx: boolean;
 }
 
-export function hasChangedHands(user: KnownUser, { fields, isRetyped, folder, isFreePbx }: Signs): boolean {
+export function hasChangedHands(user: KnownUser, signs: Signs): boolean {
+  const { fields, isRetyped, isRepeated, folder, isFreePbx } = signs;
   if (!isRetyped && !user.isRemoved) return false;
-  if (hasOtherName(user, fields) || hasOtherAddress(user, fields)) return true;
+  if (hasOtherName(user, fields) || (hasOtherAddress(user, fields) && !isRepeated)) return true;
   if (!isRetyped) return false;
   // FreePBX edits a mailbox by removing and adding it. Only when it deletes one does it delete the folder too.
   return folder() === 'deleted' || (user.isRemoved && !(isFreePbx && folder() === 'same'));

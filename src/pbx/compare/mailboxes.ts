@@ -7,7 +7,7 @@ import type { Remark } from '../files/remarks.js';
 import { isExample, isUnused, type SiteMailbox } from '../files/voicemail.js';
 import { type FolderFate, hasChangedHands, plainName } from './holder.js';
 import type { Site } from './site.js';
-import { type Candidate, findOldPins, type Typed, typedFor } from './typed-pins.js';
+import { type Candidate, findOldPins, findRepeatedPins, type Typed, typedFor } from './typed-pins.js';
 import type { KnownUser, MailboxChange, Seen, Users, VmgateState } from './users.js';
 
 /** A file's time and the database's may be this far apart. */
@@ -24,7 +24,7 @@ export interface MailboxComparison {
 export async function compareMailboxes(
   site: Pick<Site, 'voicemail' | 'draft' | 'isFreePbx'>,
   state: VmgateState,
-  users: Pick<Users, 'wasTaken'>,
+  users: Pick<Users, 'wasTaken' | 'hasPin'>,
   filesAreLive: boolean,
 ): Promise<MailboxComparison> {
   const byKey = new Map(state.users.map((user) => [keyOf(user), user]));
@@ -38,6 +38,7 @@ export async function compareMailboxes(
   const missing = new Set([...byKey.values()].filter((user) => user.inPbx && user.isOurs && !user.isRemoved));
   const renumbered = byUniqueName(missing);
   const old = filesAreLive ? new Set() : await findOldPins(candidates, users);
+  const repeated = site.isFreePbx ? await findRepeatedPins(candidates, users) : new Set();
   const hasFolder = folderFinder();
   const warnings: Remark[] = [];
 
@@ -49,7 +50,7 @@ export async function compareMailboxes(
     );
     const isOld = old.has(mailbox);
     const signs = {
-      ...{ fields, isRetyped: typed !== null && !isOld, isFreePbx: site.isFreePbx },
+      ...{ fields, isRetyped: typed !== null && !isOld, isRepeated: repeated.has(mailbox), isFreePbx: site.isFreePbx },
       folder: () => fateOfFolder(mailbox, there, state.comparedAt),
     };
     // A line that keeps its name and its placeholder, and has another number, is the same person's.

@@ -1,5 +1,5 @@
 /** Tells a PIN that somebody has just typed into Asterisk's files from one that has come back with an old copy of them. */
-import { pinIn } from '../files/mailbox-fields.js';
+import { fieldsOf, pinIn } from '../files/mailbox-fields.js';
 import { isPlaceholder } from '../files/placeholder-pin.js';
 import type { SiteMailbox } from '../files/voicemail.js';
 import type { KnownUser, Users } from './users.js';
@@ -59,4 +59,23 @@ export async function findOldPins(
   const isOldCopy = isCopy(returned.filter(({ remains }) => !remains));
   for (const { mailbox, remains } of returned) if (remains || isOldCopy) old.add(mailbox);
   return old;
+}
+
+/** How long the user portal's settings may be taken to have stayed open. */
+const PORTAL_MS = 3_600_000;
+
+/** FreePBX's user portal saves as each field is left, and each time sends every field, with any PIN that was typed. */
+export async function findRepeatedPins(
+  all: readonly Candidate[],
+  users: Pick<Users, 'hasPin'>,
+): Promise<Set<SiteMailbox>> {
+  const repeated = new Set<SiteMailbox>();
+  for (const { mailbox, user, typed } of all) {
+    const pin = typed && pinIn(typed.password);
+    if (!pin || !user?.seen || user.isRemoved || typed.writtenAt - user.seen.typedAt > PORTAL_MS) continue;
+    // Only with a new address does it matter, and so cost a hash.
+    if (fieldsOf(mailbox, () => {}).email !== user.seen.email && (await users.hasPin(user, pin.digits)))
+      repeated.add(mailbox);
+  }
+  return repeated;
 }

@@ -3,6 +3,7 @@ import { keyOf } from '../../call/line.js';
 import { type AsteriskCli, loadedMailboxes } from '../console.js';
 import type { Draft } from '../files/draft.js';
 import type { SiteMailbox } from '../files/voicemail.js';
+import type { Site } from './site.js';
 import type { KnownUser } from './users.js';
 
 export const isBlank = (draft: Draft, file: string): boolean => !/\S/.test(draft.read(file));
@@ -13,6 +14,12 @@ export function isCutShort(draft: Draft, mailbox: SiteMailbox, user: KnownUser):
   const { name, email } = user.seen ?? user;
   const [before, now] = [`${name},${email}`, `${mailbox.name},${mailbox.email}`].map((each) => each.replace(/,$/, ''));
   return /^0{8,39}$/.test(mailbox.written) || (before !== now && Boolean(before?.startsWith(now ?? '')));
+}
+
+/** FreePBX writes each context in one piece, and its aliases after them. So one that another section follows is whole. */
+export function hasWholeContext({ isFreePbx, voicemail: { ini } }: Site, { context }: KnownUser): boolean {
+  const own = isFreePbx ? ini.section(context.toLowerCase()) : undefined;
+  return own !== undefined && ini.sections.some(({ file, line }) => file === own.file && line > own.line);
 }
 
 /**

@@ -10,7 +10,7 @@ import { compareMailboxes } from './mailboxes.js';
 import { planPins } from './pins.js';
 import type { Site } from './site.js';
 import type { Candidate } from './typed-pins.js';
-import { inDoubt, isBlank, isCutShort } from './unfinished.js';
+import { hasWholeContext, inDoubt, isBlank, isCutShort } from './unfinished.js';
 import type { UserChanges, Users, VmgateState } from './users.js';
 
 export interface UsersPlan {
@@ -58,7 +58,8 @@ export async function planUsers(
   if (unsound.length > 0) return { ...NOTHING_TO_DO, differences: unsound, passing: unsound };
 
   const files = [...voicemail.ini.files, ...(voicemail.users?.files ?? [])];
-  const doubted = new Set(await inDoubt(site.asterisk, draft, files, compared.missing));
+  const maybeCut = compared.missing.filter((user) => !hasWholeContext(site, user));
+  const doubted = new Set(await inDoubt(site.asterisk, draft, files, maybeCut));
   const unreadable = compared.candidates.map(({ mailbox }) => mailbox).filter(({ password }) => password === null);
   const wanted: UserChanges = {
     mailboxes: compared.changes.filter(({ mailbox }) => mailbox.password !== null),

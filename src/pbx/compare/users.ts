@@ -83,6 +83,8 @@ export interface Users {
   state(): Promise<VmgateState>;
   /** Whether a file has ever given this mailbox this PIN, whoever had it then. It costs a hash for each that it gave. */
   wasTaken(mailbox: Mailbox, pin: string): Promise<boolean>;
+  /** Whether the user's PIN is the last that a file gave them, and is this one. It costs a hash. */
+  hasPin(user: KnownUser, pin: string): Promise<boolean>;
   rehearse(changes: UserChanges): Promise<Rehearsal>;
   /** All or nothing. */
   apply(changes: UserChanges, rules: readonly RuleChange[]): Promise<void>;
