@@ -2,7 +2,8 @@
 import type { Queryable } from '../postgres/database.js';
 
 export interface WantedAlternates {
-  readonly extension: string | null;
+  /** The user's. */
+  readonly id: string;
   readonly alternates: readonly string[];
 }
 
@@ -18,15 +19,16 @@ export function splitNumbers(list: string): string[] | null {
   return written.some(runTogether) ? null : written.map(tidy).filter(Boolean);
 }
 
-const WANTED = 'jsonb_to_recordset($1) AS r (extension text, alternates text[])';
+const WANTED = 'jsonb_to_recordset($1) AS r (id uuid, alternates text[]) JOIN vmgate.users u USING (id)';
+const IS_THEIRS = '(a.extension, a.mailbox_context) = (u.extension, u.mailbox_context)';
 
 export async function dropOtherAlternates(transaction: Queryable, wanted: readonly WantedAlternates[]): Promise<void> {
-  const drop = `DELETE FROM vmgate.alternate_extensions a USING ${WANTED} WHERE a.extension = r.extension AND a.number <> ALL (r.alternates)`;
+  const drop = `DELETE FROM vmgate.alternate_extensions a USING ${WANTED} WHERE ${IS_THEIRS} AND a.number <> ALL (r.alternates)`;
   if (wanted.length > 0) await transaction.query(drop, [JSON.stringify(wanted)]);
 }
 
 export async function addAlternates(transaction: Queryable, wanted: readonly WantedAlternates[]): Promise<void> {
-  const add = `INSERT INTO vmgate.alternate_extensions SELECT DISTINCT r.extension, wanted FROM ${WANTED}, unnest(r.alternates) AS wanted
-    WHERE NOT EXISTS (SELECT FROM vmgate.alternate_extensions a WHERE (a.extension, a.number) = (r.extension, wanted))`;
+  const add = `INSERT INTO vmgate.alternate_extensions SELECT DISTINCT u.extension, wanted, u.mailbox_context FROM ${WANTED}, unnest(r.alternates) AS wanted
+    WHERE NOT EXISTS (SELECT FROM vmgate.alternate_extensions a WHERE ${IS_THEIRS} AND a.number = wanted)`;
   if (wanted.length > 0) await transaction.query(add, [JSON.stringify(wanted)]);
 }

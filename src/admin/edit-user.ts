@@ -24,18 +24,17 @@ export function saveUser(database: Database, origin: Origin, id: string, values:
     const alternates = splitNumbers(values.alternates ?? '');
     if (!alternates)
       throw new Refused('put commas between the alternate extensions, or write one number without spaces');
-    const wanted = ({ extension }: MailboxFolder) =>
-      wasEdited(values, 'alternates') ? [{ extension, alternates }] : [];
+    const wanted = wasEdited(values, 'alternates') ? [{ id, alternates }] : [];
 
     if (ownedByPbx(await pbxMailboxOf(transaction, id)).some((name) => wasEdited(values, name)))
       throw new Refused('nothing was saved, as the PBX owns a field that you changed. Change it there');
 
     const before = await mailboxOf(transaction, id);
-    await dropOtherAlternates(transaction, wanted(before));
+    await dropOtherAlternates(transaction, wanted);
     await writeFields(transaction, 'users', [id], values);
     const after = await mailboxOf(transaction, id);
     if (alternates.length > 0 && !after.extension) throw new Refused('alternate extensions need a primary extension');
-    await addAlternates(transaction, wanted(after));
+    await addAlternates(transaction, wanted);
     return before.folder === after.folder ? null : before.folder;
   });
 }

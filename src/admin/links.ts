@@ -22,8 +22,8 @@ export async function offersSelfService(database: Queryable): Promise<boolean> {
 export async function requestLink(database: Database, origin: Origin, number: string): Promise<void> {
   const request = `
     WITH chosen AS MATERIALIZED (
-      SELECT user_id AS id FROM vmgate._numbers WHERE digits = $1 AND CASE WHEN digits = $1 AND vmgate._why_no_link(user_id) IS NULL
-        THEN vmgate._take_turn(user_id, $2, now() - interval '5 minutes', true) END),
+      SELECT id FROM vmgate._user_with_number($1) AS id WHERE CASE WHEN id IS NOT NULL AND vmgate._why_no_link(id) IS NULL
+        THEN vmgate._take_turn(id, $2, now() - interval '5 minutes', true) END),
     queued AS (INSERT INTO vmgate._notices (user_id, kind, facts) SELECT id, $2, '{}' FROM chosen)
     SELECT vmgate._audit(id, 'pin', 'link_requested', 'reset_link') FROM chosen`;
   await database.transaction(origin, (transaction) => transaction.query(request, [number, 'reset-link']));

@@ -3,6 +3,7 @@ import type { CredentialContext } from '../auth/context.js';
 import { UNSEALED } from '../auth/secrets/hash-format.js';
 import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Database, Queryable } from '../postgres/database.js';
+import { SHORT_NAME } from '../postgres/projections.js';
 import type { OneTimePin } from './pins.js';
 import { issuePin } from './pins.js';
 
@@ -28,7 +29,7 @@ const readable = (keyring: Keyring): string[] => [UNSEALED, ...keyring.ids];
 export async function findLoss(database: Queryable, keyring: Keyring): Promise<Loss> {
   const known = [readable(keyring)];
   const secrets = await database.query<LostSecret>(
-    `SELECT u.id, u.extension, u.alias, CASE
+    `SELECT u.id, ${SHORT_NAME} AS extension, u.alias, CASE
        WHEN s.kind = 'pin' THEN CASE WHEN u.id IN (SELECT user_id FROM vmgate._provisioned) THEN 'central' ELSE 'pin' END
        WHEN u.is_admin THEN 'administrator' ELSE 'password' END AS what
      FROM vmgate._secrets s JOIN vmgate.users u ON u.id = s.user_id

@@ -1,5 +1,6 @@
 /** The queue of notices. Triggers fill it, and every node that has a mail server takes from it. */
 import { only, type Queryable } from '../postgres/database.js';
+import { SHORT_NAME } from '../postgres/projections.js';
 
 export interface Notice {
   readonly id: string;
@@ -46,7 +47,7 @@ export async function takeNotice(database: Queryable, hasPages: boolean): Promis
       SELECT id FROM vmgate._notices n WHERE due_at <= now() AND ($1 OR NOT ${IS_LINK})
       ORDER BY kind NOT IN ('reset-link', 'locked'), due_at, id LIMIT 1 FOR UPDATE SKIP LOCKED)
     RETURNING n.id, n.user_id AS "userId", n.kind, n.facts, ${IS_STALE} AS "isStale",
-      u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, u.extension, s.time_zone AS "timeZone",
+      u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, ${SHORT_NAME} AS extension, s.time_zone AS "timeZone",
       to_json(CASE WHEN c.locked THEN 'infinity' WHEN c.locked_until > now() THEN c.locked_until END) AS "lockedUntil",
       c.cannot_change AS "cannotChange",
       $1 AND s.self_service_reset AND c.kind = 'pin' AND vmgate._why_no_link(u.id) IS NULL AS "hasSelfService"`,

@@ -3,10 +3,12 @@ import type { Origin } from '../auth/account.js';
 import type { Database, Queryable } from '../postgres/database.js';
 import { Refused } from './refused.js';
 
-const OWN = '(SELECT extension FROM vmgate.users WHERE id = $1)';
+const OWN = '(extension, mailbox_context) = (SELECT extension, mailbox_context FROM vmgate.users WHERE id = $1)';
+const ADD =
+  'INSERT INTO vmgate.alternate_extensions SELECT extension, $2, mailbox_context FROM vmgate.users WHERE id = $1';
 
 export async function alternatesOf(database: Queryable, userId: string): Promise<string[]> {
-  const select = `SELECT number FROM vmgate.alternate_extensions WHERE extension = ${OWN} ORDER BY number`;
+  const select = `SELECT number FROM vmgate.alternate_extensions WHERE ${OWN} ORDER BY number`;
   return (await database.query<{ number: string }>(select, [userId])).map(({ number }) => number);
 }
 
@@ -20,7 +22,7 @@ async function write(database: Database, origin: Origin, sql: string, values: re
 
 /** Resolves to the number as it is stored. */
 export const addAlternate = (database: Database, origin: Origin, userId: string, number: string): Promise<string> =>
-  write(database, origin, `INSERT INTO vmgate.alternate_extensions VALUES (${OWN}, $2)`, [userId, number]);
+  write(database, origin, ADD, [userId, number]);
 
 export async function changeAlternate(
   database: Database,
@@ -29,7 +31,7 @@ export async function changeAlternate(
   from: string,
   to: string,
 ): Promise<void> {
-  const update = `UPDATE vmgate.alternate_extensions SET number = $3 WHERE extension = ${OWN} AND number = $2`;
+  const update = `UPDATE vmgate.alternate_extensions SET number = $3 WHERE ${OWN} AND number = $2`;
   await write(database, origin, update, [userId, from, to]);
 }
 
@@ -39,6 +41,6 @@ export async function removeAlternate(
   userId: string,
   number: string,
 ): Promise<void> {
-  const remove = `DELETE FROM vmgate.alternate_extensions WHERE extension = ${OWN} AND number = $2`;
+  const remove = `DELETE FROM vmgate.alternate_extensions WHERE ${OWN} AND number = $2`;
   await write(database, origin, remove, [userId, number]);
 }

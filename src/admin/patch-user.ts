@@ -3,7 +3,7 @@ import type { Hasher } from '../auth/secrets/hasher.js';
 import type { Database } from '../postgres/database.js';
 import { allOrNothing } from './all-or-nothing.js';
 import { type Patch, patchRow } from './patch-row.js';
-import { addUser, type NewUser, setActive, userIdOf } from './users.js';
+import { addUser, type NewUser, setActive } from './users.js';
 
 export interface UserPatch {
   readonly columns: Patch;
@@ -26,8 +26,7 @@ export function addPatchedUser(
   patch: UserPatch,
 ): Promise<string> {
   return allOrNothing(database, origin, async (joined) => {
-    await addUser(joined, hasher, origin, user);
-    const id = await userIdOf(joined, user.extension);
+    const { id } = await addUser(joined, hasher, origin, user);
     await patchUser(joined, origin, id, patch);
     return id;
   });

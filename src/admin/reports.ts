@@ -1,9 +1,13 @@
 import type { Queryable } from '../postgres/database.js';
+import { ALTERNATES, SHORT_NAME } from '../postgres/projections.js';
 
-/** A row of `vmgate.account_status`, as JSON has it: times are ISO text, or "infinity". */
+/** A row of `vmgate.account_status` and its mailbox's name, as JSON has it: times are ISO text, or "infinity". */
 export interface UserStatus {
   readonly user_id: string;
   readonly extension: string | null;
+  readonly mailbox_context: string;
+  /** The extension, with its context if another mailbox has it too. */
+  readonly mailbox: string | null;
   readonly alias: string;
   readonly first_name: string;
   readonly last_name: string;
@@ -23,7 +27,6 @@ export interface UserStatus {
 export interface UserDetail extends UserStatus {
   readonly email: string | null;
   readonly template: string | null;
-  readonly mailbox_context: string;
   readonly alternate_extensions: string[];
 }
 
@@ -33,6 +36,7 @@ export interface UserFilter {
   readonly expiring?: boolean;
   /** Part of a name, alias, e-mail address or number. */
   readonly search?: string;
+  readonly context?: string;
   readonly offset?: number;
   readonly limit?: number;
 }
@@ -41,6 +45,9 @@ export interface AuditRow {
   readonly id: number;
   readonly at: string;
   readonly extension: string | null;
+  readonly mailbox_context: string | null;
+  /** As in `UserStatus`. */
+  readonly mailbox: string | null;
   readonly alias: string | null;
   readonly credential: string | null;
   readonly interface: string;
@@ -53,8 +60,9 @@ export interface AuditRow {
 }
 
 export interface AuditFilter {
+  /** Such as `2001` or `2001@sales`. */
   readonly extension?: string;
-  /** An extension or alias. */
+  /** That, or an alias. */
   readonly user?: string;
   readonly event?: string;
   /** Only events with a lower id. */
@@ -94,34 +102,58 @@ export function listUsers(database: Queryable, filter: UserFilter): Promise<User
     filter[name as keyof UserFilter] ? [condition] : [],
   );
   const matches = `($1 = '' OR strpos(lower(concat_ws(' ', first_name, last_name, alias, extension, email)), lower($1)) > 0
+    OR id IN (SELECT id FROM vmgate._mailboxes_named($1))
     OR id IN (SELECT user_id FROM vmgate._numbers WHERE digits = translate($1, '+ ().-', '')))`;
-  const page = `SELECT id FROM vmgate.users u WHERE ${[matches, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
-  const select = `SELECT * FROM vmgate.account_status WHERE user_id IN (${page}) ORDER BY extension, alias`;
-  return asJson(database, select, [filter.search ?? '', filter.offset ?? 0, filter.limit]);
+  const inContext = '($4::text IS NULL OR extension IS NOT NULL AND lower(mailbox_context) = lower($4))';
+  const page = `SELECT id FROM vmgate.users u WHERE ${[matches, inContext, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
+  const select = `SELECT *, ${SHORT_NAME} AS mailbox FROM vmgate.account_status u WHERE user_id IN (${page}) ORDER BY extension, alias`;
+  return asJson(database, select, [filter.search ?? '', filter.offset ?? 0, filter.limit, filter.context]);
+}
+
+/** The contexts that have a mailbox. */
+export async function listContexts(database: Queryable): Promise<string[]> {
+  const select = 'SELECT DISTINCT mailbox_context AS name FROM vmgate.users WHERE extension IS NOT NULL ORDER BY 1';
+  return (await database.query<{ name: string }>(select)).map(({ name }) => name);
 }
 
 export async function describeUser(database: Queryable, id: string): Promise<UserDetail | undefined> {
   const select = `
-    SELECT s.*, u.email, u.template, u.mailbox_context,
-      ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension ORDER BY number) AS alternate_extensions
+    SELECT s.*, ${SHORT_NAME} AS mailbox, u.email, u.template, ${ALTERNATES} AS alternate_extensions
     FROM vmgate.account_status s JOIN vmgate.users u ON u.id = s.user_id WHERE u.id = $1`;
   return (await asJson<UserDetail>(database, select, [id]))[0];
 }
 
-const AUDIT =
-  'SELECT id, at, extension, alias, credential, interface, source, event, reason, detail, actor, administrator FROM vmgate.audit_events';
+/** An event from before contexts were recorded is taken to be in its user's. */
+const CONTEXT = `coalesce(e.mailbox_context, (SELECT mailbox_context FROM vmgate.users WHERE id = e.user_id AND e.extension IS NOT NULL))`;
+const AUDIT = `
+  SELECT id, at, extension, ${CONTEXT} AS mailbox_context, vmgate._short_name(extension, ${CONTEXT}) AS mailbox,
+    alias, credential, interface, source, event, reason, detail, actor, administrator FROM vmgate.audit_events e`;
+
+/** Events outlive their mailbox, so it need not exist. */
+const isAbout = (name: string, context: string): string =>
+  `(extension = ${name} AND (${context}::text IS NULL OR lower(${CONTEXT}) = lower(${context})))`;
+
+/** Its name as it is stored, and its context if that was given. It is refused if several mailboxes have that name. */
+async function partsOf(database: Queryable, mailbox: string | undefined): Promise<(string | undefined)[]> {
+  if (mailbox === undefined) return [undefined, undefined];
+  const select = 'SELECT extension FROM vmgate.users WHERE id = (SELECT vmgate._find_mailbox($1))';
+  const [found] = await database.query<{ extension: string }>(select, [mailbox]);
+  const [, name, context] = /^([^@]*)(?:@(.*))?$/s.exec(mailbox) ?? [];
+  return [found?.extension ?? name, context];
+}
 
 /** Newest first. */
-export function listAudit(
+export async function listAudit(
   database: Queryable,
   { extension, user, event, since, before, limit }: AuditFilter,
 ): Promise<AuditRow[]> {
   const select = `${AUDIT}
-    WHERE ($1::text IS NULL OR extension = $1) AND ($3::text IS NULL OR event = $3)
-      AND ($2::text IS NULL OR extension = $2 OR lower(alias) = lower($2) OR user_id = (SELECT id FROM vmgate.users WHERE lower(alias) = lower($2)))
-      AND ($4::timestamptz IS NULL OR at >= $4) AND ($5::bigint IS NULL OR id < $5)
-    ORDER BY id DESC LIMIT $6`;
-  return asJson(database, select, [extension, user, event, since, before, limit]);
+    WHERE ($6::text IS NULL OR ${isAbout('$6', '$7')}) AND ($2::text IS NULL OR event = $2)
+      AND ($1::text IS NULL OR ${isAbout('$8', '$9')} OR lower(alias) = lower($1) OR user_id = (SELECT id FROM vmgate.users WHERE lower(alias) = lower($1)))
+      AND ($3::timestamptz IS NULL OR at >= $3) AND ($4::bigint IS NULL OR id < $4)
+    ORDER BY id DESC LIMIT $5`;
+  const mailboxes = [...(await partsOf(database, extension)), ...(await partsOf(database, user))];
+  return asJson(database, select, [user, event, since, before, limit, ...mailboxes]);
 }
 
 /** By id, so that nobody is shown the history of their extension's former user. */

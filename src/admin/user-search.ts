@@ -9,6 +9,7 @@ const KEYS = {
   id: 'id',
   alias: 'lower(alias)',
   extension: 'extension',
+  context: 'lower(mailbox_context)',
   firstName: 'lower(first_name)',
   lastName: 'lower(last_name)',
   displayName: `lower(${DISPLAY_NAME})`,
@@ -25,6 +26,7 @@ export interface UserRecord {
   readonly id: string;
   readonly alias: string;
   readonly extension: string | null;
+  readonly context: string;
   readonly firstName: string;
   readonly lastName: string;
   readonly displayName: string;
@@ -39,7 +41,7 @@ export interface UserRecord {
 
 const CREATED_AT = `to_char(created_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')`;
 const RECORDS = `
-  SELECT id, alias, extension, first_name AS "firstName", last_name AS "lastName", ${DISPLAY_NAME} AS "displayName", email,
+  SELECT id, alias, extension, mailbox_context AS context, first_name AS "firstName", last_name AS "lastName", ${DISPLAY_NAME} AS "displayName", email,
     needs_enrollment AS "needsEnrollment", directory, ${CREATED_AT} AS "createdAt",
     active AND (SELECT true FROM vmgate._idle_users i WHERE i.id = u.id) IS NULL AS active
   FROM vmgate.users u`;
@@ -59,7 +61,9 @@ export interface UserOrder {
 function where(condition: UserCondition | null): [sql: string, values: string[]] {
   if (!condition) return ['true', []];
   const { key, isPrefix, value } = condition;
-  const text = key === 'id' ? 'id::text' : key === 'createdAt' ? `lower(${CREATED_AT})` : KEYS[key];
+  if (key === 'extension' && value.includes('@') && !isPrefix)
+    return ['id IN (SELECT id FROM vmgate._mailboxes_named($1))', [value]];
+  const text = { ...KEYS, id: 'id::text', extension: 'lower(extension)', createdAt: `lower(${CREATED_AT})` }[key];
   const whole = isPrefix ? `starts_with(${text}, lower($1))` : `${text} = lower($1)`;
   if (key !== 'email') return [whole, [value]];
   // The few users who have several addresses, with bars between them, have an index of their own.

@@ -3,10 +3,12 @@ import type { Hasher } from '../auth/secrets/hasher.js';
 import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
+import { addAlternates } from './alternates.js';
 import { inviteUser } from './links.js';
 import { issuePin } from './pins.js';
 
 export interface NewUser {
+  /** Such as `2001` or `2001@sales`. */
   readonly extension: string;
   readonly firstName?: string;
   readonly lastName?: string;
@@ -25,8 +27,13 @@ export class NoSuchUser extends Error {
   }
 }
 
-/** Resolves to the new user's one-time PIN. */
-export function addUser(database: Database, hasher: Hasher | null, origin: Origin, user: NewUser): Promise<string> {
+/** Resolves to the new user's id and one-time PIN. */
+export function addUser(
+  database: Database,
+  hasher: Hasher | null,
+  origin: Origin,
+  user: NewUser,
+): Promise<{ id: string; pin: string }> {
   const { extension, firstName = '', lastName = '', alias, email, template, alternates = [] } = user;
   return database.transaction(origin, async (transaction) => {
     const { id } = only(
@@ -37,21 +44,20 @@ export function addUser(database: Database, hasher: Hasher | null, origin: Origi
       ),
     );
     const pin = await issuePin(transaction, hasher, id);
-    for (const number of alternates)
-      await transaction.query('SELECT vmgate.add_alternate_extension($1, $2)', [extension, number]);
+    if (alternates.length > 0) await addAlternates(transaction, [{ id, alternates }]);
     if (user.invite) await inviteUser(transaction, id);
-    return pin;
+    return { id, pin };
   });
 }
 
-/** The id of the user with this primary extension or, failing that, this alias. */
+/** A number is a mailbox before it is an alias. A word is an alias first, so that a new mailbox never takes its meaning. */
 export async function userIdOf(database: Queryable, who: string): Promise<string> {
-  const [user] = await database.query<{ id: string }>(
-    'SELECT id FROM vmgate.users WHERE extension = $1 OR lower(alias) = lower($1) ORDER BY extension = $1 DESC NULLS LAST LIMIT 1',
-    [who],
-  );
-  if (!user) throw new NoSuchUser();
-  return user.id;
+  const aliased =
+    'SELECT id FROM vmgate.users WHERE lower(alias) = lower($1) AND lower(extension) IS DISTINCT FROM lower($1)';
+  const select = `SELECT coalesce((${aliased} AND $1 !~ '^[0-9]+$'), vmgate._find_mailbox($1), (${aliased})) AS id`;
+  const { id } = only(await database.query<{ id: string | null }>(select, [who]));
+  if (!id) throw new NoSuchUser();
+  return id;
 }
 
 export async function accountOf(accounts: AccountStore, id: string, kind: CredentialKind): Promise<Account> {
@@ -105,14 +111,9 @@ export function unlockForHelpDesk(
 }
 
 /** Resolves to the new one-time PIN. */
-export function resetPin(
-  database: Database,
-  hasher: Hasher | null,
-  origin: Origin,
-  extension: string,
-): Promise<string> {
+export function resetPin(database: Database, hasher: Hasher | null, origin: Origin, mailbox: string): Promise<string> {
   return database.transaction(origin, async (transaction) => {
-    const { id } = only(await transaction.query<{ id: string }>('SELECT vmgate.user_id($1) AS id', [extension]));
+    const { id } = only(await transaction.query<{ id: string }>('SELECT vmgate.user_id($1) AS id', [mailbox]));
     return issuePin(transaction, hasher, id, true);
   });
 }

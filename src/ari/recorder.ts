@@ -11,7 +11,8 @@ const GRACE_MS = 5000;
 const FILES: Readonly<Record<RecordingSlot, string>> = { name: 'greet', greeting: 'unavail', busy: 'busy' };
 
 const placeOf = ({ extension, context }: Mailbox, slot: RecordingSlot): Record<string, string> => ({
-  VMGATE_BOX: extension,
+  // An older dialplan keeps only the digits of VMGATE_BOX, which could make it another mailbox's number.
+  [/^\d+$/.test(extension) ? 'VMGATE_BOX' : 'VMGATE_NAME']: extension,
   VMGATE_CONTEXT: context,
   VMGATE_FILE: FILES[slot],
 });

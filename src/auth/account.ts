@@ -25,6 +25,8 @@ export interface Account extends Owner, Activity {
   readonly id: string;
   readonly extension: string | null;
   readonly mailboxContext: string;
+  /** A mailbox in another context has the same number or name. */
+  readonly sharesExtension: boolean;
   /** As in `voicemail.conf`, such as `tz=eastern|forcename=yes`. */
   readonly mailboxOptions: string;
   readonly isAdmin: boolean;
@@ -38,8 +40,26 @@ export interface Account extends Owner, Activity {
   readonly credential: Credential;
 }
 
-/** `nobody` finds no user. Its value names the mailbox that was asked for, which locks as a real one would. */
-export type Identity = { readonly by: 'id' | 'number' | 'alias' | 'nobody'; readonly value: string };
+/** What could mean several users finds none. */
+export interface Identity {
+  readonly by:
+    | 'id'
+    /** As people type it: a mailbox or an alternate extension, with `@` and its context or without. */
+    | 'number'
+    /** An alias, or else a mailbox. */
+    | 'alias'
+    /** Exactly `NAME@CONTEXT`. */
+    | 'mailbox'
+    /** The mailbox of that name in any context, as `searchcontexts` finds it. */
+    | 'search'
+    /** Finds no user. Its value names the mailbox that was asked for, which locks as a real one would. */
+    | 'nobody';
+  readonly value: string;
+}
+
+/** With its context only if that is needed. Null for a user who has no mailbox. */
+export const mailboxNameOf = ({ extension, mailboxContext, sharesExtension }: Account): string | null =>
+  sharesExtension ? `${extension}@${mailboxContext}` : extension;
 
 export interface SourceLimit {
   /** Different accounts that one source may fail on; 0 is no limit. */

@@ -10,9 +10,15 @@ interface Early {
   readonly verdict: Promise<boolean>;
 }
 
+/** The spellings that would find one real mailbox share one count. */
+function unknownName({ by, value }: Identity): string {
+  const [, name = '', context = '@default'] = /^([^@]*)(@.*)?$/s.exec(value.toLowerCase()) ?? [];
+  return (by === 'number' && /^[\d\s()+.-]+$/.test(name) ? name.replace(/\D/g, '') : name) + context;
+}
+
 /** The id that keys a lookup's hashes and counts. An unknown mailbox gets one too, so that it behaves as a real one. */
 export const subjectOf = (auth: AuthContext, identity: Identity, { account }: Lookup): string =>
-  account?.id ?? auth.keyring.sign('unknown', identity.value.toLowerCase());
+  account?.id ?? auth.keyring.sign('unknown', unknownName(identity));
 
 /**
  * Hashes a PIN while the caller is still reaching for `#`. The verdict goes only to `signIn`, which asks for it

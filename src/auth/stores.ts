@@ -45,8 +45,8 @@ export type Proof = 'typed' | 'spoken' | 'vouched';
 export interface AccountStore {
   settings(): Promise<SiteSettings>;
   lookUp(identity: Identity, kind: CredentialKind): Promise<Lookup>;
-  /** The user whose extension is the first spelling, or else the only one who has any of the others. */
-  ownerOfNumber(spellings: readonly string[]): Promise<string | null>;
+  /** The only user who has the first spelling or, if none has, any of the others. A null context is every one. */
+  ownerOfNumber(spellings: readonly string[], context: string | null): Promise<string | null>;
   /** Newest first: the current hash, and up to `earlier` before it. */
   recentHashes(account: Account, earlier: number): Promise<string[]>;
   /** The generation of each of these users who still exists. */

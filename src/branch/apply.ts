@@ -1,11 +1,11 @@
 /** A branch's side of a cycle: taking the centre's users, all of them or none, but for those whose rows are held. */
 
-import { addAlternates, dropOtherAlternates } from '../admin/alternates.js';
+import { addAlternates, dropOtherAlternates, type WantedAlternates } from '../admin/alternates.js';
 import { Refused } from '../admin/refused.js';
 import type { Origin } from '../auth/account.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
 import { type Database, expectGrowth, type Queryable } from '../postgres/database.js';
-import { timestamp } from '../postgres/projections.js';
+import { ALTERNATES, timestamp } from '../postgres/projections.js';
 import { TURN_MS } from './cycles.js';
 import type { Cycle } from './messages.js';
 
@@ -21,7 +21,6 @@ const UPSERT_RULES = `
   SELECT name, ${RULE_COLUMNS} FROM jsonb_populate_recordset(NULL::vmgate.authentication_rules, $1)
   ON CONFLICT (name) DO UPDATE SET (kind, ${RULE_COLUMNS}) = ('pin', ${RULE_COLUMNS.map((name) => `excluded.${name}`)})`;
 
-const ALTERNATES = 'to_jsonb(ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension))';
 const USER_COLUMNS = 'alias, first_name, last_name, email, pager, mailbox_options, active, voice_recognition';
 const FLAGS = 'rule, must_change, cannot_change, does_not_expire, locked';
 
@@ -36,7 +35,7 @@ const SKIP_UNCHANGED = `
   LEFT JOIN vmgate._secrets s ON (s.user_id, s.kind) = (u.id, 'pin') AND s.is_current
   WHERE u.id = i.id AND i.sent = i.before
     AND i.sent @> (SELECT to_jsonb(here) FROM (SELECT ${USER_COLUMNS}, ${FLAGS}) AS here)
-    AND i.sent -> 'alternates' @> ${ALTERNATES} AND i.sent -> 'alternates' <@ ${ALTERNATES}
+    AND i.sent -> 'alternates' @> to_jsonb(${ALTERNATES}) AND i.sent -> 'alternates' <@ to_jsonb(${ALTERNATES})
     AND coalesce(${timestamp("(i.sent ->> 'locked_until')::numeric")} <= greatest(c.locked_until, now()), true)
     AND (i.hash IS NULL OR s.pepper_id = split_part(i.hash, '$', 2))`;
 
@@ -80,7 +79,8 @@ const WRITE_USERS = [
 
 /** Resolves to how many users it left for a later cycle. */
 export function applyCycle(database: Database, hasher: Hasher, origin: Origin, cycle: Cycle): Promise<number> {
-  const rows = cycle.users.map(({ user, pin }) => ({
+  const users = new Map([...cycle.users, ...cycle.moreUsers].map((each) => [each.user.id, each]));
+  const rows = [...users.values()].map(({ user, pin }) => ({
     id: user.id,
     sent: user,
     hash: pin && hasher.wrap(user.id, 'pin', pin),
@@ -110,8 +110,8 @@ export function applyCycle(database: Database, hasher: Hasher, origin: Origin, c
     );
     const [namesake] = await transaction.query<{ alias: string }>(LOCAL_NAMESAKES);
     if (namesake) throw new Refused(`the branch has a user of its own with the alias ${namesake.alias}`);
-    const numbers = await transaction.query<{ extension: string; alternates: string[] }>(
-      `SELECT sent ->> 'extension' AS extension, sent -> 'alternates' AS alternates FROM incoming`,
+    const numbers = await transaction.query<WantedAlternates>(
+      `SELECT id, sent -> 'alternates' AS alternates FROM incoming`,
     );
     await dropOtherAlternates(transaction, numbers);
     for (const statement of WRITE_USERS) await transaction.query(statement);

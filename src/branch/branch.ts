@@ -54,7 +54,7 @@ export async function branchRoutes(app: FastifyInstance, options: EndOptions): P
     const held = await applyCycle(database, auth.hasher, originOf(request), cycle);
     log.info({ cycle: cycle.cycle, users: cycle.users.length, held }, 'applied a cycle');
 
-    const report = { ...(await reportOf(database)), held };
+    const report = { ...(await reportOf(database)), held, knowsContexts: true };
     const fault = await post(
       cycle.centreUrl,
       completionPath(cycle.branch),

@@ -6,6 +6,7 @@ import type { Database } from '../postgres/database.js';
 import { beginCycle, CYCLE_MS, completeCycle, endCycle, isTokenGood } from './cycles.js';
 import { completionPath, type EndOptions, guardRoutes, originOf, PROVISION_PATH, post, Rejection } from './http.js';
 import { type Cycle, REPORT } from './messages.js';
+import { divideUsers } from './older-release.js';
 import { openAccess } from './registry.js';
 
 const MAX_REPORT_BYTES = 16 * 1024 * 1024;
@@ -42,7 +43,7 @@ export async function provision(
       centreUrl: url.origin,
       settings: snapshot.settings,
       rules: snapshot.rules,
-      users,
+      ...divideUsers(users, snapshot.settings.country_code),
     };
     const login = Buffer.from(`${access.username}:${access.password}`).toString('base64');
     return post(access.url, PROVISION_PATH, `Basic ${login}`, message, CYCLE_MS, signal);

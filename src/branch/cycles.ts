@@ -91,17 +91,18 @@ export function completeCycle(
   origin: Origin,
   name: string,
   token: string,
-  { events, locks, held }: Report,
+  { events, locks, held, knowsContexts = false }: Report,
 ): Promise<boolean> {
   return database.transaction(origin, async (transaction) => {
     const spent = await transaction.query(
-      `UPDATE vmgate.branches SET ${DROP_TOKEN}, last_error = $3,
+      `UPDATE vmgate.branches SET ${DROP_TOKEN}, last_error = $3, knows_contexts = $4,
          applied_digest = CASE WHEN $3::text IS NULL THEN sent_digest END,
          last_success_at = CASE WHEN $3::text IS NULL THEN now() ELSE last_success_at END WHERE ${TOKEN_IS_GOOD} RETURNING 1`,
       [
         name,
         hashOf(token),
         held ? `an open transaction at the branch holds ${held} of its users, who were left as they were` : null,
+        knowsContexts,
       ],
     );
     if (spent.length === 0) return false;

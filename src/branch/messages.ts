@@ -31,6 +31,8 @@ const USER = z.object({
   secret_id: z.number().nullable(),
 });
 
+const USERS = z.array(z.object({ user: USER, pin: z.object({ salt: text, phc: text, key: text }).nullable() }));
+
 export const CYCLE = z.object({
   branch: z.string().regex(/^[\w-]+$/),
   cycle: z.number().int().positive(),
@@ -39,7 +41,10 @@ export const CYCLE = z.object({
   settings: z.object({ max_telephony_sessions: z.number(), country_code: text }),
   /** Rows of `authentication_rules`. */
   rules: z.array(z.looseObject({ name: text })),
-  users: z.array(z.object({ user: USER, pin: z.object({ salt: text, phc: text, key: text }).nullable() })),
+  /** As much as a branch can hold whose release has each number in one context, and no named mailboxes. */
+  users: USERS,
+  /** The other users, and in full those who lack an alternate extension above. */
+  moreUsers: USERS.default([]),
 });
 
 /** Any more wait for the next cycle. */
@@ -65,6 +70,8 @@ export const REPORT = z.object({
   locks: bounded(z.object({ user_id: z.guid(), locked_until: instant, lock_epoch: z.number().int() })),
   /** How many users the cycle could not change or remove, as an open transaction held their rows. */
   held: z.int32().nonnegative().optional(),
+  /** It has read `moreUsers`. */
+  knowsContexts: z.boolean().optional(),
 });
 
 export type Cycle = z.infer<typeof CYCLE>;

@@ -5,7 +5,8 @@ import type { Origin } from '../auth/account.js';
 import type { Keyring } from '../auth/secrets/keyring.js';
 import { closeBox, openBox } from '../auth/secrets/secret-box.js';
 import type { Database, Queryable } from '../postgres/database.js';
-import { digestOf } from './snapshot.js';
+import { leftOutOf } from './older-release.js';
+import { digestOf, snapshotOf } from './snapshot.js';
 
 export interface Access {
   readonly url: string;
@@ -28,6 +29,8 @@ export interface BranchStatus {
   readonly last_success_at: string | null;
   readonly last_error: string | null;
   readonly changes_waiting: boolean;
+  /** What its release is too old to hold. */
+  readonly left_out: readonly string[];
 }
 
 export const noSuchBranch = (name: string): Refused => new Refused(`there is no branch named ${name}`);
@@ -92,16 +95,16 @@ export function assignUsers(
 ): Promise<void> {
   return database.transaction(origin, async (transaction) => {
     if (!(await branchNames(transaction)).includes(name)) throw noSuchBranch(name);
-    const unknown = await transaction.query<{ extension: string }>(
-      'SELECT unnest($1::text[]) AS extension EXCEPT SELECT extension FROM vmgate.users',
+    const found = await transaction.query<{ extension: string; id: string | null }>(
+      'SELECT extension, vmgate._find_mailbox(extension) AS id FROM unnest($1::text[]) AS extension',
       [extensions],
     );
-    if (unknown.length > 0)
-      throw new Refused(`no user has the extension ${unknown.map(({ extension }) => extension).join(', ')}`);
+    const unknown = found.flatMap(({ extension, id }) => (id ? [] : extension));
+    if (unknown.length > 0) throw new Refused(`no user has the extension ${unknown.join(', ')}`);
     const change = assigned
-      ? 'INSERT INTO vmgate.branch_users SELECT $1, id FROM vmgate.users WHERE extension = ANY ($2) ON CONFLICT DO NOTHING'
-      : 'DELETE FROM vmgate.branch_users WHERE branch = $1 AND user_id IN (SELECT id FROM vmgate.users WHERE extension = ANY ($2))';
-    await transaction.query(change, [name, extensions]);
+      ? 'INSERT INTO vmgate.branch_users SELECT $1, unnest($2::uuid[]) ON CONFLICT DO NOTHING'
+      : 'DELETE FROM vmgate.branch_users WHERE branch = $1 AND user_id = ANY ($2)';
+    await transaction.query(change, [name, found.map(({ id }) => id)]);
   });
 }
 
@@ -109,6 +112,13 @@ export async function branchNames(database: Queryable): Promise<string[]> {
   return (await database.query<{ name: string }>('SELECT name FROM vmgate.branches ORDER BY name')).map(
     ({ name }) => name,
   );
+}
+
+export async function leftOutAt(database: Queryable, name: string): Promise<string[]> {
+  const older = await database.query('SELECT FROM vmgate.branches WHERE name = $1 AND NOT knows_contexts', [name]);
+  if (older.length === 0) return [];
+  const { users, settings } = await snapshotOf(database, name);
+  return leftOutOf(users, settings.country_code);
 }
 
 export async function listBranches(database: Queryable, keyring: Keyring): Promise<BranchStatus[]> {
@@ -128,6 +138,7 @@ export async function listBranches(database: Queryable, keyring: Keyring): Promi
       last_success_at: row.last_success_at,
       last_error: abandoned ? 'the cycle was interrupted' : row.last_error,
       changes_waiting: digest !== row.applied_digest,
+      left_out: await leftOutAt(database, row.name),
     });
   }
   return branches;

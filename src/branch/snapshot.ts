@@ -1,14 +1,14 @@
 /** What a branch is sent: its own users, their PINs' rules, and two settings. Nothing of passwords or other users. */
 import { only, type Queryable } from '../postgres/database.js';
-import { instant } from '../postgres/projections.js';
+import { ALTERNATES, instant } from '../postgres/projections.js';
 import type { BranchUser, Cycle } from './messages.js';
 
 const USERS = `
-  SELECT u.id, c.rule, s.hash, jsonb_build_object(
+  SELECT u.id, u.created_at, c.rule, s.hash, jsonb_build_object(
     'id', u.id, 'extension', u.extension, 'alias', u.alias, 'first_name', u.first_name, 'last_name', u.last_name,
     'email', u.email, 'pager', u.pager, 'mailbox_context', u.mailbox_context, 'mailbox_options', u.mailbox_options,
     'voice_recognition', u.voice_recognition, 'active', u.active AND NOT EXISTS (SELECT FROM vmgate._idle_users i WHERE i.id = u.id),
-    'alternates', ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension ORDER BY number),
+    'alternates', ${ALTERNATES},
     'rule', c.rule, 'must_change', c.must_change, 'cannot_change', c.cannot_change, 'does_not_expire', c.does_not_expire,
     'locked', c.locked, 'locked_until', ${instant('c.locked_until')}, 'lock_epoch', c.lock_epoch,
     'changed_at', ${instant('c.changed_at')}, 'secret_id', s.id) AS sent
@@ -27,11 +27,12 @@ const snapshotWith = (columns: string): string => `
 
 export interface Snapshot extends Pick<Cycle, 'rules' | 'settings'> {
   readonly digest: string;
+  /** Oldest first. */
   readonly users: readonly { user: BranchUser; hash: string | null }[];
 }
 
 export async function snapshotOf(database: Queryable, branch: string): Promise<Snapshot> {
-  const users = `(SELECT coalesce(json_agg(json_build_object('user', sent, 'hash', hash)), '[]') FROM members) AS users`;
+  const users = `(SELECT coalesce(json_agg(json_build_object('user', sent, 'hash', hash) ORDER BY created_at, id), '[]') FROM members) AS users`;
   return only(await database.query<Snapshot>(snapshotWith(`rules, settings, ${users}`), [branch]));
 }
 

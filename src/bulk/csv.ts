@@ -95,14 +95,13 @@ function recordOf(file: string, row: Row, { layout, meanings: columns }: Columns
   return {
     file,
     line,
-    extension: intact('Extension', lasting('Extension')),
+    ...mailboxIn(lasting('Extension'), lasting('MailboxContext')),
     alias: lasting('Alias'),
     ...(displayName === undefined
       ? { firstName: name('FirstName'), lastName: name('LastName') }
       : splitName(displayName)),
     email: clearable('EmailAddress'),
     template: lasting('TemplateAlias'),
-    context: lasting('MailboxContext'),
     active: yesOrNo('Active', lasting('Active')),
     voiceRecognition: yesOrNo('VoiceRecognition', lasting('VoiceRecognition')),
     alternates: alternates === undefined ? undefined : numbersIn(alternates ?? ''),
@@ -136,6 +135,14 @@ function recordOfAsterisks(
     options: [...parseOptions(cell('VoicemailOptions')), ...options],
   };
   return recordOfMailbox(mailbox, warnings);
+}
+
+/** The Extension may be written with its context, as in 2001@sales. */
+function mailboxIn(cell: string | undefined, column: string | undefined): Pick<ImportedUser, 'extension' | 'context'> {
+  const [, extension = cell, context = column] = /^([^@]+)@(.+)$/.exec(cell ?? '') ?? [];
+  if (column !== undefined && column.toLowerCase() !== context?.toLowerCase())
+    throw new BadRow('Extension names one context, and MailboxContext another');
+  return { extension: intact('Extension', extension), context };
 }
 
 function numbersIn(cell: string): string[] {

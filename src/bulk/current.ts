@@ -1,7 +1,7 @@
 /** What the database holds before an import, for the users that the file names. */
 import type { CredentialKind, Rule } from '../policy/rule.js';
 import { only, type Queryable } from '../postgres/database.js';
-import { RULE } from '../postgres/projections.js';
+import { ALTERNATES, RULE } from '../postgres/projections.js';
 import type { ImportedUser } from './records.js';
 
 /** The columns of `vmgate.users` that an import can set. */
@@ -35,7 +35,8 @@ export interface CurrentUser extends UserColumns {
 }
 
 export interface Current {
-  readonly byExtension: ReadonlyMap<string | null, CurrentUser>;
+  /** By the extension in lower case, in every context. */
+  readonly byExtension: ReadonlyMap<string, readonly CurrentUser[]>;
   /** By the alias in lower case. */
   readonly byAlias: ReadonlyMap<string, CurrentUser>;
   readonly defaultTemplate: string;
@@ -44,13 +45,13 @@ export interface Current {
 }
 
 const USERS = `
-  SELECT u.*, ARRAY(SELECT number FROM vmgate.alternate_extensions WHERE extension = u.extension) AS alternates, (
+  SELECT u.*, ${ALTERNATES} AS alternates, (
     SELECT json_object_agg(c.kind, json_build_object('rule', c.rule, 'cannotChange', c.cannot_change,
       'secret', (SELECT json_build_object('id', id, 'hash', hash) FROM vmgate._secrets WHERE (user_id, kind) = (u.id, c.kind) AND is_current),
       'earlier', ARRAY(SELECT hash FROM vmgate._secrets WHERE (user_id, kind) = (u.id, c.kind) AND NOT is_current ORDER BY imported DESC, id DESC)))
     FROM vmgate.credentials c WHERE c.user_id = u.id) AS credentials
   FROM vmgate.users u WHERE u.id IN (
-    SELECT id FROM vmgate.users JOIN unnest($1::text[]) AS wanted ON extension = wanted
+    SELECT id FROM vmgate.users JOIN unnest($1::text[]) AS wanted ON lower(extension) = lower(wanted)
     UNION SELECT id FROM vmgate.users JOIN unnest($2::text[]) AS wanted ON lower(alias) = lower(wanted))`;
 
 const TEMPLATES = `
@@ -79,8 +80,13 @@ export async function loadCurrent(database: Queryable, records: readonly Importe
     return { pin: { ...pin, rule: ruleOf(pin.rule) }, password: { ...password, rule: ruleOf(password.rule) } };
   };
   const users = rows.map((row) => ({ ...row, credentials: withRules(row) }));
+  const byExtension = new Map<string, CurrentUser[]>();
+  for (const user of users) {
+    const key = user.extension?.toLowerCase();
+    if (key) byExtension.set(key, [...(byExtension.get(key) ?? []), user]);
+  }
   return {
-    byExtension: new Map(users.map((user) => [user.extension, user])),
+    byExtension,
     byAlias: new Map(users.map((user) => [user.alias.toLowerCase(), user])),
     defaultTemplate: settings.default_template,
     templates: new Map(templates.map((template) => [template.name, withRules(template)])),

@@ -1,6 +1,7 @@
 import { stringify } from 'csv-stringify/sync';
 import type { OneTimePin } from '../admin/pins.js';
 import type { Queryable } from '../postgres/database.js';
+import { ALTERNATES } from '../postgres/projections.js';
 import { toCell } from './cells.js';
 
 /** The mark makes Excel read UTF-8. Quoting every cell keeps it whole where the separator is a semicolon. */
@@ -17,7 +18,7 @@ const COLUMNS = {
   FirstName: 'first_name',
   LastName: 'last_name',
   EmailAddress: 'email',
-  AlternateExtensions: `(SELECT string_agg(number, '|' ORDER BY number) FROM vmgate.alternate_extensions WHERE extension = u.extension)`,
+  AlternateExtensions: `array_to_string(${ALTERNATES}, '|')`,
   TemplateAlias: 'template',
   MailboxContext: 'mailbox_context',
   Active: `CASE WHEN active THEN 'yes' ELSE 'no' END`,

@@ -87,7 +87,7 @@ export async function importUsers(
       const made = needing.filter(({ id }) => !invited.has(id));
       if (made.length > 0)
         options.deliver(
-          made.map((plan) => ({ extension: plan.extension ?? '', alias: plan.alias, pin: pins.get(plan) ?? '' })),
+          made.map((plan) => ({ extension: plan.mailbox ?? '', alias: plan.alias, pin: pins.get(plan) ?? '' })),
         );
       return true;
     });
@@ -107,7 +107,7 @@ export async function importUsers(
 }
 
 function summarise(plan: Plan): ImportReport['changes'][number] {
-  const { line, extension, alias, creation } = plan;
+  const { line, mailbox: extension, alias, creation } = plan;
   return { line, extension, alias, action: creation ? 'create' : 'update', fields: changesOf(plan) };
 }
 

@@ -1,7 +1,7 @@
 /** Turns one of Asterisk's mailboxes into a user, whether it comes from a file, a realtime table or FreePBX. */
 import { fieldsOf, type MailboxFields, pinIn, type WrittenFields } from '../pbx/files/mailbox-fields.js';
 import { isPlaceholder } from '../pbx/files/placeholder-pin.js';
-import { BadRow, type ImportedUser, type Place, type Remark, splitName } from './records.js';
+import { type ImportedUser, type Place, type Remark, splitName } from './records.js';
 
 export interface AsteriskMailbox extends Place, WrittenFields {
   readonly extension: string;
@@ -12,8 +12,6 @@ export interface AsteriskMailbox extends Place, WrittenFields {
 /** Whatever Asterisk loads becomes a user. */
 export function recordOfMailbox(mailbox: AsteriskMailbox, warnings: Remark[], enrolls?: boolean): ImportedUser {
   const { file, line, extension, context, password } = mailbox;
-  if (!/^\d+$/.test(extension))
-    throw new BadRow(`the mailbox ${extension} is not a number, so it cannot be keyed; give it a number, or delete it`);
   const warn = (message: string): void =>
     void warnings.push({ file, line, message: `mailbox ${extension}: ${message}` });
 

@@ -21,7 +21,9 @@ export interface PlannedSecret {
 export interface Plan extends Place {
   readonly id: string;
   readonly extension: string | null;
-  readonly alias: string;
+  /** The extension, with its context if another mailbox has it too. The database settles this, and a new user's alias. */
+  mailbox: string | null;
+  alias: string;
   /** For a new user, the further columns that only an insert sets. */
   readonly creation: {
     template: string;
@@ -43,7 +45,7 @@ export function planImport({ records, errors, warnings }: Reading, current: Curr
     unlessBad(record, errors, () => {
       const warn = (message: string): void => void warnings.push({ file: record.file, line: record.line, message });
       const user = match(record, current);
-      const key = user?.id ?? record.extension ?? '';
+      const key = user?.id ?? [record.extension, record.context ?? record.template].join('@').toLowerCase();
       if (lines.has(key)) throw new BadRow(`line ${lines.get(key)} is about the same user`);
       lines.set(key, record.line);
       return planRow(record, user, current, permanent, warn);
@@ -51,20 +53,26 @@ export function planImport({ records, errors, warnings }: Reading, current: Curr
   );
 }
 
+const fullNameOf = ({ extension, mailbox_context }: CurrentUser): string => `${extension}@${mailbox_context}`;
+
 function match({ extension, alias, context }: ImportedUser, current: Current): CurrentUser | undefined {
+  const isInContext = (user: CurrentUser): boolean =>
+    context === undefined || context.toLowerCase() === user.mailbox_context.toLowerCase();
   const named = alias === undefined ? undefined : current.byAlias.get(alias.toLowerCase());
-  const user = extension === undefined ? named : current.byExtension.get(extension);
-  if (extension === undefined && !user) throw new BadRow('a new user needs an Extension');
+  if (extension === undefined && !named) throw new BadRow('a new user needs an Extension');
+  const found = (
+    extension === undefined ? [named ?? []].flat() : (current.byExtension.get(extension.toLowerCase()) ?? [])
+  ).filter(isInContext);
   // Messages stay in the spool under their number and context, so an import moves neither.
-  if (named && named !== user) {
+  if (named && !found.includes(named))
     throw new BadRow(
-      `the alias ${named.alias} belongs to ${named.extension ? `extension ${named.extension}` : 'a user with no extension'}`,
+      `the alias ${named.alias} belongs to ${named.extension ? `extension ${fullNameOf(named)}` : 'a user with no extension'}`,
     );
-  }
-  if (user && context !== undefined && context.toLowerCase() !== user.mailbox_context.toLowerCase()) {
-    throw new BadRow(`mailbox ${user.extension} already exists in the context ${user.mailbox_context}`);
-  }
-  return user;
+  if (found.length > 1 && (!named || named.alias === named.extension))
+    throw new BadRow(
+      `several mailboxes have that extension, so name one of these: ${found.map(fullNameOf).sort().join(', ')}`,
+    );
+  return named ?? found[0];
 }
 
 /** In any letter case. Cisco's name for its default template stands for vmgate's. */
@@ -92,7 +100,7 @@ function planRow(
 
   const { extension, alias, firstName, lastName, email, pager, options, active, adopted } = record;
   const wanted = {
-    extension,
+    extension: user ? undefined : extension,
     alias,
     first_name: firstName,
     last_name: lastName,
@@ -145,6 +153,7 @@ function planRow(
     line: record.line,
     id: user?.id ?? randomUUID(),
     extension: after.extension,
+    mailbox: after.extension,
     alias: after.alias,
     creation: user
       ? null

@@ -1,7 +1,6 @@
 import { dirname } from 'node:path';
 import { howToExport, ownMailboxTable, readMappings } from '../pbx/files/realtime.js';
-import { at } from '../pbx/files/remarks.js';
-import { isUnused, readVoicemail, type SiteMailbox, whySkipped } from '../pbx/files/voicemail.js';
+import { isUnused, readVoicemail, whySkipped } from '../pbx/files/voicemail.js';
 import { readInput } from './input-file.js';
 import { recordOfMailbox } from './mailbox-record.js';
 import { BadRow, MAX_ROWS, type Reading, type Remark, tooManyRows, unlessBad } from './records.js';
@@ -13,21 +12,14 @@ export function readVoicemailConf(file: string, text: string, warnings: Remark[]
   const { ini, mailboxes } = readVoicemail(file, read, { errors, warnings }, spool);
   if (mailboxes.length > MAX_ROWS) throw tooManyRows(file);
 
-  const seen = new Map<string, SiteMailbox>();
   const records = mailboxes.flatMap((mailbox) => {
-    const { extension, context, password } = mailbox;
+    const { password } = mailbox;
     const skipped = whySkipped(mailbox);
     if (skipped) {
       warnings.push({ file: mailbox.file, line: mailbox.line, message: skipped });
       return [];
     }
     return unlessBad(mailbox, errors, () => {
-      const first = seen.get(extension);
-      if (first)
-        throw new BadRow(
-          `mailbox ${extension} is in both ${first.context} (${at(first)}) and ${context}; a number has one user, so delete or renumber one`,
-        );
-      seen.set(extension, mailbox);
       if (password === null)
         throw new BadRow(
           `its PIN is kept in ${mailbox.secretFile}, which cannot be read; give Asterisk's spool folder with --spool`,

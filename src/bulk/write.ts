@@ -1,6 +1,7 @@
 import { addAlternates, dropOtherAlternates } from '../admin/alternates.js';
 import { DataRefused, RowHeld } from '../auth/stores.js';
 import { expectGrowth, type Queryable } from '../postgres/database.js';
+import { SHORT_NAME } from '../postgres/projections.js';
 import type { Plan } from './plan.js';
 import type { Remark } from './records.js';
 
@@ -36,7 +37,7 @@ async function writeBatch(transaction: Queryable, plans: readonly Plan[]): Promi
     if (rows.length > 0) await transaction.query(sql, [JSON.stringify(rows)]);
   };
   const columns = ({ id, columns, creation }: Plan): object => ({ id, ...columns, ...creation });
-  const numbers = plans.flatMap(({ extension, alternates }) => (alternates ? [{ extension, alternates }] : []));
+  const numbers = plans.flatMap(({ id, alternates }) => (alternates ? [{ id, alternates }] : []));
   const secrets = plans.flatMap(({ id, secrets }) =>
     secrets
       .filter(({ hash, supplied }) => hash || supplied === null)
@@ -61,6 +62,16 @@ async function writeBatch(transaction: Queryable, plans: readonly Plan[]): Promi
     plans.filter((plan) => plan.fixesPin).map(({ id }) => ({ id })),
   );
   await send(STORE_SECRETS, secrets);
+}
+
+/** It asks only about those whose extension is not all that they are called. */
+async function learnNames(transaction: Queryable, plans: readonly Plan[]): Promise<void> {
+  const select = `SELECT id, alias, ${SHORT_NAME} AS mailbox FROM jsonb_to_recordset($1) AS r (id uuid, planned text) JOIN vmgate.users u USING (id)
+    WHERE alias <> planned OR EXISTS (SELECT FROM vmgate.users o WHERE lower(o.extension) = lower(u.extension) AND o.id <> u.id)`;
+  const planned = JSON.stringify(plans.map(({ id, alias }) => ({ id, planned: alias })));
+  const rows = await transaction.query<Pick<Plan, 'id' | 'alias' | 'mailbox'>>(select, [planned]);
+  const names = new Map(rows.map((row) => [row.id, row]));
+  for (const plan of plans) Object.assign(plan, names.get(plan.id));
 }
 
 /** Does `work`, or else undoes it and resolves to why the database would not have it. */
@@ -100,5 +111,6 @@ export async function writePlans(
     }
     onProgress(start + batch.length);
   }
+  await learnNames(transaction, written);
   return written;
 }

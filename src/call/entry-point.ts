@@ -20,7 +20,13 @@ export interface DropIn {
   readonly hasStarExit: boolean;
 }
 
-export type EntryPoint = { readonly is: 'login' } | DropIn;
+export interface Login {
+  readonly is: 'login';
+  /** Null if a mailbox in any context will do. */
+  readonly context: string | null;
+}
+
+export type EntryPoint = Login | DropIn;
 
 /** A `Gosub` to a drop-in, with its variables expanded. Any part of it may be a caller's text. */
 export interface Gosub {
@@ -39,10 +45,10 @@ export const isName = (text: string): boolean => /^[\w+][\w.+-]{0,79}$/.test(tex
 export const lettersOf = (options: string): string => options.replace(/\(.*?\)| /g, '');
 
 /** Reads what `vmgate-dialplan.conf` passes to `Stasis`. A drop-in opens nothing until `readArguments` has filled it in. */
-export function readEntryPoint([is, starExit]: readonly string[]): EntryPoint {
+export function readEntryPoint([is, ...rest]: readonly string[]): EntryPoint {
   return is === 'voicemailmain' || is === 'authenticate'
-    ? malformed({ is, hasStarExit: starExit === '1' })
-    : { is: 'login' };
+    ? malformed({ is, hasStarExit: rest[0] === '1' })
+    : { is: 'login', context: rest.join() || null };
 }
 
 const malformed = ({ is, hasStarExit }: Pick<DropIn, 'is' | 'hasStarExit'>): DropIn => ({
@@ -55,8 +61,9 @@ const putsOptionsFirst = ({ form }: Gosub): boolean => form === 'options' || for
 /** The mailbox and the options that a `Gosub` seems to give. Null if it gives anything else. */
 export function splitArguments(is: DropIn['is'], gosub: Gosub): { target: string; options: string } | null {
   const [first = '', second] = gosub.args;
-  // Without a second argument, VoiceMailMain takes its options from the front of the first.
-  const leading = is === 'voicemailmain' && second === undefined ? (/^[sp]*/.exec(first)?.[0] ?? '') : '';
+  // Without a second argument, VoiceMailMain takes its options from the front of the first. The form `mailbox` has none.
+  const leading =
+    is === 'voicemailmain' && second === undefined && gosub.form !== 'mailbox' ? (/^[sp]*/.exec(first)?.[0] ?? '') : '';
   const [target, options] = putsOptionsFirst(gosub)
     ? [second ?? '', first]
     : [first.slice(leading.length), second ?? leading];

@@ -125,6 +125,7 @@ function addUserCommands(program: Command): void {
   reporting(user, 'list', 'list users, with the state of their credentials', 'vmgate user list --locked')
     .option('--inactive', 'only those who are inactive')
     .option('--locked', 'only those with a locked PIN or password')
+    .option('--context <context>', 'only those whose mailbox is in this context')
     .action(lazy(load, 'list'));
   reporting(
     user,

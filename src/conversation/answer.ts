@@ -29,7 +29,7 @@ export async function answer(
     const dialogue = { call, auth, speech, log, ...(await identifyCaller(auth, call.callerId)) };
     const { entryPoint } = call;
     const admission = await (entryPoint.is === 'login'
-      ? signInAtLogin(dialogue)
+      ? signInAtLogin(dialogue, entryPoint)
       : signInAtDropIn(dialogue, entryPoint));
     admission.lease.ended.addEventListener('abort', () => call.hangUp());
     try {

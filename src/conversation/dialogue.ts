@@ -12,8 +12,8 @@ export interface Dialogue {
   /** Null when spoken PINs are off. */
   readonly speech: SpeechRecogniser | null;
   readonly origin: Origin;
-  /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. */
-  lookUpCaller(): Promise<Identity | null>;
+  /** Whose mailbox the caller ID points to. It saves keying the number, and proves nothing. A null context is every one. */
+  lookUpCaller(context: string | null): Promise<Identity | null>;
   /** Carries the call's id. It is never given anything that the caller keyed. */
   readonly log: Logger;
 }

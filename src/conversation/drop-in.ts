@@ -1,4 +1,4 @@
-import type { Identity } from '../auth/account.js';
+import { type Identity, mailboxNameOf } from '../auth/account.js';
 import type { Admission } from '../auth/outcome.js';
 import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
@@ -68,6 +68,7 @@ async function vouch(dialogue: Dialogue, identity: Identity): Promise<SignedIn |
   const { auth, origin, log } = dialogue;
   const outcome = await admitVouched(auth, identity, origin);
   if (typeof outcome === 'string') throw refusal(dialogue, outcome);
-  if (outcome) log.info({ extension: outcome.account.extension, source: origin.source, vouched: true }, 'signed in');
+  if (outcome)
+    log.info({ extension: mailboxNameOf(outcome.account), source: origin.source, vouched: true }, 'signed in');
   return outcome && { ...outcome, vouched: true };
 }

@@ -1,5 +1,5 @@
 /** Setting up a mailbox: vmgate's own enrollment, and what `forcename` and `forcegreetings` require. */
-import type { Account } from '../auth/account.js';
+import { type Account, mailboxNameOf } from '../auth/account.js';
 import type { Mailbox, Recording, RecordingSlot, Sound } from '../call/line.js';
 import { ownChoice, SETUP_SETTINGS, type SetupSetting } from '../call/voicemail-settings.js';
 import { changePinByForce } from './change-pin.js';
@@ -57,7 +57,7 @@ async function requiredOf({ call }: Dialogue, { mailboxOptions }: Account): Prom
 
 async function finish({ auth, origin, log }: Dialogue, account: Account): Promise<void> {
   await auth.accounts.advanceEnrollment(account, null, origin);
-  log.info({ extension: account.extension }, 'enrolled');
+  log.info({ extension: mailboxNameOf(account) }, 'enrolled');
 }
 
 async function offerRecording(dialogue: Dialogue, mailbox: Mailbox, slot: 'name' | 'greeting'): Promise<void> {

@@ -1,5 +1,5 @@
-/** Finds mailboxes as `app_voicemail` does: by their own number, within the context that the dialplan gave. */
-import type { Identity } from '../auth/account.js';
+/** Finds mailboxes as `app_voicemail` does: by their own name, within the context that the dialplan gave. */
+import type { Account, Identity } from '../auth/account.js';
 import { type DropIn, isName } from '../call/entry-point.js';
 import type { Dialogue } from './dialogue.js';
 import type { RequestedMailbox } from './pin-prompt.js';
@@ -12,14 +12,20 @@ const UNREADABLE = 'unreadable';
 const exists = ({ identity }: RequestedMailbox): boolean => identity.by !== 'nobody';
 
 /** `nobody` if there is no such mailbox within reach, so that a guess at it is never charged to a real one. */
-export async function findMailbox(dialogue: Dialogue, { context }: DropIn, number: string): Promise<RequestedMailbox> {
-  const byNumber = (value: string, within: string | null): Promise<RequestedMailbox | null> =>
-    withinReach(dialogue, within, { by: 'number', value }, value);
-  if (!isName(number)) return unknownMailbox(dialogue, UNREADABLE);
-  const direct = await byNumber(number, context);
-  const alias = direct ? null : await dialogue.call.aliasOf(number, context);
-  const found = direct ?? (alias && (await byNumber(alias.extension, alias.context)));
-  return found ?? unknownMailbox(dialogue, `${number}@${context ?? 'default'}`);
+export async function findMailbox(dialogue: Dialogue, { context }: DropIn, name: string): Promise<RequestedMailbox> {
+  if (!isName(name)) return unknownMailbox(dialogue, UNREADABLE);
+  const direct = await openedBy(dialogue, name, context);
+  const alias = direct ? null : await dialogue.call.aliasOf(name, context);
+  const found = direct ?? (alias && (await openedBy(dialogue, alias.extension, alias.context)));
+  return found ?? unknownMailbox(dialogue, `${name}@${context ?? 'default'}`);
+}
+
+/** At `vmgate-login`. Under `searchcontexts` Asterisk would open a namesake in its place, so then it does not exist. */
+export async function loginMailbox(dialogue: Dialogue, identity: Identity): Promise<RequestedMailbox> {
+  const lookup = await dialogue.auth.accounts.lookUp(identity, 'pin');
+  const { account } = lookup;
+  if (!account?.sharesExtension) return { identity, lookup };
+  return (await ifOpened(dialogue, account, account.mailboxContext)) ?? unknownMailbox(dialogue, identity.value);
 }
 
 async function unknownMailbox({ auth }: Dialogue, name: string): Promise<RequestedMailbox> {
@@ -29,8 +35,10 @@ async function unknownMailbox({ auth }: Dialogue, name: string): Promise<Request
 
 /** The mailbox of the caller's own number, which may be an alternate extension. */
 export async function callersMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<RequestedMailbox> {
-  const recognised = await dialogue.lookUpCaller();
-  const found = recognised && (await withinReach(dialogue, dropIn.context, recognised));
+  const { context } = dropIn;
+  const recognised = (await dialogue.lookUpCaller(context ?? 'default')) ?? (await dialogue.lookUpCaller(null));
+  const account = recognised && (await dialogue.auth.accounts.lookUp(recognised, 'pin')).account;
+  const found = account && (await ifOpened(dialogue, account, context));
   return found ?? findMailbox(dialogue, dropIn, dialogue.call.number);
 }
 
@@ -61,16 +69,26 @@ export async function namedMailbox(dialogue: Dialogue, dropIn: DropIn): Promise<
   return { wanted: isInside && !dropIn.hasStarExit ? wanted : null, isGuest: true };
 }
 
-async function withinReach(
+/** The mailbox that Asterisk opens when it is asked for this one. With `searchcontexts`, that may be in another context. */
+async function openedBy(
   { auth, call }: Dialogue,
+  name: string,
   context: string | null,
-  identity: Identity,
-  extension?: string,
 ): Promise<RequestedMailbox | null> {
-  const lookup = await auth.accounts.lookUp(identity, 'pin');
-  const { account } = lookup;
-  if (!account?.extension || account.extension !== (extension ?? account.extension)) return null;
-  const isThere = account.mailboxContext.toLowerCase() === (context ?? 'default').toLowerCase();
-  if (!isThere && !(await call.findsElsewhere(account.extension, context))) return null;
-  return { identity: { by: 'id', value: account.id }, lookup };
+  let lookup = await auth.accounts.lookUp({ by: 'mailbox', value: `${name}@${context ?? 'default'}` }, 'pin');
+  if (!lookup.account || lookup.account.sharesExtension) {
+    const anywhere = await auth.accounts.lookUp({ by: 'search', value: name }, 'pin');
+    if (anywhere.account?.id !== lookup.account?.id && (await call.findsElsewhere(name, context))) lookup = anywhere;
+  }
+  return lookup.account && { identity: { by: 'id', value: lookup.account.id }, lookup };
+}
+
+/** This user's mailbox, if it is the one that its name opens in this context. */
+async function ifOpened(
+  dialogue: Dialogue,
+  account: Account,
+  context: string | null,
+): Promise<RequestedMailbox | null> {
+  const opened = account.extension === null ? null : await openedBy(dialogue, account.extension, context);
+  return opened?.identity.value === account.id ? opened : null;
 }

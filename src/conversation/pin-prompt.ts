@@ -1,4 +1,4 @@
-import type { Identity, Lookup } from '../auth/account.js';
+import { type Identity, type Lookup, mailboxNameOf } from '../auth/account.js';
 import { EarlyHash } from '../auth/early-hash.js';
 import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
@@ -87,7 +87,7 @@ export class PinPrompt {
     });
     switch (outcome.is) {
       case 'admitted':
-        log.info({ extension: outcome.account.extension, source: origin.source }, 'signed in');
+        log.info({ extension: mailboxNameOf(outcome.account), source: origin.source }, 'signed in');
         return outcome;
       case 'refused':
         throw refusal(this.dialogue, outcome.reason);

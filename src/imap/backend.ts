@@ -10,7 +10,7 @@ export interface BackendOptions {
   readonly url: URL;
   readonly masterUser: string;
   readonly masterPassword: string;
-  /** What the mail server calls a user, with `{id}`, `{alias}` or `{extension}` in it. */
+  /** What the mail server calls a user, with `{id}`, `{alias}`, `{mailbox}` or `{extension}` in it. */
   readonly userFormat: string;
 }
 
@@ -49,11 +49,14 @@ export class Backend {
     const names: Readonly<Record<string, string | null>> = {
       id: account.id,
       alias: account.alias.toLowerCase(),
+      mailbox: account.extension && `${account.extension}@${account.mailboxContext}`.toLowerCase(),
       extension: account.extension,
     };
     return this.inTime(async () => {
       const user = userFormat.replace(/\{(\w+)\}/g, (_, name: string) => {
         if (!names[name]) throw new Error(`IMAP_BACKEND_USER needs the ${name}, and this user has none`);
+        if (name === 'extension' && account.sharesExtension)
+          throw new Error('another context has this extension too, so IMAP_BACKEND_USER needs {mailbox} or {id}');
         return names[name];
       });
       await this.wire.send(

@@ -109,16 +109,20 @@ export async function whyNoVoicemail(asterisk: AsteriskCli): Promise<string | nu
   return 'Asterisk has no VoiceMailMain. In modules.conf, load app_voicemail.so, noload app_voicemail_odbc.so and app_voicemail_imap.so, and restart it.';
 }
 
-/** The numbered mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
+/** The mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
 export async function loadedMailboxes(asterisk: AsteriskCli): Promise<Mailbox[]> {
-  const rows = (await asterisk('voicemail show users')).matchAll(/^(\S+) +(\d+) /gm);
+  const rows = (await asterisk('voicemail show users')).matchAll(
+    /^(?!Context +Mbox)(?!\d+ voicemail users configured)(\S+) +(\S+) /gm,
+  );
   return [...rows].map(([, context = '', extension = '']) => ({ context, extension }));
 }
 
-/** Those of them that are in no file that can be read, such as the output of `#exec`. */
+/** The numbered ones that are in no file that can be read, such as the output of `#exec`. A stray setting is listed by its name. */
 export async function unwrittenMailboxes(asterisk: AsteriskCli, written: readonly Mailbox[]): Promise<Mailbox[]> {
   const keys = new Set(written.map(keyOf));
-  return (await loadedMailboxes(asterisk)).filter((mailbox) => !keys.has(keyOf(mailbox)));
+  return (await loadedMailboxes(asterisk)).filter(
+    (mailbox) => /^\d+$/.test(mailbox.extension) && !keys.has(keyOf(mailbox)),
+  );
 }
 
 /** The first of these that Asterisk does not have, or for which it has anything but a placeholder. Of many, some are tried. */

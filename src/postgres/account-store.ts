@@ -8,8 +8,12 @@ import { ACCOUNT, RULE, SETTINGS } from './projections.js';
 
 const MATCH: Readonly<Record<Identity['by'], string>> = {
   id: 'u.id = $1',
-  alias: 'lower(u.alias) = lower($1)',
-  number: 'u.id = (SELECT user_id FROM vmgate._numbers WHERE digits = $1)',
+  alias: 'u.id = (SELECT vmgate._user_with_alias($1))',
+  number: 'u.id = (SELECT vmgate._user_with_number($1))',
+  mailbox: `lower(u.extension) = lower(split_part($1, '@', 1)) AND lower(u.mailbox_context) = lower(split_part($1, '@', 2))`,
+  // Asterisk looks in its own files first.
+  search: `u.id = (SELECT (array_agg(id))[1] FROM (
+    SELECT id FROM vmgate._mailboxes_named($1) ORDER BY mailbox_in_pbx DESC FETCH FIRST ROW WITH TIES) AS first HAVING count(*) = 1)`,
   nobody: '$1::text IS NULL',
 };
 
@@ -35,12 +39,13 @@ export class PostgresAccountStore implements AccountStore {
     return { ...found, rule: found.account?.credential.rule ?? found.rule };
   }
 
-  async ownerOfNumber(spellings: readonly string[]): Promise<string | null> {
-    const text = 'SELECT digits, user_id FROM vmgate._numbers WHERE digits = ANY ($1)';
-    const rows = await this.database.query<{ digits: string; user_id: string }>({ name: 'owner', text }, [spellings]);
-    const best = rows.find((row) => row.digits === spellings[0]) ?? rows[0];
-    const clear = best?.digits === spellings[0] || rows.every((row) => row.user_id === best?.user_id);
-    return best && clear ? best.user_id : null;
+  async ownerOfNumber(spellings: readonly string[], context: string | null): Promise<string | null> {
+    const text = `
+      SELECT (array_agg(user_id))[1] AS id FROM (
+        SELECT user_id FROM vmgate._numbers WHERE digits = ANY ($1) AND context = coalesce(lower($2), context)
+        ORDER BY digits <> ($1::text[])[1] FETCH FIRST ROW WITH TIES) AS best HAVING count(DISTINCT user_id) = 1`;
+    const [owner] = await this.database.query<{ id: string }>({ name: 'owner', text }, [spellings, context]);
+    return owner?.id ?? null;
   }
 
   async recentHashes({ id, credential }: Account, earlier: number): Promise<string[]> {

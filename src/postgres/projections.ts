@@ -28,11 +28,19 @@ export const SETTINGS = `json_build_object(
   'sourceLimit', json_build_object('accounts', s.source_failure_accounts,
     'windowMs', ${ms('s.source_failure_window')}, 'blockMs', ${ms('s.source_block_duration')}))`;
 
+/** From `u`, a row of users: their alternate extensions, in order. */
+export const ALTERNATES = `ARRAY(SELECT number FROM vmgate.alternate_extensions a
+  WHERE (a.extension, a.mailbox_context) = (u.extension, u.mailbox_context) ORDER BY number)`;
+
+/** From `u`: their mailbox as an administrator would write it, with its context only if that is needed. */
+export const SHORT_NAME = 'vmgate._short_name(u.extension, u.mailbox_context)';
+
 const IN_DIRECTORY = `(u.directory AND c.kind = 'password')`;
 
 /** From `u`, `c` and `r`: a user, one of their `_credentials` and its rule. */
 export const ACCOUNT = `json_build_object(
   'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context, 'mailboxOptions', u.mailbox_options,
+  'sharesExtension', EXISTS (SELECT FROM vmgate.users o WHERE lower(o.extension) = lower(u.extension) AND o.id <> u.id),
   'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'isHelpdesk', u.is_helpdesk, 'sessionEpoch', u.session_epoch,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},

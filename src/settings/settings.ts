@@ -155,7 +155,10 @@ const SETTINGS = z.object({
   IMAP_BACKEND_MASTER_USER: text().optional(),
   IMAP_BACKEND_MASTER_PASSWORD: text().optional(),
   IMAP_BACKEND_USER: text()
-    .regex(/^[^{}]*\{(id|alias|extension)\}[^{}]*$/, 'must hold one of {id}, {alias} and {extension}')
+    .regex(
+      /^[^{}]*\{(id|alias|mailbox|extension)\}[^{}]*$/,
+      'must hold one of {id}, {alias}, {mailbox} and {extension}',
+    )
     .default('{id}'),
   MAX_CALLS_PER_SECOND: whole(1, 100_000, 1000),
   DRAIN_SECONDS: whole(0, 3600, 30),

@@ -12,6 +12,7 @@ import { templateNamed } from './templates.js';
 const KEYS: Readonly<Record<string, UserKey>> = {
   Alias: 'alias',
   DtmfAccessId: 'extension',
+  MailboxContext: 'context',
   FirstName: 'firstName',
   LastName: 'lastName',
   DisplayName: 'displayName',
@@ -43,6 +44,7 @@ function itemOf(user: UserRecord, timeZone: string): Item {
     ObjectId: user.id,
     Alias: user.alias,
     DtmfAccessId: user.extension ?? '',
+    MailboxContext: user.extension && user.context,
     FirstName: user.firstName,
     LastName: user.lastName,
     DisplayName: user.displayName,
@@ -68,19 +70,23 @@ function inDirectory({ auth }: VmrestContext, fields: Fields): boolean | undefin
   return true;
 }
 
+const withContext = <Name extends string | undefined>(extension: Name, context: string | undefined): Name | string =>
+  context ? `${extension}@${context}` : extension;
+
 /** `shown` is the user as a GET would give them now. */
 function patchOf(service: VmrestContext, sent: Fields, shown: Item = {}): UserPatch {
   const fields = sent.changedFrom(shown);
   fields.refuse(UNSUPPORTED_USER_FIELDS);
   const filled = (name: string): string | undefined =>
     fields.text(name) === undefined ? undefined : fields.required(name);
+  const context = filled('MailboxContext');
   // Even if it shows so already: a user who is only past the inactivity limit would come back if the limit were raised.
   const inactive = sent.boolean('Inactive');
   return {
     active: inactive === undefined ? undefined : !inactive,
     columns: {
       alias: filled('Alias'),
-      extension: filled('DtmfAccessId'),
+      extension: withContext(filled('DtmfAccessId') ?? (context && shown.DtmfAccessId?.toString()), context),
       first_name: fields.text('FirstName'),
       last_name: fields.text('LastName'),
       email: fields.text('EmailAddress'),
@@ -116,7 +122,7 @@ const add: Operation = async (exchange) => {
   const fields = exchange.body('User');
   const user = {
     alias: fields.required('Alias'),
-    extension: fields.required('DtmfAccessId'),
+    extension: withContext(fields.required('DtmfAccessId'), fields.text('MailboxContext')?.trim()),
     firstName: fields.text('FirstName')?.trim(),
     lastName: fields.text('LastName')?.trim(),
     email: fields.text('EmailAddress')?.trim(),

@@ -20,9 +20,6 @@ export interface AreaOptions {
 
 const DOORS = { '/visual': 'Messages', '/account': 'Account', '/admin': 'Administration' };
 
-/** A number as people type it, without its punctuation. */
-export const digitsOf = (typed: string): string => typed.replace(/[\s()+.-]/g, '');
-
 /** The status and words for a sign-in that did not succeed. */
 export function explainRefusal(
   outcome: Exclude<SignInOutcome, Admission>,
@@ -99,10 +96,7 @@ export class Area {
     // What was typed is not filled in again: people put their secret in the first field by mistake.
     const inputs =
       interfaceName === 'visual'
-        ? [
-            input('Extension', 'extension', { ...first, digits: true }),
-            input('PIN', 'pin', { ...second, digits: true }),
-          ]
+        ? [input('Extension', 'extension', first), input('PIN', 'pin', { ...second, digits: true })]
         : [input('Alias', 'alias', first), input('Password', 'password', second)];
     // The form is still worth showing while the database is down.
     const mailsLinks = path !== '/admin' && (await offersSelfService(this.site.database).catch(() => false));
@@ -147,7 +141,7 @@ export class Area {
     const byPin = this.options.interfaceName === 'visual';
     const request = byPin
       ? ({
-          identity: { by: 'number', value: digitsOf(extension) },
+          identity: { by: 'number', value: extension.trim() },
           kind: 'pin',
           secret: pin.trim(),
         } as const)

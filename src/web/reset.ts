@@ -1,12 +1,12 @@
 /** The pages by which a user gets a link, and chooses a PIN with it. They need no sign-in. */
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { ASKING_PATH, accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../admin/links.js';
-import type { Account } from '../auth/account.js';
+import { type Account, mailboxNameOf } from '../auth/account.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection } from '../auth/fault-text.js';
 import { mayRequestLink } from '../auth/lockout/link-requests.js';
 import { newSecretInputs } from './account.js';
-import { addOpenRoute, digitsOf } from './area.js';
+import { addOpenRoute } from './area.js';
 import { type Content, html } from './html.js';
 import { button, hidden, input, notice } from './parts.js';
 import { whenChangeIsAllowed } from './too-soon.js';
@@ -24,7 +24,7 @@ async function askingPage(visit: Visit): Promise<FastifyReply> {
   const help = 'A link is sent to the e-mail address of this mailbox.';
   const form = visit.form(
     ASKING_PATH,
-    input('Extension', 'extension', { required: true, autofocus: true, digits: true, help }),
+    input('Extension', 'extension', { required: true, autofocus: true, help }),
     button('Send me a link'),
   );
   return visit.show(ASKING, html`<div class="card">${form}</div>`);
@@ -44,7 +44,7 @@ async function ask(visit: Visit): Promise<FastifyReply> {
     'If that mailbox has an e-mail address and its PIN can be reset this way, a link is on its way. It works for 15 minutes.';
   const reply = visit.show(ASKING, notice('good', text));
   // After the answer, so that how long this takes tells nothing of the extension.
-  requestLink(database, origin, digitsOf(visit.fields.extension ?? '')).catch((error: unknown) =>
+  requestLink(database, origin, visit.fields.extension?.trim() ?? '').catch((error: unknown) =>
     log.error({ err: error }, 'could not queue a link'),
   );
   return reply;
@@ -61,7 +61,7 @@ async function accountOf({ site }: Visit, token: string): Promise<Account> {
 }
 
 async function choosingPage(visit: Visit, account: Account, token: string, message?: Content): Promise<FastifyReply> {
-  const frame = { title: `Choose a PIN for mailbox ${account.extension}`, narrow: true };
+  const frame = { title: `Choose a PIN for mailbox ${mailboxNameOf(account)}`, narrow: true };
   const wait = await whenChangeIsAllowed(visit, account);
   if (wait)
     return visit.show(

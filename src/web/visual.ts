@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import { mailboxNameOf } from '../auth/account.js';
 import type { Admission } from '../auth/outcome.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, type Handler } from './area.js';
@@ -56,7 +57,7 @@ async function list(visit: Visit, user: Admission): Promise<FastifyReply> {
   const rows = (await messagesOf(visit, user)).map((message) => row(visit, message));
   return visit.show(
     {
-      title: `Messages for ${account.extension}`,
+      title: `Messages for ${mailboxNameOf(account)}`,
       navigation: { '/visual': 'Messages', '/account': 'Account' },
       user: visit.signOut(user, '/visual'),
     },

@@ -37,7 +37,7 @@ function lineWith(react = (_command, _line) => {}) {
   };
   const log = { warn: vi.fn(), error: vi.fn() };
   const line = new AriLine(
-    { channel: { id: '1.1', caller: { number: '' }, language: 'en' }, entryPoint: { is: 'login' } },
+    { channel: { id: '1.1', caller: { number: '' }, language: 'en' }, entryPoint: { is: 'login', context: null } },
     { app: 'vmgate', rest, replaced: {}, sounds: { installed: async () => null } },
     log,
   );

@@ -13,7 +13,8 @@ function read(form, args, { line = '', is = 'voicemailmain', place = 'office,*97
 }
 const old = (args) => `Gosub(vmgate-voicemailmain,s,1(${args}))`;
 
-test('a call with no entry point is at the login', () => expect(readEntryPoint([])).toEqual({ is: 'login' }));
+test('a call with no entry point is at the login', () =>
+  expect(readEntryPoint([])).toEqual({ is: 'login', context: null }));
 
 test.each([
   ['mailbox', ['2001@Sales'], {}, { mailbox: '2001', context: 'Sales', vouched: false, hasStarExit: true }],

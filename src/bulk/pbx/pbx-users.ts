@@ -11,7 +11,7 @@ import { type Writer, writeChanges } from './write-changes.js';
 const TAKEN = `
   SELECT user_id, hash FROM vmgate._secrets WHERE kind = 'pin' AND imported AND user_id IN (
     SELECT user_id FROM vmgate._pbx_mailboxes WHERE mailbox = $1
-    UNION SELECT id FROM vmgate.users WHERE extension = $2 AND lower(mailbox_context) = lower($3)) ORDER BY id`;
+    UNION SELECT id FROM vmgate.users WHERE lower(extension) = lower($2) AND lower(mailbox_context) = lower($3)) ORDER BY id`;
 
 const ENTER = 'INSERT INTO vmgate._pbxs (name) VALUES ($1) ON CONFLICT DO NOTHING';
 /** A PBX that has been renamed leaves a row behind, which has no mailboxes once these have been seen here. */

@@ -13,7 +13,7 @@ const SNAPSHOT = `
     'credentials', ${rows(`SELECT * FROM vmgate.credentials WHERE user_id = ANY ($1) AND kind = 'pin'`)},
     '_secrets', ${rows(`SELECT id, user_id FROM vmgate._secrets WHERE user_id = ANY ($1) AND kind = 'pin' AND is_current`)},
     '_pbx_mailboxes', ${rows('SELECT * FROM vmgate._pbx_mailboxes WHERE user_id = ANY ($1)')},
-    'alternate_extensions', ${rows('SELECT a.* FROM vmgate.alternate_extensions a LEFT JOIN vmgate.users u USING (extension) WHERE u.id = ANY ($1) OR a.number = ANY ($4)')},
+    'alternate_extensions', ${rows('SELECT a.* FROM vmgate.alternate_extensions a LEFT JOIN vmgate.users u USING (extension, mailbox_context) WHERE u.id = ANY ($1) OR a.number = ANY ($4)')},
     'authentication_rules', ${rows('SELECT * FROM vmgate.authentication_rules WHERE name = ANY ($2)')},
     '_pbxs', ${rows('SELECT * FROM vmgate._pbxs WHERE name = $3')}
   )::text AS snapshot`;

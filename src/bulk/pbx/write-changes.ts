@@ -1,7 +1,7 @@
 /** Brings vmgate's users into step with a PBX's mailboxes, inside the caller's transaction. */
 import type { OneTimePin } from '../../admin/pins.js';
 import type { Hasher } from '../../auth/secrets/hasher.js';
-import { keyOf } from '../../call/line.js';
+import { keyOf, nameOf } from '../../call/line.js';
 import type { KnownUser, MailboxChange, Rehearsal, UserChanges } from '../../pbx/compare/users.js';
 import { at } from '../../pbx/files/remarks.js';
 import type { SiteMailbox } from '../../pbx/files/voicemail.js';
@@ -26,7 +26,7 @@ export interface Writer {
 const FREE_NUMBERS = `
   WITH wanted AS (SELECT * FROM unnest($1::text[], $2::text[]) AS wanted (extension, context)),
   retired AS (DELETE FROM vmgate.retired_mailboxes r USING wanted w WHERE (r.extension, r.mailbox_context) = (w.extension, w.context))
-  DELETE FROM vmgate.alternate_extensions WHERE number IN (SELECT extension FROM wanted)`;
+  DELETE FROM vmgate.alternate_extensions WHERE (number, lower(mailbox_context)) IN (SELECT extension, lower(context) FROM wanted)`;
 
 const MOVE = 'UPDATE vmgate.users SET (extension, mailbox_context) = ($2, $3) WHERE id = $1';
 
@@ -103,7 +103,7 @@ const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
 /** What an import cannot do. */
 function preparationsFor({ mailbox, user, former, pin, ignored }: MailboxChange, pbx: string): Statement[] {
   const statements: Statement[] = [];
-  const moves = user && keyOf(user) !== keyOf(mailbox);
+  const moves = user && nameOf(user) !== nameOf(mailbox);
   if (former) statements.push(['SELECT vmgate._release_mailbox($1, $2)', former.id, pbx]);
   if (former || moves) statements.push([FREE_NUMBERS, ...numbersOf([mailbox])]);
   if (!user) return statements;
@@ -147,7 +147,7 @@ async function importRecords(
   const oneTime =
     hasher && !isRehearsal ? await hashSecrets(hasher, plans, progress('Hashing')) : new Map<Plan, string>();
   const written = await writePlans(transaction, plans, reading.errors, progress(isRehearsal ? 'Checking' : 'Writing'));
-  const pins = [...oneTime].map(([{ extension, alias }, pin]) => ({ extension: extension ?? '', alias, pin }));
+  const pins = [...oneTime].map(([{ mailbox, alias }, pin]) => ({ extension: mailbox ?? '', alias, pin }));
   if (pins.length > 0 && reading.errors.length === 0) deliver?.(pins);
   return written;
 }

@@ -6,7 +6,7 @@ export async function audit(extension: string | undefined, options: AuditFilter 
   const events = (await withDatabase((database) => listAudit(database, { extension, ...options }))).reverse();
   const rows = events.map((each) => [
     each.at,
-    each.extension ?? each.alias,
+    each.mailbox ?? each.alias,
     each.event,
     each.reason,
     each.interface,

@@ -1,6 +1,7 @@
 import { isPrivateUrl } from '../../auth/address.js';
 import { provision as runCycle } from '../../branch/centre.js';
-import { assignUsers, listBranches, removeBranch, saveBranch } from '../../branch/registry.js';
+import { describeLeftOut } from '../../branch/older-release.js';
+import { assignUsers, leftOutAt, listBranches, removeBranch, saveBranch } from '../../branch/registry.js';
 import { environment } from '../../settings/environment.js';
 import { centreUrlOf, readSettings } from '../../settings/settings.js';
 import { type JsonOption, print, table } from '../output.js';
@@ -39,11 +40,17 @@ export async function remove(name: string): Promise<void> {
 
 export async function provision(name: string, options: JsonOption): Promise<void> {
   const url = centreUrlOf(readSettings(environment(), ['CENTRE_URL', 'WEB_URL']));
-  const { users, error } = await withCredentials((auth, database) =>
-    runCycle({ auth, database, url }, COMMAND_LINE, name),
-  );
+  const { users, error, leftOut } = await withCredentials(async (auth, database) => ({
+    ...(await runCycle({ auth, database, url }, COMMAND_LINE, name)),
+    leftOut: await leftOutAt(database, name),
+  }));
   if (error) throw new Error(`the cycle failed: ${error}`);
-  print(options, { branch: name, users }, () => `${name} is up to date. Users: ${users}.`);
+  const state = leftOut.length > 0 ? `${name} is updated. ${describeLeftOut(leftOut)}` : `${name} is up to date.`;
+  print(
+    options,
+    { branch: name, users, ...(leftOut.length > 0 && { left_out: leftOut }) },
+    () => `${state} Users: ${users}.`,
+  );
 }
 
 export async function list(options: JsonOption): Promise<void> {
@@ -54,7 +61,7 @@ export async function list(options: JsonOption): Promise<void> {
     each.users,
     each.last_cycle_at,
     each.changes_waiting,
-    each.last_error,
+    each.last_error ?? (each.left_out.length > 0 ? describeLeftOut(each.left_out) : null),
   ]);
   print(options, branches, () => table([['NAME', 'URL', 'USERS', 'LAST CYCLE', 'CHANGES WAITING', 'ERROR'], ...rows]));
 }

@@ -13,7 +13,7 @@ export async function add(
   options: AddOptions,
 ): Promise<void> {
   const user = { firstName, lastName, ...options, extension, alternates: options.alternate };
-  const pin = await withHasherIfAny((database, hasher) => addUser(database, hasher, COMMAND_LINE, user));
+  const { pin } = await withHasherIfAny((database, hasher) => addUser(database, hasher, COMMAND_LINE, user));
   if (options.invite)
     print(
       options,
@@ -26,7 +26,7 @@ export async function add(
 export async function list(options: UserFilter & JsonOption): Promise<void> {
   const users = await withDatabase((database) => listUsers(database, options));
   const rows = users.map((user) => [
-    user.extension,
+    user.mailbox,
     user.alias,
     fullName(user.first_name, user.last_name),
     user.pin_status,

@@ -31,10 +31,10 @@ export async function addFirstUsers(
 ): Promise<FirstSecrets> {
   const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
   if (used.length > 0) return {};
-  const pin = branch ? undefined : await addUser(database, auth.hasher, COMMAND_LINE, { extension: FIRST_MAILBOX });
+  const first = branch ? undefined : await addUser(database, auth.hasher, COMMAND_LINE, { extension: FIRST_MAILBOX });
   if (speech) await database.query('UPDATE vmgate.users SET voice_recognition = true');
   return {
-    pin,
+    pin: first?.pin,
     password: await addAdministrator(auth, database, COMMAND_LINE, FIRST_ADMIN),
   };
 }

@@ -1,10 +1,10 @@
 /** Holds the mailboxes in Asterisk's files against vmgate's users. It touches nothing. */
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { keyOf } from '../../call/line.js';
+import { keyOf, nameOf } from '../../call/line.js';
 import { FIELD_NAMES, fieldsOf, type MailboxFields, pinIn } from '../files/mailbox-fields.js';
 import type { Remark } from '../files/remarks.js';
-import { isExample, isUnused, type SiteMailbox } from '../files/voicemail.js';
+import { isUnused, type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { type FolderFate, hasChangedHands, plainName } from './holder.js';
 import type { Site } from './site.js';
 import { type Candidate, findOldPins, findRepeatedPins, type Typed, typedFor } from './typed-pins.js';
@@ -29,7 +29,7 @@ export async function compareMailboxes(
 ): Promise<MailboxComparison> {
   const byKey = new Map(state.users.map((user) => [keyOf(user), user]));
   const candidates = site.voicemail.mailboxes
-    .filter((mailbox) => !mailbox.shadowedBy && !isExample(mailbox))
+    .filter((mailbox) => whySkipped(mailbox) === null)
     .map((mailbox): Candidate => {
       const user = byKey.get(keyOf(mailbox));
       byKey.delete(keyOf(mailbox));
@@ -71,7 +71,10 @@ export async function compareMailboxes(
       pinRemains: typed ? written !== null : (user?.seen?.pinRemains ?? false),
     };
     const isInStep =
-      user && !moves && !user.isRemoved && (user.isElsewhere ? !typed : user.inPbx && isSame(user.seen, seen));
+      user &&
+      !moves &&
+      !user.isRemoved &&
+      (user.isElsewhere ? !typed : user.inPbx && nameOf(user) === nameOf(mailbox) && isSame(user.seen, seen));
     if (isInStep && !pin && user.pin) return [];
     warnings.push(...remarks);
     const enrolls = isUnused(site.voicemail.ini, mailbox, pin?.digits);

@@ -43,9 +43,9 @@ export async function inDoubt(
   };
   if (missing.length < 2 && !missing.some(endsMidLine)) return missing.filter(isEmptied);
 
-  // Asterisk lists them in the order of its files.
-  const loaded = (await loadedMailboxes(asterisk)).map(keyOf);
+  // Asterisk lists them in the order of its files, with any stray setting among them.
   const byKey = new Map(missing.map((user) => [keyOf(user), user]));
+  const loaded = (await loadedMailboxes(asterisk)).map(keyOf).filter((key) => /^\d+@/.test(key) || byKey.has(key));
   const tail = loaded.slice(loaded.findLastIndex((key) => !byKey.has(key)) + 1).flatMap((key) => byKey.get(key) ?? []);
   const cutOff = new Set(tail.length > 1 || tail.some(endsMidLine) ? tail : []);
   return missing.filter((user) => cutOff.has(user) || isEmptied(user));

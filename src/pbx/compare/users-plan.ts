@@ -87,7 +87,7 @@ export async function planUsers(
   if (doubted.size === 0 || sound.some(({ typed }) => typed))
     planPins(
       site,
-      voicemail.mailboxes.filter((mailbox) => !kept.has(mailbox.shadowedBy ?? mailbox)),
+      voicemail.mailboxes.filter((mailbox) => !mailbox.isSpare && !kept.has(mailbox.shadowedBy ?? mailbox)),
     );
 
   const refusals = [...refused].map(([subject, cause]) =>

@@ -49,7 +49,8 @@ function split(
   if (form === 'options' || form === 'try')
     return { options: first, mailbox: second, mailboxAt: at + args.length - second.length };
   // Without a second argument, VoiceMailMain takes its options from the front of the first.
-  const leading = comma < 0 && application === 'VoiceMailMain' ? (/^[sp]*/.exec(args)?.[0] ?? '') : '';
+  const leading =
+    comma < 0 && application === 'VoiceMailMain' && form !== 'mailbox' ? (/^[sp]*/.exec(args)?.[0] ?? '') : '';
   return { options: leading + second, mailbox: first.slice(leading.length), mailboxAt: at + leading.length };
 }
 

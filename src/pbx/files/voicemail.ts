@@ -3,7 +3,7 @@ import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
 import { Ini, type IniEntry, isTrue, type ReadText, type Section, valueIn } from './ini.js';
-import { isPlaceholder } from './placeholder-pin.js';
+import { isDiallable, isPlaceholder } from './placeholder-pin.js';
 import { at, noRemarks, type Place, type Remarks } from './remarks.js';
 
 export type MailboxOption = readonly [name: string, value: string];
@@ -26,6 +26,8 @@ export interface SiteMailbox extends Place {
   readonly definition: IniEntry | Section;
   /** The same mailbox, defined earlier. Asterisk ignores this one. */
   readonly shadowedBy?: SiteMailbox;
+  /** `users.conf` made it for a phone whose real mailbox is in another context, and nobody could key its PIN. */
+  readonly isSpare?: boolean;
 }
 
 export interface Voicemail {
@@ -103,7 +105,16 @@ export function readVoicemail(file: string, read: ReadText, remarks: Remarks = n
     if (!mailbox.shadowedBy) seen.set(key, mailbox);
     return mailbox;
   });
-  return { ini, users, mailboxes };
+  const own = new Set(
+    mailboxes.flatMap((each) => ('value' in each.definition && !each.shadowedBy ? each.extension : [])),
+  );
+  const isSpare = ({ definition, extension, password }: SiteMailbox): boolean =>
+    !('value' in definition) &&
+    own.has(extension) &&
+    password !== null &&
+    !isDiallable(password) &&
+    !isPlaceholder(password);
+  return { ini, users, mailboxes: mailboxes.map((each) => (isSpare(each) ? { ...each, isSpare: true } : each)) };
 }
 
 function mailboxesIn(ini: Ini, { warnings }: Remarks): Written[] {
@@ -134,7 +145,7 @@ function whyNoMailbox({ name, value }: IniEntry, password: string, context: stri
   if (name.includes('@') && /^[^,]+@[^,]+$/.test(value))
     return `${name} is an alias, not a mailbox, so it is skipped; for Asterisk to use it, set aliasescontext = ${context}`;
   const isSetting = !value.includes(',') && (MAILBOX_OPTIONS.has(name.toLowerCase()) || NUMERIC_SETTING.test(name));
-  if (!isSetting && /^-?\d+$|^$/.test(password) && value !== '') return null;
+  if (!isSetting && /^-|^\d*$/.test(password) && value !== '') return null;
   return `${name} is skipped: it has no number and no PIN, and may be a setting that belongs above [${context}]`;
 }
 
@@ -149,7 +160,7 @@ function usersIn(users: Ini, voicemail: Ini, { warnings }: Remarks): Written[] {
     // Without a vmsecret, the phone's own secret is the PIN.
     const password =
       last('vmsecret') || (given.find(([name, value]) => /^(secret|password)$/.test(name) && value)?.[1] ?? '');
-    if (!/^\d+$/.test(extension) && !/^-?\d+$/.test(password)) {
+    if (!/^\d+$/.test(extension) && !/^-|^\d+$/.test(password)) {
       warnings.push({ file, line, message: `${extension} is skipped: it has no number and no PIN` });
       return [];
     }
@@ -175,6 +186,8 @@ export function whySkipped(mailbox: SiteMailbox): string | null {
   const { extension, shadowedBy } = mailbox;
   if (isExample(mailbox))
     return `mailbox ${nameOf(mailbox)} is the example in Asterisk's sample file, so it is skipped`;
+  if (mailbox.isSpare)
+    return `mailbox ${nameOf(mailbox)} is skipped: it has no PIN that can be keyed, and ${extension} is in voicemail.conf too`;
   return shadowedBy
     ? `mailbox ${extension} is already at ${at(shadowedBy)}; this one is skipped, as Asterisk skips it`
     : null;

@@ -39,7 +39,7 @@ export function addAuditPage(area: Area): void {
       .slice(0, PAGE_SIZE)
       .map((each) => [
         visit.time(each.at),
-        each.alias,
+        each.alias === each.extension ? each.mailbox : each.alias,
         badge(each.event, eventLabel(each.event)),
         each.reason && reasonLabel(each.event, each.reason),
         [interfaceLabel(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],

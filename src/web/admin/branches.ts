@@ -1,4 +1,5 @@
 import { Refused } from '../../admin/refused.js';
+import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
@@ -11,7 +12,7 @@ const page: Page = async (visit, admin, message) => {
     branch.users,
     html`<span>${visit.time(branch.last_cycle_at)}${branch.last_error && html` ${badge('failed')}<br><small>${sentence(branch.last_error)}</small>`}</span>`,
     visit.time(branch.last_success_at),
-    badge(branch.changes_waiting ? 'changes_waiting' : 'up_to_date'),
+    html`<span>${badge(branch.changes_waiting ? 'changes_waiting' : 'up_to_date')}${branch.left_out.length > 0 && html`<br><small>${describeLeftOut(branch.left_out)}</small>`}</span>`,
     visit.form(`/admin/branches/${branch.name}/provision`, button('Provision now', 'plain')),
   ]);
   const headings = ['Branch', 'Users', 'Last update tried', 'Last successful update', 'State', 'Action'];

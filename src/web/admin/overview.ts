@@ -5,6 +5,7 @@ import { listUsers, type UserStatus } from '../../admin/reports.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import { LINK_REQUESTS } from '../../auth/lockout/link-requests.js';
+import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
@@ -30,7 +31,7 @@ async function userCard(
     (['pin', 'password'] as const).flatMap((kind) => {
       const time = when(user, kind);
       const name = html`<a href="/admin/users/${user.user_id}">${fullName(user.first_name, user.last_name) || user.alias}</a>`;
-      return time ? [[name, user.extension, SECRET_NAMES[kind], time]] : [];
+      return time ? [[name, user.mailbox, SECRET_NAMES[kind], time]] : [];
     }),
   );
   const more = users.length > MOST_USERS && html`<p><a href="/admin/users?filter=${filter}">See them all</a></p>`;
@@ -54,10 +55,10 @@ async function sourceCard(visit: Visit, mayLift: boolean): Promise<Content> {
 
 async function branchCard(visit: Visit): Promise<Content> {
   const rows = (await listBranches(visit.site.database, visit.site.auth.keyring)).flatMap(
-    ({ name, last_error, last_success_at }) =>
-      last_error
-        ? [[html`<a href="/admin/branches">${name}</a>`, sentence(last_error), visit.time(last_success_at)]]
-        : [],
+    ({ name, last_error, last_success_at, left_out }) => {
+      const cause = last_error ? sentence(last_error) : left_out.length > 0 && describeLeftOut(left_out);
+      return cause ? [[html`<a href="/admin/branches">${name}</a>`, cause, visit.time(last_success_at)]] : [];
+    },
   );
   return rows.length > 0 && card('Failing branches', table(['Branch', 'Cause', 'Last successful update'], rows, ''));
 }

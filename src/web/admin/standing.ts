@@ -29,7 +29,7 @@ export async function helpDeskView(visit: Visit, user: UserDetail): Promise<Cont
   return [
     html`<div class="row">${unlockButton(visit, user)}</div>`,
     html`<div class="columns">
-      ${user.extension && card(`PIN of mailbox ${user.extension}`, await standing(visit, user, 'pin'), reset)}
+      ${user.extension && card(`PIN of mailbox ${user.mailbox}`, await standing(visit, user, 'pin'), reset)}
       ${card(`Password of ${user.alias}`, await standing(visit, user, 'password'))}
     </div>`,
     card('Recent sign-ins', await signInTable(visit, user.user_id)),

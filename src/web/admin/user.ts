@@ -100,10 +100,10 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     html`<div class="row">
       ${unlockButton(visit, user)}
       ${visit.form(`${path}/active`, hidden('active', String(!user.active)), button(user.active ? 'Set inactive' : 'Set active', user.active ? 'plain' : 'main'))}
-      <a class="button" href="/admin/audit?user=${encodeURIComponent(user.alias)}">Audit trail</a>
+      <a class="button" href="/admin/audit?user=${encodeURIComponent((user.alias === user.extension && user.mailbox) || user.alias)}">Audit trail</a>
     </div>`,
     html`<div class="columns">
-      ${card('Details', ownershipNote(inPbx), visit.form(path, controls(details, typedInto(visit, path)), button('Save details')))}
+      ${card('Details', user.extension && html`<p>Mailbox ${user.extension}@${user.mailbox_context}</p>`, ownershipNote(inPbx), visit.form(path, controls(details, typedInto(visit, path)), button('Save details')))}
       ${user.extension && (await credentialCard(visit, user, 'pin'))}${await credentialCard(visit, user, 'password')}
     </div>`,
     card('Sessions', await sessionTable(visit, id)),
@@ -173,9 +173,9 @@ export function addUserPage(area: Area): void {
       saveRow(site.database, origin, 'credentials', [id, kind], fields).then(() => 'saved'),
     );
     post(`/${kind}/reset`, async ({ site: { auth, database } }, origin, id) => {
-      const { extension, credential } = await accountOf(auth.accounts, id, kind);
+      const { extension, mailboxContext, credential } = await accountOf(auth.accounts, id, kind);
       const secret = await (kind === 'pin'
-        ? resetPin(database, auth.hasher, origin, extension ?? '')
+        ? resetPin(database, auth.hasher, origin, `${extension ?? ''}@${mailboxContext}`)
         : resetPassword(auth, origin, id));
       return reveal(
         credential.cannotChange

@@ -1,6 +1,6 @@
 import { choicesFor } from '../../admin/editable.js';
-import { listUsers } from '../../admin/reports.js';
-import { addUser, userIdOf } from '../../admin/users.js';
+import { listContexts, listUsers } from '../../admin/reports.js';
+import { addUser } from '../../admin/users.js';
 import { fullName } from '../../auth/account.js';
 import type { Area } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
@@ -17,17 +17,20 @@ const FILTERS = [
   ['expiring', 'Expiring or expired'],
 ] as const;
 
-export function searchForm({ query: { q, filter } }: Visit, more?: Content): Html {
+/** A site with one context is not asked which. */
+export function searchForm({ query: { q, filter, context } }: Visit, contexts: string[] = [], more?: Content): Html {
+  const within = contexts.length > 1 && select('Context', 'context', [['', 'Any'], ...contexts], context);
   return html`<form class="row" role="search" action="/admin/users">
-    ${input('Name, alias or number', 'q', { type: 'search', value: q })}${select('Show', 'filter', FILTERS, filter)}${button('Search', 'plain')}${more}
+    ${input('Name, alias or number', 'q', { type: 'search', value: q })}${select('Show', 'filter', FILTERS, filter)}${within}${button('Search', 'plain')}${more}
   </form>`;
 }
 
 const list: Page = async (visit, admin) => {
-  const { q = '', filter = '', page = '' } = visit.query;
+  const { q = '', filter = '', context, page = '' } = visit.query;
   const number = /^[1-9]\d{0,5}$/.test(page) ? Number(page) : 1;
   const wanted = {
     search: q.trim(),
+    context: context || undefined,
     locked: filter === 'locked',
     inactive: filter === 'inactive',
     expiring: filter === 'expiring',
@@ -38,11 +41,12 @@ const list: Page = async (visit, admin) => {
     offset: (number - 1) * PAGE_SIZE,
     limit: PAGE_SIZE + 1,
   });
+  const contexts = await listContexts(visit.site.database);
   const rows = users
     .slice(0, PAGE_SIZE)
     .map((user) => [
       html`<a href="/admin/users/${user.user_id}">${user.alias}</a>`,
-      user.extension,
+      user.extension && (contexts.length > 1 ? `${user.extension}@${user.mailbox_context}` : user.extension),
       fullName(user.first_name, user.last_name),
       user.extension && badge(user.pin_status),
       badge(user.password_status),
@@ -53,7 +57,7 @@ const list: Page = async (visit, admin) => {
     admin,
     'Users',
     html`<div class="card">
-      ${searchForm(visit, admin.account.isAdmin && html`<a class="button main" href="/admin/users/new">Add a user</a>`)}
+      ${searchForm(visit, contexts, admin.account.isAdmin && html`<a class="button main" href="/admin/users/new">Add a user</a>`)}
       ${table(['Alias', 'Extension', 'Name', 'PIN', 'Password', 'Last sign-in'], rows, 'No user matches.')}
       <div class="row">${number > 1 && linkWith(visit, { page: number - 1 }, 'Previous')}${users.length > PAGE_SIZE && linkWith(visit, { page: number + 1 }, 'Next')}</div>
     </div>`,
@@ -68,7 +72,7 @@ const newUser: Page = async (visit, admin, message) => {
   const form = visit.form(
     '/admin/users/new',
     html`<div class="columns">
-      ${input('Extension', 'extension', { value: fields.extension, required: true, digits: true, autofocus: true, help: 'Also the mailbox number.' })}
+      ${input('Extension', 'extension', { value: fields.extension, required: true, autofocus: true, help: 'The mailbox’s number or name. Write 2001@sales to give its context.' })}
       ${input('Alias', 'alias', { value: fields.alias, help: 'The sign-in name. By default, the extension.' })}
       ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'The template decides which PIN and password rules and options the user starts with.')}
       ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
@@ -93,9 +97,8 @@ export function addUserList(area: Area): void {
     action(newUser, async (visit, origin, admin) => {
       const { database } = visit.site;
       const field = (name: string): string | undefined => visit.fields[name]?.trim() || undefined;
-      const extension = field('extension') ?? '';
       const user = {
-        extension,
+        extension: field('extension') ?? '',
         firstName: field('first_name'),
         lastName: field('last_name'),
         alias: field('alias'),
@@ -103,11 +106,11 @@ export function addUserList(area: Area): void {
         template: field('template'),
         invite: field('invite') === 'true',
       };
-      const pin = await addUser(database, visit.site.auth.hasher, origin, user);
+      const { id, pin } = await addUser(database, visit.site.auth.hasher, origin, user);
       return showUser(
         visit,
         admin,
-        await userIdOf(database, extension),
+        id,
         user.invite
           ? notice('good', 'Added. The invitation is on its way.')
           : reveal('Added, with the one-time PIN', pin),
