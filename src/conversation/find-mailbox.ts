@@ -78,7 +78,9 @@ async function openedBy(
   let lookup = await auth.accounts.lookUp({ by: 'mailbox', value: `${name}@${context ?? 'default'}` }, 'pin');
   if (!lookup.account || lookup.account.sharesExtension) {
     const anywhere = await auth.accounts.lookUp({ by: 'search', value: name }, 'pin');
-    if (anywhere.account?.id !== lookup.account?.id && (await call.findsElsewhere(name, context))) lookup = anywhere;
+    // Where no context is given, the one in `default` is as good as any, unless Asterisk's files have another.
+    const asked = lookup.account?.mailboxContext ?? context;
+    if (anywhere.account?.id !== lookup.account?.id && (await call.findsElsewhere(name, asked))) lookup = anywhere;
   }
   return lookup.account && { identity: { by: 'id', value: lookup.account.id }, lookup };
 }

@@ -17,6 +17,11 @@ ${boxes(2001, 30)}
 2099 => ${PIN},Dials Out,,,dialout=outside
 [Branch.example.com]
 ${boxes(3001, 9)}
+[north]
+100 => ${PIN},North
+Sales.2 => ${PIN},Sales
+[south]
+100 => ${NEW_PIN},South
 `;
 const DIALPLAN = `
 [office]
@@ -36,6 +41,11 @@ exten => 100,1,Goto(door,any,1)
 exten => 102,1,Gosub(vmgate-authenticate,s,1(2028@default))
  same => n,Goto(door,open,1)
 exten => 101,1,Goto(scripted,s,1)
+exten => 103,1,Gosub(vmgate-voicemailmain,mailbox,1(sales.2@north))
+exten => 104,1,Set(VMGATE_LOGIN_CONTEXT=south)
+ same => n,Goto(vmgate-login,s,1)
+exten => 105,1,Goto(vmgate-login,s,1)
+exten => 106,1,VoiceMailMain(\${CALLERID(num)}@south)
 exten => _200X,1,VoiceMail(\${EXTEN},u)
 
 [sign-in]
@@ -302,11 +312,62 @@ describe.concurrent('vmgate-authenticate', () => {
   });
 });
 
+describe.concurrent('contexts and names', () => {
+  test('vmgate-login keeps to the context that it is given, and without one a shared number is nobody’s', async () => {
+    const [within, outside, without] = await Promise.all([
+      pbx.dial('100', '104'),
+      pbx.dial('2001', '104'),
+      pbx.dial('100', '105'),
+    ]);
+    await within.answer('enter-pin', `${PIN}#`);
+    await within.hear('incorrect');
+    await within.answer('enter-pin', `${NEW_PIN}#`);
+    await within.hear('menu');
+    for (const [phone, number] of [
+      [outside, '2001'],
+      [without, '100'],
+    ]) {
+      await phone.answer('enter-id', `${number}#`);
+      await phone.answer('enter-pin', `${PIN}#`);
+      await phone.hear('incorrect');
+    }
+    expect(await pbx.failures('100@north')).toBe(0);
+  });
+
+  test('a mobile that two contexts know finds the mailbox in the line’s', async () => {
+    await pbx.sql(
+      `SELECT vmgate.add_alternate_extension('100@' || context, '+12025550143') FROM unnest('{north,south}'::text[]) AS context`,
+    );
+    await (await pbx.dialWithPin('2025550143', '106', NEW_PIN)).hear('vm-youhave');
+  });
+
+  test('a named mailbox opens from a line, and its recordings go to its own folder', async () => {
+    await pbx.sql(`UPDATE vmgate.users SET needs_enrollment = true WHERE extension = 'Sales.2'`);
+    const phone = await pbx.dialWithPin('2002', '103', PIN);
+    await phone.answer('offer-name', '1');
+    await phone.hear('beep');
+    await phone.speak(voice('sales', 2));
+    await phone.press('#');
+    await phone.answer('review', '1');
+    await phone.answer('offer-greeting', '#');
+    await phone.hear('vm-youhave');
+    expect(readdirSync(join(pbx.spool, 'voicemail/north/Sales.2'))).toContainEqual(expect.stringMatching(/^greet\./));
+  });
+});
+
 test('with searchcontexts, a mailbox is found whatever context is given, as it is by Asterisk', async () => {
   pbx.edit('voicemail.conf', /^\[general\]$/m, '[general]\nsearchcontexts=yes');
   await pbx.cli('voicemail reload');
   const phones = await Promise.all([pbx.dialWithPin('2002', '*13005', PIN), pbx.dialWithPin('2002', '*22024', PIN)]);
   await Promise.all(phones.map((phone) => phone.hear('vm-youhave')));
+});
+
+test('and as Asterisk then has only the first of two namesakes, the other’s PIN does not open it', async () => {
+  const phones = await Promise.all([pbx.dialWithPin('100', '106', NEW_PIN), pbx.dial('100', '104')]);
+  await phones[1].answer('enter-pin', `${NEW_PIN}#`);
+  await Promise.all(phones.map((phone) => phone.hear('incorrect')));
+  expect((await pbx.adopt()).code).toBe(0);
+  await (await pbx.dialWithPin('100', '106', PIN)).hear('vm-youhave');
 });
 
 test('without a recording folder the caller can go on, the cause is logged, and the doctor finds it', async () => {

@@ -158,7 +158,7 @@ describe.concurrent('adopting', () => {
     onTestFinished,
   }) => {
     const additions = {
-      'voicemail.conf': `${MAILBOX}frontdesk => ${PIN},Front Desk\n2002 => ${PIN},Pat,,,dialout=|callback=back\n2003 => ${PIN},Lee,,,operator=yes|exitcontext=out\n`,
+      'voicemail.conf': `${MAILBOX}front/desk => ${PIN},Front Desk\n2002 => ${PIN},Pat,,,dialout=|callback=back\n2003 => ${PIN},Lee,,,operator=yes|exitcontext=out\n`,
       'extensions.conf': `${DIALPLAN}exten => 1,1,AGI(open.sh)\nexten => 2,1,VoiceMailPlayMsg(2001,1)\nexten => 3,1,NoOp(VoiceMailMain is gone)\n`,
     };
     const pbx = await site(onTestFinished, additions, (each) => {
@@ -167,7 +167,7 @@ describe.concurrent('adopting', () => {
     });
     const original = pbx.snapshot();
     const refused = await pbx.adopt();
-    expect(refused.stderr).toMatch(/frontdesk@default: extension must be .* digits.*--skip-bad-mailboxes/);
+    expect(refused.stderr).toMatch(/front.desk@default: extension must be .* digits.*--skip-bad-mailboxes/);
     expect([refused.code, pbx.snapshot()]).toEqual([1, original]);
 
     const { code, stdout } = await pbx.adopt(['--yes', '--skip-bad-mailboxes']);
@@ -175,7 +175,7 @@ describe.concurrent('adopting', () => {
       0,
       expect.stringMatching(/open.sh:2: VoiceMailMain\n.*GOSUB vmgate-voicemailmain/),
     ]);
-    expect(pbx.read('voicemail.conf')).toContain(`frontdesk => ${PIN}`);
+    expect(pbx.read('voicemail.conf')).toContain(`front/desk => ${PIN}`);
     await pbx.user(undefined, '2009');
     pbx.append('voicemail.conf', '2004 => ,No Pin\n');
     await pbx.cli('voicemail reload');
@@ -189,7 +189,7 @@ describe.concurrent('adopting', () => {
         /^bypasses: office,5,1 .*a jump into vmgate-mailbox/,
         /^bypasses: .*open.sh:2/,
         /^mailboxes: .*no user.*: 2004@default \|/,
-        /^mailboxes: .*frontdesk@default: extension must be/,
+        /^mailboxes: .*front.desk@default: extension must be/,
         /^mailboxes: .*have no PIN.*: 2004@default \|/,
         /^mailboxes: Asterisk cannot find .*: 2009@default \|/,
         /^exits: dialout .*every mailbox into the context outside/,

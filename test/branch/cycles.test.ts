@@ -247,3 +247,25 @@ test('the console shows what is waiting and runs a cycle; so does the schedule, 
   expect(await branch.attempt(extension, NEW_PIN)).toBe('admitted');
   await pair.centreNode.kill();
 });
+
+test('a cycle carries one number in two contexts, a mobile that both know, and a named mailbox', async () => {
+  const names = ['900@north', '900@south', 'lobby@north'];
+  for (const name of names) await centre.user(undefined, name);
+  await centre.setPin('900@south', NEW_PIN);
+  await centre.sql(
+    `SELECT vmgate.add_alternate_extension(name, '9900') FROM unnest($1::text[]) AS name`,
+    names.slice(0, 2),
+  );
+  await centre.command(['branch', 'assign', 'north', ...names]);
+  await cycle();
+  const outcomes = [
+    ['9900@north', PIN],
+    ['9900@south', NEW_PIN],
+    ['lobby', PIN],
+    ['900@south', PIN],
+  ].map((each) => branch.attempt(...each));
+  expect([await Promise.all(outcomes), (await status()).left_out]).toEqual([
+    ['admitted', 'admitted', 'admitted', 'wrong'],
+    [],
+  ]);
+});

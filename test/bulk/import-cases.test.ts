@@ -20,9 +20,32 @@ const written = (name, text) => {
 };
 
 const SAM = { extension: '2001', first_name: 'Sam', last_name: 'Sample', pin: '739154', standing: 'good' };
+const within = (name) => ({ extension: name.split('@')[0], mailbox_context: name.split('@')[1] });
 const email = 'sam@example.com';
 
 test.each([
+  [
+    '01-stock-example',
+    /^$/,
+    [SAM, { ...within('4000@default'), pin: '615203' }, { ...within('4000@other'), pin: '907162' }],
+  ],
+  ['13-named-mailbox', /^$/, [{ pin: '058193' }, { extension: 'frontdesk', pin: '739154' }]],
+  [
+    '17-users-conf-twin',
+    /2001@default is skipped.*\n.*2002@default is skipped/,
+    [
+      { ...SAM, ...within('2001@office') },
+      { ...within('2002@office'), pin: '058193' },
+    ],
+  ],
+  [
+    '20-two-tenants',
+    /^$/,
+    [
+      { ...within('100@north'), pin: '739154' },
+      { ...within('100@south'), pin: '058193' },
+    ],
+  ],
   [
     '02-options-in-pager',
     /a comma is missing.*\n.*a comma is missing/,
@@ -70,22 +93,20 @@ test.each([
   const { code, stdout, stderr } = await importing(fixture(name));
   expect([code, stderr]).toEqual([0, expect.stringMatching(warnings)]);
   expect(stdout + stderr).not.toMatch(/739154|058193/);
-  const users = await stores.sql('SELECT * FROM vmgate.users ORDER BY extension');
+  const users = await stores.sql('SELECT * FROM vmgate.users ORDER BY extension, mailbox_context');
   for (const [index, user] of users.entries()) {
     const pin = expected[index]?.pin;
-    const outcome = pin && (await stores.signIn(user.extension, pin));
+    const outcome = pin && (await stores.signIn(`${user.extension}@${user.mailbox_context}`, pin));
     Object.assign(user, outcome?.is === 'admitted' && { pin, standing: outcome.standing.is });
   }
   expect(users).toMatchObject(expected);
 });
 
 test.each([
-  [() => fixture('01-stock-example'), /mailbox 4000 is in both .*delete or renumber one/],
   [
     () => fixture('07-realtime-site'),
     /no mailboxes in .*\n.*extconfig.conf:2 maps .* site_mailboxes.*\n.*psql --csv -d pbx/,
   ],
-  [() => fixture('13-named-mailbox'), /frontdesk is not a number/],
   [() => written('u.csv', 'Extension,TemplateAlias\n1,sales'), /no template named sales; there are: default/],
   [() => written('u.csv', 'Line,Owner,Secret Code\n2001,Sam,739154'), /Those found are: Line, Owner, Secret Code\n/],
   [() => written('u.csv', 'ssample,739154'), /one must be Extension or Alias\n$/],

@@ -97,7 +97,7 @@ test('one bad row changes nothing, every one is reported, and an option imports 
     'Extension,Alias,PIN,AlternateExtensions,TemplateAlias',
     '100',
     '101,,123456',
-    '10x',
+    '10/x',
     '100',
     '102,,,100',
     '103,,,,none',
@@ -109,7 +109,7 @@ test('one bad row changes nothing, every one is reported, and an option imports 
   expect(refused.stderr.replaceAll(`${file}:`, '').split('\n')).toEqual(
     [
       /^3: .*\(sequence\)/,
-      /^4: .*must be 1 to 20 digits/,
+      /^4: .*must be 1 to 40 digits letters/,
       /^5: .*line 2/,
       /^6: .*already belongs/,
       /^7: .*no template/,

@@ -188,16 +188,12 @@ describe('voicemail.conf', () => {
     expect(boxes(result)).toEqual(['1@default:1', '2@default:2', '3@sales:3', '4@sales:4']);
   });
 
-  test('a missing include, a number in two contexts and a name for a number are errors', () => {
+  test('a missing include is an error, and neither a number in two contexts nor a name is', () => {
     const result = read({
       'voicemail.conf': '[a]\n1 => 739154\n#include gone.conf\n[b]\n1 => 882619\nsales => 612394',
     });
-    expect(boxes(result)).toEqual(['1@a:739154']);
-    expect(result.errors).toEqual([
-      expect.stringContaining(':3: #include finds no file'),
-      expect.stringContaining(':5: mailbox 1 is in both a (voicemail.conf:2) and b'),
-      expect.stringContaining(':6: the mailbox sales is not a number'),
-    ]);
+    expect(boxes(result)).toEqual(['1@a:739154', '1@b:882619', 'sales@b:612394']);
+    expect(result.errors).toEqual([expect.stringContaining(':3: #include finds no file')]);
   });
 
   test('secret.conf wins where Asterisk would use it, and a spool that is missing is an error', () => {

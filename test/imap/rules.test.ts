@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { plain } from '../support/imap.js';
-import { loggedIn, login, open, sessions, settings, stack, useImapSite } from '../support/imap-site.js';
+import { plain, Raw } from '../support/imap.js';
+import { gatewayWith, loggedIn, login, open, sessions, settings, stack, useImapSite } from '../support/imap-site.js';
 import { NEW_PASSWORD, PASSWORD, PIN, tally, times } from '../support/stores.js';
 import { Client } from '../support/web.js';
 
@@ -16,6 +16,17 @@ describe('the rules', () => {
     }
     expect(await stack.failures(user.extension, 'password')).toBe(2);
     expect(await raw.say(`c LOGIN ${user.alias} ${PASSWORD}`)).toMatch(/^c OK/m);
+  });
+
+  test('a mailbox with its context logs in, and never to mail that is filed under a number which another context has', async () => {
+    const { extension, alias } = await stack.webUser();
+    await stack.newcomer(`${extension}@south`);
+    const logIn = async (userFormat, name) =>
+      (await Raw.open(await gatewayWith({ backend: { userFormat } }))).say(`a LOGIN ${name} ${PASSWORD}`);
+    expect(await logIn('{id}', `${extension}@default`)).toMatch(/^a OK/m);
+    expect(await logIn('{id}', extension)).toContain('AUTHENTICATIONFAILED');
+    expect(await logIn('{mailbox}', alias)).toMatch(/^a OK/m);
+    expect(await logIn('{extension}', alias)).toContain('UNAVAILABLE');
   });
 
   test('six right logins at once, at a limit of 4, admit exactly 4 and lock nothing', async () => {

@@ -50,6 +50,18 @@ test.each(PAIRS)('%s complete cycles, which carry PINs out and locks back', asyn
   await cycle();
   expect([await isLocked(centre), await failures(centre)]).toEqual([true, 1]);
 
+  if (centre === newer) {
+    await centre.sql(`
+      SELECT vmgate.add_user(name, '', '') FROM unnest('{2002@south,frontdesk,2003@south}'::text[]) AS name;
+      SELECT vmgate.add_alternate_extension('2003', '2101')`);
+    await centre.must(['branch', 'assign', 'north', '2002@south', 'frontdesk', '2003']);
+    await cycle();
+    const [{ left_out }] = JSON.parse(await centre.must(['branch', 'list', '--json']));
+    expect(left_out.sort()).toEqual(['2002@south', '2101 of 2003@south', 'frontdesk@default']);
+    const held = `SELECT array_agg(extension || '@' || mailbox_context ORDER BY extension) FROM vmgate.users WHERE extension IS NOT NULL`;
+    expect(await branch.value(held)).toEqual(['2001@default', '2002@default', '2003@south']);
+  }
+
   await centre.must(['pin', 'set', '2001', '--permanent'], NEW_PIN);
   await cycle();
   await atCentre.stop();

@@ -521,3 +521,45 @@ test('an adoption that fails takes back every kind of change, and a rule that is
   expect((await pbx.account(2)).credential.cannotChange).toBe(false);
   expect(await Promise.all([pbx.attempt(1, SAMS), pbx.attempt(3, LEES)])).toEqual(['admitted', 'admitted']);
 });
+
+describe('contexts and names', () => {
+  const inTwo = (north, south, ...more) => [
+    `[north]`,
+    `#1 => ${north}`,
+    '[south]',
+    ...(south ? [`#1 => ${south}`] : []),
+    ...more,
+  ];
+
+  test('one tenant’s reset, reassignment and deletion leave the other’s mailbox as it was', async () => {
+    const pbx = new PaperPbx(stores);
+    const [north, south] = [`${pbx.box(1)}@north`, `${pbx.box(1)}@south`];
+    expect(await pbx.edit(inTwo(`${SAMS},Sam`, `${PATS},Pat`))).toEqual([]);
+    await stores.sql(
+      `SELECT vmgate.add_alternate_extension(name, $2) FROM unnest($1::text[]) AS name`,
+      [north, south],
+      pbx.box(9),
+    );
+    const before = await stores.account(north);
+    await pbx.edit(inTwo(`${BLANK},Sam`, `${TYPED},Lee`, `#9 => ${LEES},Kim`));
+    expect(await stores.account(north)).toEqual(before);
+    expect([await stores.attempt(south, PATS), await stores.attempt(south, TYPED)]).toEqual(['wrong', 'admitted']);
+    expect(await pbx.attempt(1, SAMS)).toBe('wrong');
+
+    await pbx.edit(inTwo(`${BLANK},Sam`, null, `#9 => ${BLANK},Kim`));
+    expect([await stores.attempt(south, TYPED), await pbx.attempt(1, SAMS)]).toEqual(['inactive', 'admitted']);
+  });
+
+  test('a named mailbox is followed once its PIN has gone from the file, in whatever letter case it is given', async () => {
+    const pbx = await site();
+    const rest = [sam(), pat(), lee()];
+    expect(await pbx.edit([`desk#4 => ${TYPED},Front Desk`, ...rest])).toEqual([]);
+    expect(pbx.read()).not.toContain(TYPED);
+    expect(await pbx.edit([`Desk#4 => ${BLANK},Front Desk`, ...rest])).toEqual([]);
+    const name = `desk${pbx.box(4)}`;
+    expect([await stores.attempt(name, TYPED), (await stores.account(name)).extension]).toEqual([
+      'admitted',
+      `Desk${pbx.box(4)}`,
+    ]);
+  });
+});

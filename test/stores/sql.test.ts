@@ -75,7 +75,7 @@ describe('nonsense is refused by name', () => {
   );
 
   test.each([
-    [`INSERT INTO vmgate.users (extension) VALUES ('12a')`, 'extension must be 1 to 20 digits'],
+    [`INSERT INTO vmgate.users (extension) VALUES ('12 a')`, 'extension must be 1 to 40 digits letters'],
     [`INSERT INTO vmgate.users (extension, alias) VALUES ('500', 'x')`, 'extension is already in use'],
     [`INSERT INTO vmgate.users (extension, alias) VALUES ('502', 'AB')`, 'alias is already in use'],
     [`INSERT INTO vmgate.users (extension) VALUES ('13035550188')`, 'already belongs to user ab'],

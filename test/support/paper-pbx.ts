@@ -84,8 +84,9 @@ export class PaperPbx {
 
   asterisk = async (command) => {
     await this.step(command);
-    const wanted = /VM_INFO\((.*)@/.exec(command)?.[1];
-    if (wanted) return `Result: ${this.loaded.find(({ extension }) => extension === wanted)?.password ?? ''}\n`;
+    const wanted = /VM_INFO\((.*),/.exec(command)?.[1];
+    if (wanted)
+      return `Result: ${this.loaded.find(({ extension, context }) => `${extension}@${context}` === wanted)?.password ?? ''}\n`;
     if (command === 'module reload app_voicemail.so') this.reload();
     const folders = {
       Configuration: this.config,

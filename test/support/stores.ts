@@ -131,7 +131,7 @@ export class Stores {
   /** An enrolled user whose PIN is `PIN`. `rule` gives them a rule of their own. Resolves to their extension. */
   async user(rule?, wanted?) {
     const { extension } = await this.newcomer(wanted);
-    await this.sql('UPDATE vmgate.users SET needs_enrollment = false WHERE extension = $1', extension);
+    await this.sql('UPDATE vmgate.users SET needs_enrollment = false WHERE id = vmgate.user_id($1)', extension);
     await this.setPin(extension, PIN);
     if (rule) {
       const columns = Object.keys(rule);
