@@ -22,6 +22,7 @@ ${boxes(3001, 9)}
 Sales.2 => ${PIN},Sales
 [south]
 100 => ${NEW_PIN},South
+101 => ${NEW_PIN},Mobile
 `;
 const DIALPLAN = `
 [office]
@@ -267,13 +268,16 @@ describe.concurrent('option s', () => {
   });
 
   test.each([
-    ['s2022', '*97', []],
-    ['2022,s', '*97', []],
-    ['2002', '*1s2022', []],
-    ['2002', '*0', ['Diversion: <sip:s2022@127.0.0.1>']],
-  ])('cannot be smuggled in by the caller ID %s, the dialled number %s, or %j', async (from, number, headers) => {
-    expect(await (await pbx.dial(from, number, headers)).hearOneOf('password', 'vm-youhave')).toBe('password');
-  });
+    ['s2022', '*97', [], 'mailbox'],
+    ['2022,s', '*97', [], 'password'],
+    ['2002', '*1s2022', [], 'mailbox'],
+    ['2002', '*0', ['Diversion: <sip:s2022@127.0.0.1>'], 'mailbox'],
+  ])(
+    'cannot be smuggled in by the caller ID %s, the dialled number %s, or %j',
+    async (from, number, headers, asked) => {
+      expect(await (await pbx.dial(from, number, headers)).hearOneOf('password', 'mailbox', 'vm-youhave')).toBe(asked);
+    },
+  );
 });
 
 describe.concurrent('vmgate-authenticate', () => {
@@ -323,6 +327,7 @@ describe.concurrent('contexts and names', () => {
     await within.hear('incorrect');
     await within.answer('enter-pin', `${NEW_PIN}#`);
     await within.hear('menu');
+    await within.hangUp();
     for (const [phone, number] of [
       [outside, '2001'],
       [without, '100'],
@@ -336,7 +341,7 @@ describe.concurrent('contexts and names', () => {
 
   test('a mobile that two contexts know finds the mailbox in the line’s', async () => {
     await pbx.sql(
-      `SELECT vmgate.add_alternate_extension('100@' || context, '+12025550143') FROM unnest('{north,south}'::text[]) AS context`,
+      `SELECT vmgate.add_alternate_extension(name, '+12025550143') FROM unnest('{100@north,101@south}'::text[]) AS name`,
     );
     await (await pbx.dialWithPin('2025550143', '106', NEW_PIN)).hear('vm-youhave');
   });

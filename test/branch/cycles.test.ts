@@ -89,6 +89,28 @@ test('two users can trade numbers and aliases between cycles, once their mailbox
   ]);
 });
 
+test('a cycle carries one number in two contexts, a mobile that both know, and a named mailbox', async () => {
+  const names = ['900@north', '900@south', 'lobby@north'];
+  for (const name of names) await centre.user(undefined, name);
+  await centre.setPin('900@south', NEW_PIN);
+  await centre.sql(
+    `SELECT vmgate.add_alternate_extension(name, '9900') FROM unnest($1::text[]) AS name`,
+    names.slice(0, 2),
+  );
+  await centre.command(['branch', 'assign', 'north', ...names]);
+  await cycle();
+  const outcomes = [
+    ['9900@north', PIN],
+    ['9900@south', NEW_PIN],
+    ['lobby', PIN],
+    ['900@south', PIN],
+  ].map((each) => branch.attempt(...each));
+  expect([await Promise.all(outcomes), (await status()).left_out]).toEqual([
+    ['admitted', 'admitted', 'admitted', 'wrong'],
+    [],
+  ]);
+});
+
 test('what is changed at the branch is undone, and a new alias costs a user nothing there', async () => {
   const [barred, renamed] = [await member(), await member()];
   await centre.setFlags(barred, 'locked = true');
@@ -173,7 +195,7 @@ test('an older cycle never overwrites a newer one, and one that is cut off or re
   const users = () => branch.value('SELECT count(*)::int FROM vmgate.users');
   const before = await users();
   const newer = { ...captured[0], cycle: Date.now() };
-  const broken = { user: { ...newer.users[0].user, id: crypto.randomUUID(), extension: 'x', alias: 'x' }, pin: null };
+  const broken = { user: { ...newer.users[0].user, id: crypto.randomUUID(), extension: 'x/y', alias: 'x' }, pin: null };
   expect((await sendToBranch({ ...newer, users: [...newer.users, broken] })).status).toBe(409);
   expect((await sendToBranch({ ...newer, users: null })).status).toBe(400);
 
@@ -246,26 +268,4 @@ test('the console shows what is waiting and runs a cycle; so does the schedule, 
   await pair.centreNode.logged('ran a scheduled task');
   expect(await branch.attempt(extension, NEW_PIN)).toBe('admitted');
   await pair.centreNode.kill();
-});
-
-test('a cycle carries one number in two contexts, a mobile that both know, and a named mailbox', async () => {
-  const names = ['900@north', '900@south', 'lobby@north'];
-  for (const name of names) await centre.user(undefined, name);
-  await centre.setPin('900@south', NEW_PIN);
-  await centre.sql(
-    `SELECT vmgate.add_alternate_extension(name, '9900') FROM unnest($1::text[]) AS name`,
-    names.slice(0, 2),
-  );
-  await centre.command(['branch', 'assign', 'north', ...names]);
-  await cycle();
-  const outcomes = [
-    ['9900@north', PIN],
-    ['9900@south', NEW_PIN],
-    ['lobby', PIN],
-    ['900@south', PIN],
-  ].map((each) => branch.attempt(...each));
-  expect([await Promise.all(outcomes), (await status()).left_out]).toEqual([
-    ['admitted', 'admitted', 'admitted', 'wrong'],
-    [],
-  ]);
 });

@@ -74,7 +74,9 @@ export async function compareMailboxes(
       user &&
       !moves &&
       !user.isRemoved &&
-      (user.isElsewhere ? !typed : user.inPbx && nameOf(user) === nameOf(mailbox) && isSame(user.seen, seen));
+      (user.isElsewhere
+        ? !typed
+        : user.inPbx && user.isOurs && nameOf(user) === nameOf(mailbox) && isSame(user.seen, seen));
     if (isInStep && !pin && user.pin) return [];
     warnings.push(...remarks);
     const enrolls = isUnused(site.voicemail.ini, mailbox, pin?.digits);
