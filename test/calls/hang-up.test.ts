@@ -32,14 +32,20 @@ const STEPS = [
   (phone) => phone.hear('vm-youhave'),
 ];
 
+/** The files on the stack. Vitest's own stack reads source maps, which stalls the server for long enough to lose a call. */
+function callers() {
+  const usual = Error.prepareStackTrace;
+  Error.prepareStackTrace = (_error, sites) => sites.map((site) => site.getFileName()).join('\n');
+  const { stack: files } = new Error();
+  Error.prepareStackTrace = usual;
+  return files;
+}
+
 /** Follows the timers that the code of a call starts. */
 function watchTimers() {
   const timers = { started: 0, live: new Set() };
   const init = (id, type) => {
-    if (
-      type !== 'Timeout' ||
-      !/src\/(call|conversation|ari\/(waits|player|ari-line|switchboard))/.test(new Error().stack)
-    )
+    if (type !== 'Timeout' || !/src\/(call|conversation|ari\/(waits|player|ari-line|switchboard))/.test(callers()))
       return;
     timers.started++;
     timers.live.add(id);

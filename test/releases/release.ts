@@ -1,8 +1,9 @@
 /** Runs a release and today's build alike: as commands and servers, never through their modules. */
 import { execFile } from 'node:child_process';
-import { existsSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { cacheFolder } from '../../src/standalone/apt.js';
 import { withoutAsterisk } from '../support/branch.js';
 import { launch, MAIN, ROOT, scratch, vmgate } from '../support/command.js';
 import { Stores } from '../support/stores.js';
@@ -22,7 +23,7 @@ export const execute = promisify(execFile);
 export const fixturePath = (release, name = '') => join(ROOT, 'test/fixtures', release.folder, name);
 export const fixture = (release, name) => readFileSync(fixturePath(release, name), 'utf8');
 
-/** Builds a release in a scratch folder, with this checkout's packages. */
+/** Builds a release in a scratch folder, with this checkout's packages. What it compiled is kept for the next run. */
 export async function build(release) {
   const { commit } = release;
   const root = scratch();
@@ -35,7 +36,15 @@ export async function build(release) {
   });
   await execute('tar', ['-xf', archive], { cwd: root });
   symlinkSync(join(ROOT, 'node_modules'), join(root, 'node_modules'));
-  await execute(process.execPath, ['tools/build.mjs'], { cwd: root });
+  const kept = join(cacheFolder(), `release-${commit}.tar`);
+  if (existsSync(kept)) await execute('tar', ['-xf', kept], { cwd: root });
+  else {
+    await execute(process.execPath, ['tools/build.mjs'], { cwd: root });
+    const partial = `${kept}.${process.pid}`;
+    mkdirSync(cacheFolder(), { recursive: true });
+    await execute('tar', ['-cf', partial, 'dist'], { cwd: root });
+    renameSync(partial, kept);
+  }
   return { ...release, root, main: join(root, 'dist/cli/vmgate.cjs') };
 }
 

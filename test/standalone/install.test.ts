@@ -18,6 +18,9 @@ beforeAll(async () => {
   for (const name of readdirSync(ROOT).filter((each) => !skipped.test(each)))
     cpSync(join(ROOT, name), join(repository, name), { recursive: true });
   await run(repository, 'git', 'init', '-q');
+  // Most of it is audio, which takes seconds to compress.
+  await run(repository, 'git', 'config', 'core.compression', '0');
+  await run(repository, 'git', 'config', 'pack.window', '0');
   await run(repository, 'git', 'add', '.');
   await run(repository, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-qm', 'test');
 });

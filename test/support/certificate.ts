@@ -7,7 +7,7 @@ import { scratch } from './command.js';
 export function certificate(names = 'IP:127.0.0.1,DNS:localhost') {
   const folder = scratch();
   const files = { cert: join(folder, 'cert.pem'), key: join(folder, 'key.pem') };
-  const request = `req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=${names}`;
+  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test -addext subjectAltName=${names}`;
   execFileSync('openssl', [...request.split(' '), '-out', files.cert, '-keyout', files.key], { stdio: 'pipe' });
   chmodSync(files.cert, 0o644);
   return files;

@@ -4,6 +4,7 @@ import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { followLog } from './warnings.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/vmgate.cjs');
@@ -31,6 +32,7 @@ export function launch(args, env = {}, { cwd = scratch(), main = MAIN } = {}) {
     env: { ...Object.fromEntries(inherited), ...env },
   });
   const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([code]) => code) };
+  followLog(() => running.stdout);
   child.stdin.on('error', () => {});
   for (const name of ['stdout', 'stderr']) {
     child[name].setEncoding('utf8').on('data', (text) => {

@@ -1,4 +1,15 @@
-import { afterAll } from 'vitest';
+import { afterAll, beforeEach } from 'vitest';
 import { removeScratch } from './command.js';
+import { forgetLogs, warningsSince } from './warnings.js';
 
-afterAll(removeScratch);
+beforeEach(({ onTestFailed }) => {
+  const began = Date.now();
+  onTestFailed(() => {
+    for (const line of warningsSince(began).slice(0, 20)) console.error(line);
+  });
+});
+
+afterAll(() => {
+  forgetLogs();
+  removeScratch();
+});

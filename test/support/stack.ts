@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { PROMPT_AUDIO_FOLDER } from '../../src/call/prompts.js';
 import { createLogger } from '../../src/cli/logger.js';
 import { dialplanValues } from '../../src/pbx/files/shipped-config.js';
@@ -10,6 +11,7 @@ import { findAsterisk } from '../../src/standalone/programs.js';
 import { Phone } from './phone.js';
 import { fetching, PIN, Stores } from './stores.js';
 import { until } from './until.js';
+import { followLog } from './warnings.js';
 
 /** The stores with a real Asterisk, configured as standalone configures it. */
 export class Stack extends Stores {
@@ -46,6 +48,7 @@ export class Stack extends Stores {
       { ...this.env, HTTP_PORT: String(await freePort()), ...settings },
       createLogger('trace', this.home.logFile('vmgate')),
     );
+    followLog(() => readFileSync(this.home.logFile('vmgate'), 'utf8'));
     let stopped;
     this.server = { ...server, stop: () => (stopped ??= server.stop()) };
     this.cleanups.push(this.server.stop);
