@@ -4,7 +4,7 @@ import type { Request, Setup, WorkerReport } from './messages.js';
 import { loadMoonshine } from './moonshine.js';
 import { loadOnnx } from './onnx.js';
 import { transcriberAt } from './service.js';
-import { Utterance } from './utterance.js';
+import { type Transcribe, Utterance } from './utterance.js';
 
 const ALIVE_MS = 250;
 
@@ -14,9 +14,11 @@ const fail = (error: Error): void => void process.send?.({ is: 'failed', cause: 
 async function serve({ folders, service }: Setup): Promise<void> {
   const onnx = await loadOnnx(folders.runtime);
   const newDetector = await loadDetector(onnx, folders.detector);
-  const transcribe = service ? transcriberAt(service) : await loadMoonshine(onnx, folders.moonshine);
+  const recognise = service ? transcriberAt(service) : await loadMoonshine(onnx, folders.moonshine);
   // This shows that it works, and spares the first caller the slow first run.
-  await transcribe(new Int16Array(8000));
+  await recognise(new Int16Array(8000));
+  // No timer runs between one caller's transcription and the next, and on a busy machine a few in a row would look like a stall.
+  const transcribe: Transcribe = (audio) => recognise(audio).finally(() => report({ is: 'alive' }));
 
   const utterances = new Map<number, Utterance>();
   process.on('message', (request: Request) => {
