@@ -3,8 +3,6 @@ import { LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
 
 const shared = {
   setupFiles: 'test/support/setup.ts',
-  // A short-lived process would spend a fifth of its CPU on optimising code that it never runs again.
-  execArgv: ['--interrupt-budget=5000000'],
   // Each worker loads a module only once.
   isolate: false,
   maxConcurrency: 12,

@@ -17,8 +17,10 @@ const FOLDED: Readonly<Record<string, string>> = {
 
 /** A name as it is spelt on a keypad: accents folded, other characters dropped. */
 export function spell(name: string): string {
-  const letters = [...name.normalize('NFKD').toLowerCase()].map((letter) => FOLDED[letter] ?? letter).join('');
-  return letters.replace(/[^a-z]/g, '').replace(/./g, (letter) => KEY_OF_LETTER.charAt(letter.charCodeAt(0) - 97));
+  let keys = '';
+  for (const character of name.normalize('NFKD').toLowerCase())
+    for (const letter of FOLDED[character] ?? character) keys += KEY_OF_LETTER.charAt(letter.charCodeAt(0) - 97);
+  return keys;
 }
 
 /** Every straight line of three or more digit keys, in both directions. */

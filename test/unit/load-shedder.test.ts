@@ -20,7 +20,10 @@ async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
   const shedder = new LoadShedder({ ceiling, initial: 36 });
   const taken = streams.map(() => []);
   let full = false;
+  // The fake clock searches all of its timers at every step, so calls do not end by one.
+  const signingIn = [];
   for (let now = 0; now < 20_000; now++, await aMillisecond()) {
+    while (signingIn[0]?.until <= now) signingIn.shift().ticket.release();
     if (now % 10 === 0) shedder.measure(typeof delay === 'number' ? delay : delay(now));
     if (full && now % 50 === 0) full = shedder.isFull();
     for (const [index, [gap, callerId]] of streams.entries()) {
@@ -30,7 +33,7 @@ async function offer({ ceiling = 1000, delay = 1 }, ...streams) {
       const began = performance.now();
       ticket.turn.then(() => {
         taken[index].push({ at: now, wait: performance.now() - began });
-        setTimeout(ticket.release, 2500);
+        signingIn.push({ ticket, until: now + 2500 });
       });
     }
   }
