@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { howToExport, ownMailboxTable, readMappings } from '../pbx/files/realtime.js';
+import { ownMailboxTable, readMappings } from '../pbx/files/realtime.js';
 import { isUnused, readVoicemail, whySkipped } from '../pbx/files/voicemail.js';
 import { readInput } from './input-file.js';
 import { recordOfMailbox } from './mailbox-record.js';
@@ -29,8 +29,8 @@ export function readVoicemailConf(file: string, text: string, warnings: Remark[]
   });
 
   const table = ownMailboxTable(readMappings(dirname(file), read));
-  if (table && records.length > 0) {
-    const message = `the mailboxes in the table ${table.table} are not imported; export it as CSV, and import that too`;
+  if (table) {
+    const message = `the mailboxes in the table ${table.table} are not imported; run "vmgate adopt", or export it as CSV with its headings and import that`;
     warnings.push({ file: table.file, line: table.line, message });
   }
   const idle = `there are no mailboxes in ${file}${mailboxes.length > 0 ? " but Asterisk's examples" : ''}.`;
@@ -38,6 +38,6 @@ export function readVoicemailConf(file: string, text: string, warnings: Remark[]
     records,
     errors,
     warnings,
-    idle: records.length > 0 ? null : `${idle}${table ? `\n${howToExport(table)}` : ''}`,
+    idle: records.length > 0 ? null : idle,
   };
 }

@@ -2,7 +2,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import type { AriConnection } from '../pbx/compare/connection.js';
-import type { AsteriskCli } from '../pbx/console.js';
+import { type AsteriskCli, runFolderOf, socketConsole } from '../pbx/console.js';
 import { ARI, ariServers } from '../settings/connections.js';
 import { environment } from '../settings/environment.js';
 import { readSettings } from '../settings/settings.js';
@@ -17,6 +17,16 @@ export function configFolder(given: string): string {
 }
 
 export function consoleOf(folder: string): AsteriskCli {
+  const byProgram = programConsole(folder);
+  let runFolder: string | undefined;
+  return async (command, how) => {
+    if (how !== 'privately') return byProgram(command);
+    runFolder ??= await runFolderOf(byProgram);
+    return socketConsole(runFolder)(command);
+  };
+}
+
+function programConsole(folder: string): AsteriskCli {
   const config = join(folder, 'asterisk.conf');
   return async (command) => {
     const program = findOnPath('asterisk');

@@ -4,21 +4,21 @@ import type { Probe } from '../ari/inspection.js';
 import { keyOf, type Mailbox, nameOf } from '../call/line.js';
 import type { Comparison } from '../pbx/compare/compare.js';
 import { listOf } from '../pbx/compare/difference.js';
-import type { Site } from '../pbx/compare/site.js';
-import { contextsNamedIn, realtimeMailboxes, unwrittenMailboxes } from '../pbx/console.js';
+import { mailboxesOf, type Site } from '../pbx/compare/site.js';
+import { unwrittenMailboxes } from '../pbx/console.js';
 import { isTrue } from '../pbx/files/ini.js';
 import { isDiallable, isPlaceholder, refusesEveryPin } from '../pbx/files/placeholder-pin.js';
-import { howToBlank, isVmgateMapping, ownMailboxTable } from '../pbx/files/realtime.js';
+import { isVmgateMapping } from '../pbx/files/realtime.js';
 import { type MailboxOption, optionOf, parseOptions } from '../pbx/files/voicemail.js';
 import { type Finding, fault, good } from './finding.js';
 
-/** Asterisk takes a file, or vmgate's view, whole or not at all, so some of their mailboxes are enough. */
+/** Asterisk takes a file or a table whole or not at all, so some of their mailboxes are enough. */
 const SAMPLE = 200;
 
 interface Defined extends Mailbox {
   readonly options: readonly MailboxOption[];
   /** The comparison speaks of these. */
-  readonly isInFiles?: boolean;
+  readonly isCompared?: boolean;
   readonly password?: string | null;
 }
 
@@ -26,18 +26,12 @@ const namesOf = (mailboxes: readonly Mailbox[]): string => listOf(mailboxes.map(
 
 const sampleOf = <T>(all: readonly T[]): T[] => all.filter((_, index) => index % Math.ceil(all.length / SAMPLE) === 0);
 
-/** Those that the site defines itself: in its files, and in a table of its own. */
-async function definedBy(pbx: Site, users: readonly Mailbox[]): Promise<Defined[]> {
-  const inFiles = pbx.voicemail.mailboxes
+/** Those that the site defines itself. */
+async function definedBy(pbx: Site): Promise<Defined[]> {
+  const compared = mailboxesOf(pbx)
     .filter(({ shadowedBy }) => !shadowedBy)
-    .map((each) => ({ ...each, isInFiles: true }));
-  const contexts = ['default', ...contextsNamedIn(pbx.loaded), ...users.map(({ context }) => context)];
-  const rows = ownMailboxTable(pbx.mappings) ? await realtimeMailboxes(pbx.asterisk, contexts) : [];
-  return [
-    ...inFiles,
-    ...(await unwrittenMailboxes(pbx.asterisk, inFiles)).map((each) => ({ ...each, options: [] })),
-    ...rows.map((row) => ({ ...row, options: [...row.columns, ...parseOptions(row.columns.get('options') ?? '')] })),
-  ];
+    .map((each) => ({ ...each, isCompared: true }));
+  return [...compared, ...(await unwrittenMailboxes(pbx.asterisk, compared)).map((each) => ({ ...each, options: [] }))];
 }
 
 export async function checkMailboxes(
@@ -46,15 +40,15 @@ export async function checkMailboxes(
   { mailboxes: users, allowExits }: { mailboxes: readonly UserMailbox[] | null; allowExits: boolean },
 ): Promise<Finding[]> {
   const pbx = comparison?.site;
-  const defined = pbx ? await definedBy(pbx, users ?? []) : [];
+  const defined = pbx ? await definedBy(pbx) : [];
   const compared = comparison?.state.users.filter(({ inPbx }) => inPbx) ?? [];
   const accountedFor = new Set([...defined, ...compared].map(keyOf));
   const others = (users ?? []).filter((user) => !accountedFor.has(keyOf(user)));
   const isOffered = ({ inPbx }: UserMailbox): boolean => !inPbx && (pbx?.mappings.some(isVmgateMapping) ?? true);
   const offered = others.filter(isOffered);
   const tried: Mailbox[] = [
-    ...sampleOf(defined.filter(({ isInFiles, password }) => isInFiles && isPlaceholder(password ?? ''))),
-    ...defined.filter(({ isInFiles }) => !isInFiles),
+    ...sampleOf(defined.filter(({ isCompared, password }) => isCompared && isPlaceholder(password ?? ''))),
+    ...defined.filter(({ isCompared }) => !isCompared),
     ...sampleOf(offered),
     ...others.filter((user) => !isOffered(user)),
   ];
@@ -68,8 +62,7 @@ export async function checkMailboxes(
   }
   const refusesNewPins = pbx && refusesEveryPin(pbx.voicemail.ini);
   const userKeys = new Set(users?.map(keyOf));
-  const strangers = users ? defined.filter((each) => !each.isInFiles && !userKeys.has(keyOf(each))) : [];
-  const table = pbx && ownMailboxTable(pbx.mappings);
+  const strangers = users ? defined.filter((each) => !each.isCompared && !userKeys.has(keyOf(each))) : [];
   const reload = 'Run "voicemail reload" at the Asterisk console, and "vmgate adopt" if that does not mend it.';
 
   const kinds: [readonly Mailbox[], string, string][] = [
@@ -78,11 +71,7 @@ export async function checkMailboxes(
       'Asterisk cannot find these mailboxes',
       'Add each to voicemail.conf and run "voicemail reload", or remove its user. If they come from vmgate\'s database, check res_pgsql.conf.',
     ],
-    [
-      diallable,
-      'these mailboxes have a PIN in Asterisk that can be dialled, or none at all',
-      table ? `For those in your table: ${howToBlank(table)}` : reload,
-    ],
+    [diallable, 'these mailboxes have a PIN in Asterisk that can be dialled, or none at all', reload],
     [refusesNewPins ? [] : changeable, 'option 0, 5 would write a plain PIN for these mailboxes', reload],
     [strangers, 'these mailboxes have no user in vmgate, so nobody can open them', 'Import them.'],
   ];

@@ -1,27 +1,33 @@
 /** Asterisk's command line, and what vmgate reads from it. */
 import { connect } from 'node:net';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
+import { buffer } from 'node:stream/consumers';
 import { keyOf, type Mailbox, nameOf } from '../call/line.js';
+import { decodeMixed } from './files/mixed-text.js';
 import { isPlaceholder } from './files/placeholder-pin.js';
 
-/** Runs one command, and resolves to what it printed. */
-export type AsteriskCli = (command: string) => Promise<string>;
+/** Runs one command, and resolves to what it printed. One that is run privately is in no process's arguments and no error. */
+export type AsteriskCli = (command: string, how?: 'privately') => Promise<string>;
 
 const MOST_TRIED = 25;
 const DEADLINE_MS = 30_000;
 /** The longest path that a socket can have. Asterisk cuts a longer one short. */
 const MAX_SOCKET_PATH = 107;
+/** Asterisk reads no more than this. */
+const MAX_COMMAND_BYTES = 496;
 
 /** Speaks to the control socket as `asterisk -rx` does, for where that program is not at hand. */
 export const socketConsole =
   (runFolder: string): AsteriskCli =>
   async (command) => {
+    if (Buffer.byteLength(command) > MAX_COMMAND_BYTES) throw new Error("a command is too long for Asterisk's console");
     const socket = connect(join(runFolder, 'asterisk.ctl').slice(0, MAX_SOCKET_PATH));
     socket.setTimeout(DEADLINE_MS, () => socket.destroy(new Error("Asterisk's console did not answer")));
     socket.write(`cli quit after ${command}\0`);
     // It first says its name and version.
-    return (await text(socket)).replace(/^[^\n]*\n/, '').replaceAll('\0', '');
+    return decodeMixed(await buffer(socket))
+      .replace(/^[^\n]*\n/, '')
+      .replaceAll('\0', '');
   };
 
 export interface Folders {
@@ -32,13 +38,18 @@ export interface Folders {
   readonly agi: string;
 }
 
+function folderIn(settings: string, name: string): string {
+  const found = new RegExp(`^\\s*${name} directory:\\s+(.*\\S)`, 'im').exec(settings)?.[1];
+  if (!found) throw new Error(`"core show settings" does not give Asterisk's ${name} directory`);
+  return found;
+}
+
+export const runFolderOf = async (asterisk: AsteriskCli): Promise<string> =>
+  folderIn(await asterisk('core show settings'), 'Run/Sockets');
+
 export async function foldersOf(asterisk: AsteriskCli): Promise<Folders> {
   const settings = await asterisk('core show settings');
-  const folder = (name: string): string => {
-    const found = new RegExp(`^\\s*${name} directory:\\s+(.*\\S)`, 'im').exec(settings)?.[1];
-    if (!found) throw new Error(`"core show settings" does not give Asterisk's ${name} directory`);
-    return found;
-  };
+  const folder = (name: string): string => folderIn(settings, name);
   const [config, modules, spool] = [folder('Configuration'), folder('Module'), folder('Spool')];
   return { config, modules, spool, data: folder('Data'), agi: folder('AGI Scripts') };
 }
@@ -80,28 +91,6 @@ export async function loadedDialplan(asterisk: AsteriskCli): Promise<LoadedDialp
   }
   return { priorities, links };
 }
-
-export interface RealtimeMailbox extends Mailbox {
-  readonly columns: ReadonlyMap<string, string>;
-}
-
-/** The mailboxes that realtime has in these contexts. Asterisk cannot list the contexts themselves. */
-export async function realtimeMailboxes(asterisk: AsteriskCli, contexts: Iterable<string>): Promise<RealtimeMailbox[]> {
-  const found: RealtimeMailbox[] = [];
-  for (const context of [...new Set(contexts)].filter((name) => /^[\w.-]+$/.test(name))) {
-    for (const row of (await asterisk(`voicemail show users for ${context}`)).split('=== Mailbox ...').slice(1)) {
-      const columns = new Map(
-        [...row.matchAll(/^=== ==> (\w+): (.*)$/gm)].map(([, name = '', value = '']) => [name, value]),
-      );
-      found.push({ extension: columns.get('mailbox') ?? '', context, columns });
-    }
-  }
-  return found;
-}
-
-/** The voicemail contexts that a dialplan names. */
-export const contextsNamedIn = ({ priorities }: LoadedDialplan): string[] =>
-  priorities.flatMap(({ call }) => (/voicemail|authenticate/i.test(call) && /@([\w.-]+)/.exec(call)?.[1]) || []);
 
 /** Null if `VoiceMailMain` is there. Debian's package loads two voicemail modules, and the second removes the first's applications. */
 export async function whyNoVoicemail(asterisk: AsteriskCli): Promise<string | null> {

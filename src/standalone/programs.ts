@@ -108,19 +108,23 @@ export async function findAsterisk(fetching: Fetching): Promise<AsteriskInstall>
   return (await unpackAsterisk(fetching)).install;
 }
 
-/** Debian's stable releases have no Asterisk. This one runs on its own C library, apart from the system's. */
-export async function unpackAsterisk(fetching: Fetching): Promise<{ root: string; install: AsteriskInstall }> {
-  const packages = ['asterisk', 'asterisk-modules', 'asterisk-core-sounds-en-wav'];
-  const root = await unpack({ name: 'asterisk', packages, suites: ['forky', 'sid'] }, fetching);
+/** What starts a program of a bundle that brings its own C library. */
+export function ownLoader(root: string): [string, ...string[]] | undefined {
   const folders = libraryFolders(root);
   const [loader] = folders.flatMap((folder) =>
     entriesOf(folder)
       .filter((name) => /^ld(-linux|64)/.test(name))
       .map((name) => join(folder, name)),
   );
-  const found =
-    loader &&
-    asteriskIn(root, { command: [loader, '--library-path', folders.join(':'), join(root, 'usr/sbin/asterisk')] });
+  return loader ? [loader, '--library-path', folders.join(':')] : undefined;
+}
+
+/** Debian's stable releases have no Asterisk. This one runs on its own C library, apart from the system's. */
+export async function unpackAsterisk(fetching: Fetching): Promise<{ root: string; install: AsteriskInstall }> {
+  const packages = ['asterisk', 'asterisk-modules', 'asterisk-core-sounds-en-wav'];
+  const root = await unpack({ name: 'asterisk', packages, suites: ['forky', 'sid'] }, fetching);
+  const loader = ownLoader(root);
+  const found = loader && asteriskIn(root, { command: [...loader, join(root, 'usr/sbin/asterisk')] });
   if (!found) throw new Error(`The Asterisk in ${root} is incomplete. Delete that folder and try again.`);
   return { root, install: found };
 }

@@ -2,7 +2,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { scratch } from '../support/command.js';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { PIN } from '../support/stores.js';
 
@@ -39,50 +38,6 @@ describe.concurrent('adopting', () => {
     expect((await pbx.adopt(['--undo', '--yes'])).code).toBe(0);
     expect(pbx.snapshot()).toEqual(original);
     expect(await pbx.cli('core show config mappings')).not.toContain('vmgate');
-  });
-
-  test('a site with its own realtime tables keeps them, and is told how to export and blank its mailboxes', async ({
-    onTestFinished,
-  }) => {
-    const additions = {
-      'extconfig.conf': 'voicemail => pgsql,vmgate,site_mailboxes\nextensions => pgsql,vmgate,site_dialplan\n',
-      'extensions.conf': `${DIALPLAN}switch => Realtime\n`,
-    };
-    const pbx = await site(onTestFinished, additions, async (each) => {
-      allowPostgres(each);
-      const { port, username, password } = new URL(each.env.DATABASE_URL);
-      writeFileSync(
-        each.path('res_pgsql.conf'),
-        `[general]\ndbhost=127.0.0.1\ndbport=${port}\ndbname=vmgate\ndbuser=${username}\ndbpass=${password}\n`,
-      );
-      await each.sql(`
-        CREATE TABLE public.site_mailboxes AS SELECT '1'::text AS uniqueid, 'default'::text AS context, '2001'::text AS mailbox,
-          '${PIN}'::text AS password, 'Sam Sample'::text AS fullname, NULL::text AS email, NULL::text AS pager;
-        CREATE TABLE public.site_dialplan AS SELECT 'office'::text AS context, '600'::text AS exten, 1 AS priority, 'VoicemailMain'::text AS app, '2001'::text AS appdata`);
-    });
-    const original = pbx.snapshot();
-    const refused = await pbx.adopt();
-    expect([refused.code, pbx.snapshot()]).toEqual([1, original]);
-    expect(refused.stderr).toContain('have no user in vmgate: 2001@default');
-
-    const rows = await pbx.sql(/psql --csv -d vmgate -c '(.*?)'/.exec(refused.stderr)[1]);
-    const file = join(scratch(), 'mailboxes.csv');
-    writeFileSync(file, [Object.keys(rows[0]), ...rows.map(Object.values)].join('\n'));
-    expect((await pbx.command(['import', file])).code).toBe(0);
-    const { code, stdout } = await pbx.adopt();
-    expect([code, pbx.read('extconfig.conf')]).toEqual([0, original['/etc/asterisk/extconfig.conf']]);
-    expect(await pbx.faults()).toEqual([
-      expect.stringMatching(/^bypasses: realtime extensions, first at office,600/),
-      expect.stringMatching(/^mailboxes: .*can be dialled.*2001@default.*UPDATE site_mailboxes/),
-    ]);
-
-    await pbx.sql(/UPDATE site_mailboxes.*/.exec(stdout)[0]);
-    await pbx.sql(/UPDATE \.\.\..*/.exec(stdout)[0].replace('...', 'site_dialplan'));
-    expect(await pbx.faults()).toEqual([]);
-    await Promise.all(
-      ['*97', '600'].map(async (number) => (await pbx.dialWithPin('2001', number, PIN)).hear('vm-youhave')),
-    );
-    expect(await pbx.events('2001')).toEqual(['sign_in_ok', 'sign_in_ok']);
   });
 
   test('a site that loads its modules by name gets those that vmgate needs, now and at the next start', async ({

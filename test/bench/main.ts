@@ -8,10 +8,11 @@ import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
 import { speech } from './speech.js';
+import { table } from './table.js';
 import { vmrest } from './vmrest.js';
 
 /** They run in this order, as the later ones leave the site large, or change its callers' PINs. */
-const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech };
+const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech, table };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 

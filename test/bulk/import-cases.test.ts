@@ -103,10 +103,7 @@ test.each([
 });
 
 test.each([
-  [
-    () => fixture('07-realtime-site'),
-    /no mailboxes in .*\n.*extconfig.conf:2 maps .* site_mailboxes.*\n.*psql --csv -d pbx/,
-  ],
+  [() => fixture('07-realtime-site'), /extconfig.conf:2: .* site_mailboxes .*vmgate adopt.*no mailboxes in/s],
   [() => written('u.csv', 'Extension,TemplateAlias\n1,sales'), /no template named sales; there are: default/],
   [() => written('u.csv', 'Line,Owner,Secret Code\n2001,Sam,739154'), /Those found are: Line, Owner, Secret Code\n/],
   [() => written('u.csv', 'ssample,739154'), /one must be Extension or Alias\n$/],

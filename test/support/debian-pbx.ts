@@ -88,6 +88,19 @@ export class DebianPbx extends Stores {
     return this;
   }
 
+  /** Call it before Asterisk starts. Its `res_config_pgsql` then reaches vmgate's database, as its owner. */
+  connectToPostgres() {
+    const { port, username, password } = new URL(this.env.DATABASE_URL);
+    const login = `dbhost=127.0.0.1\ndbport=${port}\ndbname=vmgate\ndbuser=${username}\ndbpass=${password}\n`;
+    writeFileSync(this.path('res_pgsql.conf'), `[general]\n${login}`);
+    this.edit('modules.conf', 'noload => res_config_pgsql.so', '');
+  }
+
+  /** Call it before Asterisk starts. */
+  addLibraries(folder) {
+    this.program.command[this.program.command.indexOf('--library-path') + 1] += `:${folder}`;
+  }
+
   /** Writes the `asterisk` that commands find. `before` is shell that runs first. */
   putOnPath(before) {
     const script = `#!/bin/sh\n${before}\nexec ${this.program.command.slice(0, -2).map(shellWord).join(' ')} "$@"\n`;

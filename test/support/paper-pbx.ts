@@ -82,8 +82,13 @@ export class PaperPbx {
     this.loaded = readVoicemail(this.path('voicemail.conf'), read, undefined, this.spool).mailboxes;
   }
 
-  asterisk = async (command) => {
+  /** Answers for a realtime table, if the site has one. */
+  table;
+
+  asterisk = async (command, how?) => {
     await this.step(command);
+    const answer = await this.table?.answer(command, how);
+    if (answer !== undefined) return answer;
     const wanted = /VM_INFO\((.*),/.exec(command)?.[1];
     if (wanted)
       return `Result: ${this.loaded.find(({ extension, context }) => `${extension}@${context}` === wanted)?.password ?? ''}\n`;
@@ -97,7 +102,7 @@ export class PaperPbx {
     };
     const answers = {
       'core show settings': Object.entries(folders).map(([name, folder]) => `${name} directory: ${folder}`),
-      'module show': ['app_voicemail.so Comedian Mail 0 Running'],
+      'module show': ['app_voicemail.so Comedian Mail 0 Running', 'res_realtime.so Realtime 0 Running'],
       'dialplan show': [DIALPLAN],
       'voicemail show users': this.loaded.map(({ context, extension }) => `${context} ${extension} `),
     };

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { unpack } from '../../src/standalone/apt.js';
 import { findOnPath } from '../../src/standalone/program.js';
-import { unpacked } from '../../src/standalone/programs.js';
+import { libraryFolders, ownLoader, unpacked } from '../../src/standalone/programs.js';
 
 const fetching = { progress: console.error };
 
@@ -36,6 +36,18 @@ export async function findVoices() {
       ),
     ]),
   );
+}
+
+/** SQLite's shell and its ODBC driver, from the release that Asterisk is from, as that is to load the driver. */
+export async function findSqlite() {
+  const bundle = { name: 'sqlite-odbc', packages: ['libsqliteodbc', 'sqlite3'], suites: ['forky', 'sid'] };
+  const root = await unpack(bundle, fetching);
+  const [libraries] = libraryFolders(root);
+  return {
+    libraries,
+    driver: join(libraries, 'odbc/libsqlite3odbc.so'),
+    program: { command: [...ownLoader(root), join(root, 'usr/bin/sqlite3')] },
+  };
 }
 
 export async function findPgBouncer() {

@@ -8,6 +8,7 @@ import { Backup } from '../../pbx/adopt/backup.js';
 import { describePlan } from '../../pbx/adopt/describe.js';
 import { type Adopter, changesNothing, planAdoption } from '../../pbx/adopt/plan.js';
 import { applyUndo, planUndo } from '../../pbx/adopt/undo.js';
+import { describeUndoTable, undoTable } from '../../pbx/adopt/undo-table.js';
 import { compare } from '../../pbx/compare/compare.js';
 import { named } from '../../pbx/compare/difference.js';
 import { backupFolderOf, foldersOfSite, pbxName, survey } from '../../pbx/compare/site.js';
@@ -167,12 +168,15 @@ async function undo(folder: string, options: Options, questions: Questions): Pro
   const kept = (file: string): string => (plan.edited.has(file) ? ', keeping the changes made to it since' : '');
   say(...[...plan.files].map(([file, bytes]) => `${bytes ? 'Restore' : 'Remove'} ${file}${kept(file)}`), ...plan.notes);
   say(
+    ...describeUndoTable(folder, backups),
     'Each PIN will be as it was when its mailbox was adopted, unless that has changed hands. Users stay in vmgate, and any added only there lose their mailboxes.',
     'If you changed AEL, Lua, AGI or a realtime table by hand, change that back yourself.',
   );
   if (!(await confirmed(options, questions))) return;
 
   await withSiteLock(folder, stopSignal(), async () => {
+    const notes = await undoTable(folder, backups, isRunning ? asterisk : null);
+    if (notes.length > 0) say(...notes);
     await applyUndo(planUndo(folder, backups), isRunning ? asterisk : null);
     for (const backup of backups) backup.remove();
   });

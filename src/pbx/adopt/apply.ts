@@ -6,10 +6,13 @@ import { ChangedMeanwhile, Disk } from '../files/disk.js';
 import type { Stage } from '../files/draft.js';
 import { copyPrompts } from '../files/prompt-files.js';
 import { reloadConnection, reloadDialplan, reloadMailboxes } from '../reload.js';
+import { pinsIn } from '../table/passwords.js';
+import { takeOutOfTable } from '../table/take-out.js';
 import { Backup } from './backup.js';
 import type { Adopter, AdoptionPlan } from './plan.js';
 import { proveConnection, proveDialplan, proveMailboxes } from './prove.js';
 import { applyUndo, planUndo } from './undo.js';
+import { undoTable } from './undo-table.js';
 
 export interface AdoptionProgress {
   readonly signal: AbortSignal;
@@ -31,7 +34,8 @@ export async function applyPlan(
   };
   requireUnchanged();
   const promptFolder = plan.promptFolder && !existsSync(plan.promptFolder) ? plan.promptFolder : null;
-  const backup = Backup.make(folders.config, draft, { promptFolder, recordingFolder: plan.recordingFolder });
+  const rows = pinsIn(plan.users.rows);
+  const backup = Backup.make(folders.config, draft, { rows, promptFolder, recordingFolder: plan.recordingFolder });
   done(`Backed up to ${backup.path}.`);
 
   const disk = new Disk(asterisksOwn(folders));
@@ -48,6 +52,7 @@ export async function applyPlan(
     return files.size > 0;
   };
 
+  let hasReachedTable = false;
   let takeBack = async (): Promise<void> => {};
   try {
     if (plan.promptFolder) copyPrompts(disk, plan.promptFolder);
@@ -79,10 +84,14 @@ export async function applyPlan(
     await proveMailboxes(plan);
     await users.pinsAreGone(plan.users.blanked);
     done("Took the PINs out of Asterisk's files.");
+
+    hasReachedTable = rows.length > 0;
+    await takeOutOfTable(plan.site, plan.users.rows, users, signal);
+    if (hasReachedTable) done('Took the PINs out of the table.');
     return backup.path;
   } catch (error) {
     const cause = signal.aborted ? 'interrupted' : (error as Error).message;
-    const faults = await rollBack(plan, backup, written, takeBack);
+    const faults = await rollBack(plan, backup, { written, hasReachedTable }, takeBack);
     const outcome =
       faults.length === 0
         ? 'Everything has been put back as it was.'
@@ -95,10 +104,11 @@ export async function applyPlan(
 async function rollBack(
   { site }: AdoptionPlan,
   backup: Backup,
-  written: ReadonlyMap<string, Buffer>,
+  { written, hasReachedTable }: { readonly written: ReadonlyMap<string, Buffer>; readonly hasReachedTable: boolean },
   takeBack: () => Promise<void>,
 ): Promise<string[]> {
   try {
+    if (hasReachedTable) await undoTable(site.folders.config, [backup], site.asterisk);
     await applyUndo(planUndo(site.folders.config, [backup], written), site.asterisk);
     // Only now: while the dialplan leads to vmgate, its users must be there.
     await takeBack();

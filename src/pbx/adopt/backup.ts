@@ -19,13 +19,17 @@ import {
 import { dirname, join } from 'node:path';
 import { backupFolderOf } from '../compare/site.js';
 import { type Draft, type Edit, STAGES } from '../files/draft.js';
+import type { RowPin } from '../table/passwords.js';
 
-const VERSION = 1;
+/** The second added `rows`. */
+const VERSION = 2;
 
 export interface Run {
   readonly version: number;
   readonly files: readonly string[];
   readonly edits: readonly Edit[];
+  /** What the site's own table had, in the rows that it was to write. */
+  readonly rows: readonly RowPin[];
   /** The folders that it made, if it did. */
   readonly promptFolder: string | null;
   readonly recordingFolder: string | null;
@@ -46,7 +50,11 @@ export class Backup {
       .map((path) => new Backup(path, readRun(join(path, 'run.json'))));
   }
 
-  static make(configFolder: string, draft: Draft, made: Pick<Run, 'promptFolder' | 'recordingFolder'>): Backup {
+  static make(
+    configFolder: string,
+    draft: Draft,
+    made: Pick<Run, 'rows' | 'promptFolder' | 'recordingFolder'>,
+  ): Backup {
     const root = backupFolderOf(configFolder);
     const path = join(root, String((runNumbers(root)[0] ?? 0) + 1));
     const keep = (name: string, bytes: Buffer | string): void => {
@@ -100,6 +108,7 @@ function readRun(file: string): Run {
       ? new Error(`${file} is damaged; copy the files back by hand from the folder "before" beside it`)
       : error;
   }
+  if (run.version === 1) return { ...run, rows: [] };
   if (run.version !== VERSION) throw new Error(`${file} was written by a newer vmgate`);
   return run;
 }

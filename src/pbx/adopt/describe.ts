@@ -1,5 +1,8 @@
 /** What `adopt` shows before it asks. */
-import { type Difference, named } from '../compare/difference.js';
+import { nameOf } from '../../call/line.js';
+import { type Difference, listOf, named } from '../compare/difference.js';
+import { IN_TABLE } from '../files/placeholder-pin.js';
+import { pinsIn } from '../table/passwords.js';
 import { diffOf } from './diff.js';
 import type { AdoptionPlan } from './plan.js';
 
@@ -11,6 +14,15 @@ const listed = (heading: string, differences: readonly Difference[]): string[] =
     ? []
     : [heading, ...differences.map(({ where, what, fix }) => `  ${where}: ${what}\n    ${fix}`)];
 
+function describeTable({ site: { table }, users }: AdoptionPlan): string[] {
+  const rows = pinsIn(users.rows).map(nameOf);
+  if (!table || rows.length === 0) return [];
+  return [
+    `In the ${table.place}, the column password of these rows will be set to ${IN_TABLE}: ${listOf(rows)}.`,
+    'It is written through Asterisk, and no other column is.',
+  ];
+}
+
 /** Each paragraph's lines. */
 export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
   const { differences, users, modulesToLoad, promptFolder, recordingFolder } = plan;
@@ -20,6 +32,7 @@ export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
     named(differences).filter(({ topic }) => topics.includes(topic));
   return [
     diffOf(plan.site.draft),
+    describeTable(plan),
     listed("vmgate's users will follow the mailboxes:", carried('mailboxes')),
     [
       ...counted(

@@ -1,6 +1,6 @@
 /** Plans how Asterisk is to find the mailboxes of users who are added only in vmgate. */
 import { include, readIni, type Site } from '../compare/site.js';
-import { isVmgateMapping, ownMailboxTable } from '../files/realtime.js';
+import { isVmgateMapping } from '../files/realtime.js';
 import { renderConfig } from '../files/shipped-config.js';
 import type { ConfigValues } from '../files/templates.js';
 import { POSTGRES_DRIVER } from '../modules.js';
@@ -10,7 +10,7 @@ export const hasVmgatesRealtime = ({ mappings }: Site): boolean => mappings.some
 /** Why users who are added in vmgate cannot have their mailboxes through realtime here; null if they can. */
 export function whyNoRealtime(site: Site): string | null {
   if (site.isFreePbx) return 'FreePBX defines the mailboxes';
-  if (ownMailboxTable(site.mappings)) return 'the site has a realtime table of its own';
+  if (site.table) return 'the site has a realtime table of its own';
   if (!site.modules.includes(POSTGRES_DRIVER)) return `${POSTGRES_DRIVER} is not loaded`;
   if (site.mappings.some(({ driver }) => driver === 'pgsql'))
     return "Asterisk's one connection to PostgreSQL is in use";

@@ -1,15 +1,12 @@
 /** What adopting adds to the comparison: realtime, and what the administrator has to know before going on. */
-import { nameOf } from '../../call/line.js';
 import type { Comparison } from '../compare/compare.js';
 import type { AriConnection } from '../compare/connection.js';
 import { agiServers } from '../compare/scripts.js';
 import type { Site } from '../compare/site.js';
-import type { Users, VmgateState } from '../compare/users.js';
-import { contextsNamedIn, realtimeMailboxes } from '../console.js';
-import { isDiallable } from '../files/placeholder-pin.js';
-import { howToBlank, howToExport, ownMailboxTable } from '../files/realtime.js';
+import type { Users } from '../compare/users.js';
 import type { Remark } from '../files/remarks.js';
 import type { ConfigValues } from '../files/templates.js';
+import { HOW_TO_ALLOW, isWritable, pinsIn } from '../table/passwords.js';
 import { hasVmgatesRealtime, planRealtime, whyNoRealtime } from './plan-realtime.js';
 
 /** vmgate's side of an adoption. */
@@ -38,15 +35,16 @@ export async function planAdoption(
   users: Adopter,
   skipBadMailboxes: boolean,
 ): Promise<AdoptionPlan> {
-  const { site, state, users: usersPlan } = comparison;
+  const { site, users: usersPlan } = comparison;
   const stopping = usersPlan.changes ? (skipBadMailboxes ? [] : usersPlan.leftOut) : usersPlan.differences;
   const advice = usersPlan.changes ? ' To go on without it, add --skip-bad-mailboxes.' : '';
   const obstacles = [
     ...comparison.obstacles,
     ...stopping.map(({ where, what, fix }) => `${where}: ${what}. ${fix}${advice}`),
   ];
+  if (site.table && pinsIn(usersPlan.rows).length > 0 && !(await isWritable(site.asterisk)))
+    obstacles.push(`${site.table.place}: Asterisk cannot write a placeholder there. ${HOW_TO_ALLOW}`);
   const notes: string[] = [];
-  await checkOwnTable(site, state, skipBadMailboxes, obstacles, notes);
   const login = hasVmgatesRealtime(site) ? null : await realtimeLogin(site, users, notes);
   if (login) planRealtime(site, login);
   for (const server of agiServers(site.loaded))
@@ -69,11 +67,7 @@ const LEND_CREATEROLE =
 async function realtimeLogin(site: Site, users: Adopter, notes: string[]): ReturnType<Adopter['realtimeLogin']> {
   const why = whyNoRealtime(site);
   const login = why ? null : await users.realtimeLogin();
-  const where = site.isFreePbx
-    ? 'in FreePBX'
-    : ownMailboxTable(site.mappings)
-      ? 'to your table, and import it'
-      : 'to voicemail.conf';
+  const where = site.isFreePbx ? 'in FreePBX' : site.table ? 'to your table' : 'to voicemail.conf';
   if (!login)
     notes.push(
       `A user who is added only in vmgate will have no mailbox, because ${why ?? 'Asterisk cannot be given a login to the database'}. ` +
@@ -82,32 +76,9 @@ async function realtimeLogin(site: Site, users: Adopter, notes: string[]): Retur
   return login;
 }
 
-/** vmgate never writes to a site's own table, so its mailboxes must have been imported already. */
-async function checkOwnTable(
-  site: Site,
-  { users: known }: VmgateState,
-  skipBadMailboxes: boolean,
-  obstacles: string[],
-  notes: string[],
-): Promise<void> {
-  const table = ownMailboxTable(site.mappings);
-  if (!table) return;
-  const contexts = ['default', ...contextsNamedIn(site.loaded), ...known.map(({ context }) => context)];
-  const rows = await realtimeMailboxes(site.asterisk, contexts);
-  const names = new Set([...known, ...site.voicemail.mailboxes].map((each) => nameOf(each).toLowerCase()));
-  const strangers = rows.map(nameOf).filter((name) => !names.has(name.toLowerCase()));
-  const blanking = `take the PINs out of the table with: ${howToBlank(table)}`;
-  if (strangers.length > 0 || (known.length === 0 && site.voicemail.mailboxes.length === 0)) {
-    const which = strangers.length > 0 ? `These mailboxes have no user in vmgate: ${strangers.join(', ')}.\n` : '';
-    const list = skipBadMailboxes && known.length > 0 ? notes : obstacles;
-    list.push(`${which}${howToExport(table)}\nThen run "vmgate adopt" again, and afterwards ${blanking}`);
-  } else if (rows.some(({ columns }) => isDiallable(columns.get('password') ?? ''))) {
-    notes.push(`Once this is done, back up ${table.table}, and ${blanking}`);
-  }
-}
-
 export const changesNothing = (plan: AdoptionPlan): boolean =>
   plan.site.draft.files.length + plan.modulesToLoad.length + plan.users.withoutPin.length === 0 &&
   plan.differences.every(({ is }) => is === 'named') &&
+  pinsIn(plan.users.rows).length === 0 &&
   !plan.promptFolder &&
   !plan.recordingFolder;

@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { inspect, type Probe } from '../../ari/inspection.js';
 import { nameOf } from '../../call/line.js';
+import { mailboxesOf } from '../compare/site.js';
 import { firstWithPin, loadedDialplan } from '../console.js';
 import { isVmgates } from '../files/dialplan.js';
 import { isDirect, signInsIn } from '../files/sign-in-calls.js';
@@ -50,7 +51,7 @@ export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);
     const fault = await probe.tryRecording();
     if (fault) throw new Error(`Asterisk cannot record in ${plan.site.folders.spool}/recording: ${fault}`);
-    const rehearsal = await probe.rehearse([...plan.site.voicemail.mailboxes, ...plan.state.users]);
+    const rehearsal = await probe.rehearse([...mailboxesOf(plan.site), ...plan.state.users]);
     if (rehearsal.is === 'failed') throw new Error(`${rehearsal.cause}. Asterisk's log says why`);
   });
 }

@@ -36,12 +36,12 @@ const KINDS: readonly Kind[] = [
   {
     holds: ({ user, pin }) => user && pin,
     what: 'these mailboxes have a PIN in Asterisk that can be dialled, and is not the one in vmgate',
-    fix: (count) => `${some(count, 'user')} will get the PIN that is in Asterisk's files.`,
+    fix: (count) => `${some(count, 'user')} will get the PIN that Asterisk has.`,
   },
   {
     holds: ({ ignored }) => ignored,
     what: "these mailboxes have a PIN in Asterisk that can be dialled, and is older than vmgate's",
-    fix: (count) => `${some(count, 'old PIN')} will be taken out of the files, and not be used.`,
+    fix: (count) => `${some(count, 'old PIN')} will be taken out of Asterisk, and not be used.`,
   },
   {
     holds: ({ user, fields }) => user && Object.keys(fields).length > 0,

@@ -1,4 +1,4 @@
-/** Holds the mailboxes in Asterisk's files against vmgate's users. It touches nothing. */
+/** Holds the mailboxes in Asterisk's files and table against vmgate's users. It touches nothing. */
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { keyOf, nameOf } from '../../call/line.js';
@@ -6,7 +6,7 @@ import { FIELD_NAMES, fieldsOf, type MailboxFields, pinIn } from '../files/mailb
 import type { Remark } from '../files/remarks.js';
 import { isUnused, type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { type FolderFate, hasChangedHands, plainName } from './holder.js';
-import type { Site } from './site.js';
+import { mailboxesOf, type Site } from './site.js';
 import { type Candidate, findOldPins, findRepeatedPins, type Typed, typedFor } from './typed-pins.js';
 import type { KnownUser, MailboxChange, Seen, Users, VmgateState } from './users.js';
 
@@ -22,18 +22,21 @@ export interface MailboxComparison {
 }
 
 export async function compareMailboxes(
-  site: Pick<Site, 'voicemail' | 'draft' | 'isFreePbx'>,
+  site: Pick<Site, 'voicemail' | 'table' | 'draft' | 'isFreePbx' | 'surveyedAt'>,
   state: VmgateState,
   users: Pick<Users, 'wasTaken' | 'hasPin'>,
   filesAreLive: boolean,
 ): Promise<MailboxComparison> {
   const byKey = new Map(state.users.map((user) => [keyOf(user), user]));
-  const candidates = site.voicemail.mailboxes
+  // A row does not say when it was written.
+  const writtenAt = (file: string): number =>
+    file === site.table?.place ? site.surveyedAt : site.draft.writtenAt(file);
+  const candidates = mailboxesOf(site)
     .filter((mailbox) => whySkipped(mailbox) === null)
     .map((mailbox): Candidate => {
       const user = byKey.get(keyOf(mailbox));
       byKey.delete(keyOf(mailbox));
-      return { mailbox, user, typed: typedFor(mailbox, (file) => site.draft.writtenAt(file)) };
+      return { mailbox, user, typed: typedFor(mailbox, writtenAt) };
     });
   const missing = new Set([...byKey.values()].filter((user) => user.inPbx && user.isOurs && !user.isRemoved));
   const renumbered = byUniqueName(missing);
@@ -61,7 +64,8 @@ export async function compareMailboxes(
     const user = moves ? mover : former ? null : (there ?? null);
 
     const written = typed && pinIn(typed.password);
-    const isOvertaken = typed && user && !filesAreLive && wasChangedSince(user, typed, state.comparedAt === null);
+    const isFirst = state.comparedAt === null || (!mailbox.definition && !user?.seen);
+    const isOvertaken = typed && user && !filesAreLive && wasChangedSince(user, typed, isFirst);
     const ignored = !written ? null : isOld ? 'old_copy' : isOvertaken ? 'changed_since' : null;
     const pin = ignored ? null : written;
     const seen: Seen = {

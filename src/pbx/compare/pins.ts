@@ -11,7 +11,7 @@ import {
 import type { SiteMailbox } from '../files/voicemail.js';
 import { type Site, setGeneral } from './site.js';
 
-/** Replaces every PIN that is written for these mailboxes, in use or stale. */
+/** Replaces every PIN that the files have for these mailboxes, in use or stale. */
 export function planPins(site: Site, mailboxes: readonly SiteMailbox[]): void {
   const { draft, isFreePbx, voicemail } = site;
   const placeholder = (): string => (isFreePbx ? unguessable() : UNDIALLABLE);
@@ -22,6 +22,7 @@ export function planPins(site: Site, mailboxes: readonly SiteMailbox[]): void {
   };
 
   for (const { definition, secretFile } of mailboxes) {
+    if (!definition) continue;
     if ('value' in definition) replace(definition, definition.value.split(',')[0]);
     else {
       // Its `secret` is the phone's as well, so that stays, and a `vmsecret` takes over.

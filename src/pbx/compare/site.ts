@@ -14,9 +14,10 @@ import {
 import { isVmgates } from '../files/dialplan.js';
 import { Draft, type Stage } from '../files/draft.js';
 import { Ini } from '../files/ini.js';
-import { type Mapping, readMappings } from '../files/realtime.js';
+import { type Mapping, ownMailboxTable, readMappings } from '../files/realtime.js';
 import { noRemarks, type Remarks } from '../files/remarks.js';
-import { readVoicemail, type Voicemail } from '../files/voicemail.js';
+import { readVoicemail, type SiteMailbox, type Voicemail } from '../files/voicemail.js';
+import { readTable, type Table } from '../table/table.js';
 
 /** On FreePBX, the file that holds vmgate's copies of its extensions. */
 export const OVERRIDES = 'vmgate-freepbx.conf';
@@ -39,6 +40,8 @@ export interface Site {
   readonly voicemailRemarks: Remarks;
   readonly surveyedAt: number;
   readonly mappings: readonly Mapping[];
+  /** Null if the site has no realtime table of mailboxes of its own. */
+  readonly table: Table | null;
   readonly isFreePbx: boolean;
   /** A file in the configuration folder. */
   path(name: string): string;
@@ -58,24 +61,35 @@ export async function survey(asterisk: AsteriskCli, folder: string): Promise<Sit
   const draft = new Draft();
   const [remarks, voicemailRemarks] = [noRemarks(), noRemarks()];
   const extensions = Ini.optional(path('extensions.conf'), draft.read, remarks);
+  const [modules, loaded] = [await runningModules(asterisk), await loadedDialplan(asterisk)];
+  const voicemail = readVoicemail(path('voicemail.conf'), draft.read, voicemailRemarks, folders.spool);
+  const mappings = readMappings(folder, draft.read);
+  const own = ownMailboxTable(mappings);
   return {
     asterisk,
     folders,
-    modules: await runningModules(asterisk),
-    loaded: await loadedDialplan(asterisk),
+    modules,
+    loaded,
     draft,
     extensions,
     remarks,
-    voicemail: readVoicemail(path('voicemail.conf'), draft.read, voicemailRemarks, folders.spool),
+    voicemail,
     voicemailRemarks,
     surveyedAt: Date.now(),
-    mappings: readMappings(folder, draft.read),
+    mappings,
+    table: own ? await readTable(own, { asterisk, modules, voicemail, spool: folders.spool }) : null,
     isFreePbx:
       existsSync(path(OVERRIDES)) ||
       extensions.files.some((file) => basename(file) === 'extensions_override_freepbx.conf'),
     path,
   };
 }
+
+/** Wherever they are defined. */
+export const mailboxesOf = ({ voicemail, table }: Pick<Site, 'voicemail' | 'table'>): SiteMailbox[] => [
+  ...voicemail.mailboxes,
+  ...(table?.mailboxes ?? []),
+];
 
 /** `--undo` removes both. Putting back an old copy of the site's own files removes at most one. */
 export const hasVmgatesFiles = (folder: string): boolean =>

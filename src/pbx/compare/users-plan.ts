@@ -2,13 +2,15 @@
 import { keyOf, nameOf } from '../../call/line.js';
 import { unwrittenMailboxes } from '../console.js';
 import { pinIn } from '../files/mailbox-fields.js';
+import { isPlaceholder } from '../files/placeholder-pin.js';
 import { at, type Remark } from '../files/remarks.js';
 import { type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { describeChanges } from './describe-changes.js';
 import { type Difference, listOf } from './difference.js';
 import { compareMailboxes } from './mailboxes.js';
 import { planPins } from './pins.js';
-import type { Site } from './site.js';
+import { mailboxesOf, type Site } from './site.js';
+import { doubtsAboutTable } from './table-doubts.js';
 import type { Candidate } from './typed-pins.js';
 import { hasWholeContext, inDoubt, isBlank, isCutShort } from './unfinished.js';
 import type { UserChanges, Users, VmgateState } from './users.js';
@@ -23,6 +25,8 @@ export interface UsersPlan {
   readonly passing: readonly Difference[];
   /** The mailboxes that have had a PIN in the files, which Asterisk must be seen to have forgotten. */
   readonly blanked: readonly SiteMailbox[];
+  /** The rows of the site's own table that are to get the placeholder, or may have got it without that being noted. */
+  readonly rows: readonly SiteMailbox[];
   /** Those that will have no PIN, unless they are given one-time PINs. */
   readonly withoutPin: readonly SiteMailbox[];
   /** False if Asterisk would lose mailboxes that may not have been deleted. */
@@ -33,7 +37,7 @@ export interface UsersPlan {
 
 export const NOTHING_TO_DO: UsersPlan = {
   ...{ changes: null, differences: [], leftOut: [], passing: [] },
-  ...{ blanked: [], withoutPin: [], weakPins: 0, mayReload: false, warnings: [] },
+  ...{ blanked: [], rows: [], withoutPin: [], weakPins: 0, mayReload: false, warnings: [] },
 };
 
 const named = (where: string, what: string, fix: string): Difference => ({
@@ -53,17 +57,20 @@ export async function planUsers(
 ): Promise<UsersPlan> {
   const { draft, voicemail } = site;
   const where = voicemail.ini.file;
+  const anywhere = site.table ? `${where} and ${site.table.place}` : where;
   const compared = await compareMailboxes(site, state, users, filesAreLive);
   const unsound = whyUnsound(site, compared.candidates, filesAreLive);
   if (unsound.length > 0) return { ...NOTHING_TO_DO, differences: unsound, passing: unsound };
 
   const files = [...voicemail.ini.files, ...(voicemail.users?.files ?? [])];
-  const maybeCut = compared.missing.filter((user) => !hasWholeContext(site, user));
+  const table = await doubtsAboutTable(site, compared.missing);
+  const missing = compared.missing.filter((user) => !table.kept.has(user));
+  const maybeCut = missing.filter((user) => !hasWholeContext(site, user));
   const doubted = new Set(await inDoubt(site.asterisk, draft, files, maybeCut));
   const unreadable = compared.candidates.map(({ mailbox }) => mailbox).filter(({ password }) => password === null);
   const wanted: UserChanges = {
     mailboxes: compared.changes.filter(({ mailbox }) => mailbox.password !== null),
-    removed: compared.missing.filter((user) => !doubted.has(user)),
+    removed: missing.filter((user) => !doubted.has(user)),
     ...{ filesAreLive, comparedAt: site.surveyedAt },
   };
   const { refused, unchanged, weakPins, warnings } = await users.rehearse(wanted);
@@ -84,11 +91,9 @@ export async function planUsers(
   // What was meant for a PIN stays where it was typed, unless a one-time PIN takes its place.
   const mistyped = sound.filter((each) => isMistyped(each) && !filesAreLive && !(givesPins && lacksPin(each)));
   const kept = new Set([...unreadable, ...refused.keys(), ...mistyped.map(({ mailbox }) => mailbox)]);
-  if (doubted.size === 0 || sound.some(({ typed }) => typed))
-    planPins(
-      site,
-      voicemail.mailboxes.filter((mailbox) => !mailbox.isSpare && !kept.has(mailbox.shadowedBy ?? mailbox)),
-    );
+  const taken = mailboxesOf(site).filter((mailbox) => !mailbox.isSpare && !kept.has(mailbox.shadowedBy ?? mailbox));
+  if (doubted.size === 0 || sound.some(({ mailbox, typed }) => typed && mailbox.definition)) planPins(site, taken);
+  const hadPin = new Set(sound.flatMap(({ mailbox, user, typed }) => (typed || user?.seen?.pinRemains ? mailbox : [])));
 
   const refusals = [...refused].map(([subject, cause]) =>
     named(
@@ -102,6 +107,7 @@ export async function planUsers(
       named(at(mailbox), `its PIN is kept in ${mailbox.secretFile}, which cannot be read`, 'Mend or delete that file.'),
     ),
     ...refusals,
+    ...table.unread,
     ...(await describeUnwritten(site, state)),
   ];
   const doubts = [...doubted].map(nameOf);
@@ -111,11 +117,11 @@ export async function planUsers(
     'Put them back. If they are to go, leave a comment in the file, and run "voicemail reload".',
   );
   const withoutPin = sound.filter((each) => lacksPin(each) && !kept.has(each.mailbox)).map(({ mailbox }) => mailbox);
-  const passing = [...refusals, ...(doubts.length > 0 ? [doubt] : [])];
+  const passing = [...refusals, ...table.doubts, ...(doubts.length > 0 ? [doubt] : [])];
   return {
     ...{ changes, leftOut, passing, withoutPin, weakPins, mayReload: doubted.size === 0 },
     differences: [
-      ...describeChanges(changes, where),
+      ...describeChanges(changes, anywhere),
       ...new Set([...leftOut, ...passing]),
       ...mistyped.map(({ mailbox }) =>
         named(
@@ -124,12 +130,11 @@ export async function planUsers(
           'Type another there.',
         ),
       ),
-      ...(withoutPin.length > 0 && !givesPins ? [describeWithoutPin(where, withoutPin)] : []),
+      ...(withoutPin.length > 0 && !givesPins ? [describeWithoutPin(anywhere, withoutPin)] : []),
     ],
-    blanked: sound
-      .filter(({ mailbox, user, typed }) => (typed || user?.seen?.pinRemains) && !kept.has(mailbox))
-      .map(({ mailbox }) => mailbox),
-    warnings: [...(filesAreLive ? skipped(voicemail.mailboxes) : []), ...compared.warnings, ...warnings],
+    blanked: taken.filter((mailbox) => mailbox.definition && hadPin.has(mailbox)),
+    rows: taken.filter((row) => !row.definition && (hadPin.has(row) || !isPlaceholder(row.written))),
+    warnings: [...(filesAreLive ? skipped(mailboxesOf(site)) : []), ...compared.warnings, ...warnings],
   };
 }
 
@@ -155,7 +160,7 @@ function whyUnsound(
   );
   if (filesAreLive) return errors;
   if (isBlank(draft, voicemail.ini.file)) return [named(voicemail.ini.file, `it is empty, ${effect}`, 'Put it back.')];
-  const cut = all.filter(({ mailbox, user }) => user && isCutShort(draft, mailbox, user));
+  const cut = all.filter(({ mailbox, user }) => user && mailbox.definition && isCutShort(draft, mailbox, user));
   return [
     ...errors,
     ...cut.map(({ mailbox }) =>

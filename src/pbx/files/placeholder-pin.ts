@@ -1,4 +1,4 @@
-/** What stands in Asterisk's files in place of a PIN that vmgate keeps. */
+/** What stands in Asterisk in place of a PIN that vmgate keeps. */
 import { randomInt } from 'node:crypto';
 import type { Ini } from './ini.js';
 
@@ -8,10 +8,14 @@ export const UNDIALLABLE = '-managed-by-vmgate';
 /** FreePBX's forms take only digits. Nobody guesses these, and the zeros tell vmgate that they are not a PIN. */
 export const unguessable = (): string => `00000000${Array.from({ length: 32 }, () => randomInt(10)).join('')}`;
 
-/** Finds either kind within a line. */
+/** For a realtime table, whose column may be as short as a PIN. */
+export const IN_TABLE = '-vmg';
+
+/** Finds either of the files' kinds within a line. */
 export const PLACEHOLDER = new RegExp(`${UNDIALLABLE}|0{8}\\d{32}`);
 
-export const isPlaceholder = (password: string): boolean => PLACEHOLDER.exec(password)?.[0] === password;
+export const isPlaceholder = (password: string): boolean =>
+  password === IN_TABLE || PLACEHOLDER.exec(password)?.[0] === password;
 
 /** Whether a caller could pass `app_voicemail`'s own login. With no PIN at all, or a bare dash, anyone can. */
 export const isDiallable = (password: string): boolean => /^-?[\d*A-D]*$/.test(password) && !isPlaceholder(password);

@@ -22,8 +22,8 @@ export interface SiteMailbox extends Place {
   readonly isSpooled: boolean;
   /** The one in its definition. */
   readonly written: string;
-  /** Its line in `voicemail.conf`, or its section in `users.conf`. */
-  readonly definition: IniEntry | Section;
+  /** Its line in `voicemail.conf`, or its section in `users.conf`. Null for a row of a realtime table. */
+  readonly definition: IniEntry | Section | null;
   /** The same mailbox, defined earlier. Asterisk ignores this one. */
   readonly shadowedBy?: SiteMailbox;
   /** `users.conf` made it for a phone whose real mailbox is in another context, and nobody could key its PIN. */
@@ -76,6 +76,8 @@ export const optionOf = (ini: Ini, options: readonly MailboxOption[], name: stri
 export const isUnused = (ini: Ini, { extension, options }: SiteMailbox, pin: string | undefined): boolean =>
   pin === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
 
+const isLine = (definition: SiteMailbox['definition']): boolean => definition !== null && 'value' in definition;
+
 type Written = Omit<SiteMailbox, 'secretFile' | 'isSpooled' | 'written' | 'shadowedBy'> & { readonly password: string };
 
 /** `spool` is where the `secret.conf` files are, if not where `asterisk.conf` says. */
@@ -105,11 +107,9 @@ export function readVoicemail(file: string, read: ReadText, remarks: Remarks = n
     if (!mailbox.shadowedBy) seen.set(key, mailbox);
     return mailbox;
   });
-  const own = new Set(
-    mailboxes.flatMap((each) => ('value' in each.definition && !each.shadowedBy ? each.extension : [])),
-  );
+  const own = new Set(mailboxes.flatMap((each) => (isLine(each.definition) && !each.shadowedBy ? each.extension : [])));
   const isSpare = ({ definition, extension, password }: SiteMailbox): boolean =>
-    !('value' in definition) &&
+    !isLine(definition) &&
     own.has(extension) &&
     password !== null &&
     !isDiallable(password) &&

@@ -16,7 +16,9 @@ import { ChangedMeanwhile, Disk, stampOf } from '../files/disk.js';
 import type { Stage } from '../files/draft.js';
 import { copyPrompts } from '../files/prompt-files.js';
 import { reloadConnection, reloadDialplan, reloadMailboxes } from '../reload.js';
+import { takeOutOfTable } from '../table/take-out.js';
 import type { LateEdits } from './late-edits.js';
+import { TableWatch } from './table-watch.js';
 import { Watch } from './watch.js';
 
 export type Fault = Pick<Difference, 'where' | 'what' | 'fix'>;
@@ -65,6 +67,8 @@ export async function catchUp(following: Following): Promise<CaughtUp> {
 
   const files = new Files(site, following);
   if (changes) await files.attempt(() => takePinsOut(comparison, files, users));
+  const { rows } = comparison.users;
+  const blanked = (await files.attempt(() => takeOutOfTable(site, rows, users))) ? rows : [];
   if (comparison.obstacles.length === 0) await files.attempt(() => renewDialplan(comparison, files));
   for (const file of PRIVATE_FILES.map(site.path).filter(existsSync))
     await files.attempt(async () => files.makePrivate(file));
@@ -79,7 +83,7 @@ export async function catchUp(following: Following): Promise<CaughtUp> {
     done: isWaiting ? [] : comparison.differences.filter(({ is }) => is === 'carried'),
     faults: [...files.faults, ...obstacles, ...named(comparison.differences)],
     isUnsettled: isWaiting || passing.length + files.faults.length > 0,
-    watch: watchFor(site, files.stamps),
+    watch: watchFor(site, files.stamps, site.table && new TableWatch(asterisk, site.table, blanked)),
   };
 }
 
@@ -176,7 +180,11 @@ class Files {
   }
 }
 
-function watchFor({ voicemail, extensions, path }: Site, stamps: Map<string, string>): Watch {
+function watchFor(
+  { voicemail, extensions, path }: Site,
+  stamps: Map<string, string>,
+  table: TableWatch | null = null,
+): Watch {
   const inis = [voicemail.ini, voicemail.users ?? [], extensions].flat();
   const secrets = voicemail.mailboxes.filter(({ isSpooled }) => isSpooled).map(({ secretFile }) => secretFile);
   // Those that were not read did not exist.
@@ -186,5 +194,6 @@ function watchFor({ voicemail, extensions, path }: Site, stamps: Map<string, str
   return new Watch(
     stamps,
     inis.flatMap(({ includes }) => includes),
+    table,
   );
 }

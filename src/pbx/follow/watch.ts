@@ -1,5 +1,6 @@
 import { stampOf } from '../files/disk.js';
 import type { Include } from '../files/ini.js';
+import type { TableWatch } from './table-watch.js';
 
 /** A site that keeps its PINs in the spool has a file for each mailbox, so this many are looked at each time. */
 const SECRETS_AT_A_TIME = 400;
@@ -16,6 +17,7 @@ export class Watch {
   constructor(
     private readonly stamps: Map<string, string>,
     private readonly includes: readonly Include[],
+    readonly table: TableWatch | null,
   ) {
     const isSecret = (file: string): boolean => file.endsWith('/secret.conf');
     this.files = [...stamps.keys()].filter((file) => !isSecret(file));
@@ -33,6 +35,6 @@ export class Watch {
       const now = find();
       return now.join() === files.join() ? [] : ['include', ...now.map(stampOf)];
     });
-    return [...differing(this.files), ...secrets, ...found].join('\n');
+    return [...differing(this.files), ...secrets, ...found, ...(this.table?.hasChanged() ? ['table'] : [])].join('\n');
   }
 }
