@@ -1,6 +1,6 @@
 import { addAlternates, dropOtherAlternates } from '../admin/alternates.js';
 import { DataRefused, RowHeld } from '../auth/stores.js';
-import { expectGrowth, type Queryable } from '../postgres/database.js';
+import { expectGrowth, noteGrowth, type Queryable } from '../postgres/database.js';
 import { SHORT_NAME } from '../postgres/projections.js';
 import type { Plan } from './plan.js';
 import type { Remark } from './records.js';
@@ -102,6 +102,7 @@ export async function writePlans(
   await expectGrowth(transaction);
   const written: Plan[] = [];
   for (let start = 0; start < plans.length; start += BATCH) {
+    if (start > 0) await noteGrowth(transaction);
     const batch = plans.slice(start, start + BATCH);
     const allGood = (await refusalOf(batch)) === null;
     for (const plan of batch) {

@@ -145,3 +145,16 @@ export async function expectGrowth(transaction: Queryable): Promise<void> {
   // A scan that cannot be avoided now looks so costly that it would be compiled first.
   await transaction.query('SET LOCAL jit = off');
 }
+
+const BELIEVED_EMPTY = `
+  SELECT string_agg(oid::regclass::text, ', ') AS tables FROM pg_class
+  WHERE oid = ANY ('{vmgate.users, vmgate.credentials, vmgate._numbers, vmgate._secrets}'::regclass[]) AND reltuples < 100`;
+
+/**
+ * Shows the planner the users that this transaction has added. A vacuum after a rollback leaves tables that have pages
+ * and no rows. Any index then looks as good as the right one, and each user costs a scan of all those before.
+ */
+export async function noteGrowth(transaction: Queryable): Promise<void> {
+  const { tables } = only(await transaction.query<{ tables: string | null }>(BELIEVED_EMPTY));
+  if (tables) await transaction.query(`ANALYZE (SKIP_LOCKED) ${tables}`);
+}

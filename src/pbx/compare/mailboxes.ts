@@ -53,7 +53,10 @@ export async function compareMailboxes(
     );
     const isOld = old.has(mailbox);
     const signs = {
-      ...{ fields, isRetyped: typed !== null && !isOld, isRepeated: repeated.has(mailbox), isFreePbx: site.isFreePbx },
+      fields,
+      isRetyped: typed !== null && !isOld,
+      isRepeated: repeated.has(mailbox),
+      isFreePbx: site.isFreePbx,
       folder: () => fateOfFolder(mailbox, there, state.comparedAt),
     };
     // A line that keeps its name and its placeholder, and has another number, is the same person's.
@@ -69,7 +72,9 @@ export async function compareMailboxes(
     const ignored = !written ? null : isOld ? 'old_copy' : isOvertaken ? 'changed_since' : null;
     const pin = ignored ? null : written;
     const seen: Seen = {
-      ...{ ...fields, file, hasFolder: hasFolder(mailbox) },
+      file,
+      hasFolder: hasFolder(mailbox),
+      ...fields,
       isFixed: pin?.isFixed ?? user?.seen?.isFixed ?? false,
       typedAt: Math.max(typed?.writtenAt ?? 0, user?.seen?.typedAt ?? 0),
       pinRemains: typed ? written !== null : (user?.seen?.pinRemains ?? false),

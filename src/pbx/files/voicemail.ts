@@ -103,7 +103,8 @@ export function readVoicemail(file: string, read: ReadText, remarks: Remarks = n
     const isSpooled = location?.toLowerCase() === 'spooldir';
     const password = isSpooled ? spooled(folder, secretFile, read, each.password) : each.password;
     const key = (searchesContexts ? each.extension : nameOf(each)).toLowerCase();
-    const mailbox = { ...each, password, secretFile, isSpooled, written: each.password, shadowedBy: seen.get(key) };
+    // An object that begins with a spread and is then added to costs V8 several times the work and the memory.
+    const mailbox = { secretFile, isSpooled, written: each.password, shadowedBy: seen.get(key), ...each, password };
     if (!mailbox.shadowedBy) seen.set(key, mailbox);
     return mailbox;
   });
