@@ -4,6 +4,7 @@ import { cpus, totalmem } from 'node:os';
 import { removeScratch } from '../support/command.js';
 import { branchCycle } from './branch.js';
 import { consolePages } from './console.js';
+import { following } from './following.js';
 import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
 import { Site } from './site.js';
@@ -12,7 +13,7 @@ import { table } from './table.js';
 import { vmrest } from './vmrest.js';
 
 /** They run in this order, as the later ones leave the site large, or change its callers' PINs. */
-const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech, table };
+const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech, table, following };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 
@@ -20,7 +21,7 @@ console.log(`${cpus().length} x ${cpus()[0].model}, ${Math.round(totalmem() / 2 
 console.log('Times of calls are median / 99th percentile, from releasing # to the first sound.');
 const site = new Site();
 try {
-  await site.start();
+  if (names.some((name) => name !== 'following')) await site.start();
   for (const name of Object.keys(ALL).filter((each) => names.includes(each))) {
     console.log(`\n${name}`);
     await ALL[name](site);

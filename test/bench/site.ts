@@ -5,6 +5,7 @@ import { Stack } from '../support/stack.js';
 import { PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
 import { timedCall } from './caller.js';
+import { cpuMs, residentMb } from './usage.js';
 
 export const CALLERS = 1000;
 const extensionOf = (index) => String(200_000 + (index % CALLERS) * 100);
@@ -66,15 +67,8 @@ export class Site extends Stack {
   callPlain = () => this.call({ number: '8600' });
   extensionOf = extensionOf;
 
-  cpuMs(pid = this.gate.child.pid) {
-    const fields = readFileSync(`/proc/${pid}/stat`, 'utf8')
-      .replace(/^.*\) /, '')
-      .split(' ');
-    return (Number(fields[11]) + Number(fields[12])) * 10;
-  }
-
-  residentMb = () =>
-    Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${this.gate.child.pid}/status`, 'utf8'))[1]) / 1024;
+  cpuMs = (pid = this.gate.child.pid) => cpuMs(pid);
+  residentMb = () => residentMb(this.gate.child.pid);
 
   async heapMb() {
     this.gate.stderr = '';

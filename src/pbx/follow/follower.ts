@@ -6,6 +6,7 @@ import { ChangedMeanwhile } from '../files/disk.js';
 import { withSiteLock } from '../files/site-lock.js';
 import { type CaughtUp, catchUp, type Fault, type Following } from './catch-up.js';
 import { LateEdits } from './late-edits.js';
+import { releaseMemory } from './memory.js';
 import type { Watch } from './watch.js';
 
 const TICK_MS = 200;
@@ -76,6 +77,7 @@ export class Follower {
     this.watch = outcome.watch;
     for (const { where, what, fix } of outcome.done) log.info({ where, found: what }, fix);
     const isReported = await this.report(outcome.isAdopted ? outcome.faults : null);
+    await releaseMemory();
 
     const { user, system } = process.cpuUsage(began);
     this.tries = outcome.isUnsettled || !isReported ? this.tries + 1 : 0;
