@@ -27,7 +27,7 @@ export default defineConfig({
           name: 'slow',
           include: SLOW,
           globalSetup: 'test/support/fetch-programs.ts',
-          maxWorkers: 7,
+          maxWorkers: 8,
           sequence: { groupOrder: 2 },
         },
       },

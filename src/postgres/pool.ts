@@ -1,6 +1,7 @@
 import pg from 'pg';
 import type { Logger } from 'pino';
 
+export const POOL_SIZE = 10;
 const CONNECT_MS = 10_000;
 /** A connection that has been idle for longer is tried before it is used, as a firewall may have forgotten it. */
 const TRUSTED_IDLE_MS = 1000;
@@ -30,6 +31,7 @@ export class Pool {
   ) {
     this.pool = new pg.Pool({
       connectionString: url,
+      max: POOL_SIZE,
       application_name: 'vmgate',
       connectionTimeoutMillis: Math.min(deadlineMs ?? CONNECT_MS, CONNECT_MS),
       query_timeout: deadlineMs,

@@ -8,6 +8,7 @@ import type { Centre } from '../branch/centre.js';
 import { Database } from '../postgres/database.js';
 import { pendingMigrations } from '../postgres/migrate.js';
 import { checkPepper, installationProof } from '../postgres/peppers.js';
+import { POOL_SIZE } from '../postgres/pool.js';
 import { RedisAttemptStore } from '../redis/attempt-store.js';
 import { RedisConnection } from '../redis/connection.js';
 import { RedisSessionStore } from '../redis/session-store.js';
@@ -21,6 +22,7 @@ const DATABASE_DEADLINE_MS = 2000;
 const PAGE_DEADLINE_MS = 15_000;
 const BULK_DEADLINE_MS = 600_000;
 const RETRY_MS = 500;
+/** The connections that plan a sign-in's statements beforehand. */
 const WARM_CONNECTIONS = 4;
 const NOBODY = '00000000-0000-0000-0000-000000000000';
 
@@ -101,7 +103,11 @@ export class Core {
       await accounts.lookUp({ by: 'number', value: '' }, 'pin');
       await accounts.lookUp({ by: 'id', value: NOBODY }, 'pin');
     };
-    await Promise.allSettled([hasher.verify(NOBODY, null, ''), ...Array.from({ length: WARM_CONNECTIONS }, lookUps)]);
+    // On a busy machine, a connection that is made during a burst of calls can take longer than its caller may wait.
+    const connections = Array.from({ length: POOL_SIZE }, (_, index) =>
+      index < WARM_CONNECTIONS ? lookUps() : this.database.query('SELECT'),
+    );
+    await Promise.allSettled([hasher.verify(NOBODY, null, ''), ...connections]);
   }
 
   async failing(): Promise<string[]> {

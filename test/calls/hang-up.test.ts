@@ -2,6 +2,7 @@ import { createHook } from 'node:async_hooks';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { POOL_SIZE } from '../../src/postgres/pool.js';
 import { voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PIN, times } from '../support/stores.js';
@@ -32,7 +33,7 @@ const STEPS = [
   (phone) => phone.hear('vm-youhave'),
 ];
 
-/** The files on the stack. Vitest's own stack reads source maps, which stalls the server for long enough to lose a call. */
+/** The files on the stack. Vitest's own stack would read source maps, in the middle of the server's work. */
 function callers() {
   const usual = Error.prepareStackTrace;
   Error.prepareStackTrace = (_error, sites) => sites.map((site) => site.getFileName()).join('\n');
@@ -53,6 +54,11 @@ function watchTimers() {
   const hook = createHook({ init, destroy: (id) => timers.live.delete(id) }).enable();
   return Object.assign(timers, { stop: () => hook.disable() });
 }
+
+test('the server has made all of its connections for sign-ins before the first call', async () => {
+  const made = await stack.value(`SELECT count(*)::int FROM pg_stat_activity WHERE application_name = 'vmgate'`);
+  expect(made).toBeGreaterThanOrEqual(POOL_SIZE);
+});
 
 test('hanging up at each step leaves no session, timer, listener, channel or recording behind', async () => {
   const timers = watchTimers();
