@@ -1,8 +1,10 @@
-/** An imitation of how FreePBX lays out its files and routes. FreePBX itself is not run. */
-import { writeFileSync } from 'node:fs';
+/** An imitation of how FreePBX lays out its files and routes, and of how its pages write them. */
+import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { NEW_PIN, PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const GENERATED = `[globals]
 VMCONTEXT = default
@@ -10,6 +12,7 @@ VMCONTEXT = default
 [office]
 include => app-vmmain
 include => app-dialvm
+exten => _*98200X,1,Goto(app-dialvm,dvm\${EXTEN:3},1)
 exten => _200X,1,Gosub(macro-vm,s,1(\${EXTEN}))
 exten => _7200X,1,Set(MEXTEN=\${EXTEN:1})
 exten => _7200X,n,Goto(macro-vm,adef,1)
@@ -30,7 +33,7 @@ exten => *97,n(vmend),Playback(tt-weasels)
 [app-dialvm]
 exten => *98,1,Read(MAILBOX,vm-login,,,3,2)
 exten => *98,n,VoiceMailMain(\${MAILBOX}@\${VMCONTEXT})
-exten => _*98.,1,VoiceMailMain(\${EXTEN:3}@\${VMCONTEXT})
+exten => _dvm.,1,VoiceMailMain(\${EXTEN:3}@\${VMCONTEXT})
 exten => _*98X.,hint,MWI:\${EXTEN:3}@default
 
 [macro-vm]
@@ -45,6 +48,16 @@ exten => adef,n,Hangup
 exten => *,1,Noop()
 exten => *,n,VoiceMailMain(\${MBOX}@\${VMCONTEXT},s)
 `;
+const OPTIONS = 'attach=no|saycid=no|envelope=no|delete=no';
+
+function voicemailConf(general, mailboxes) {
+  const aliases = mailboxes.map((line) => line.replace(/^(\d+)=.*/, '$1@device=$1@default'));
+  const lines = (each) => each.map((line) => `${line}\n`).join('');
+  return `\n[general]\n${general}\n[default]\n${lines(mailboxes)}\n[pbxaliases]\n${lines(aliases)}\n`;
+}
+
+/** These are links into FreePBX's modules. */
+const LINKED = ['extensions.conf', 'http.conf', 'ari.conf'];
 const FILES = {
   'extensions.conf': ['override_freepbx', 'additional', 'custom']
     .map((name) => `#include extensions_${name}.conf\n`)
@@ -60,18 +73,47 @@ const FILES = {
   'ari_additional_custom.conf': '',
   'extensions.ael': '',
   'extensions.lua': 'extensions = {}\n',
-  'voicemail.conf': `[general]\nformat=wav49|gsm|wav\n\n[default]\n2001=${PIN},Sam Sample,,,attach=no\n2002=${PIN},Pat Sample,,,attach=no\n`,
+  'voicemail.conf': voicemailConf(
+    'format=wav49|gsm|wav\nforcegreetings=yes\nforcename=yes\noperator=yes\nminpassword=0\naliasescontext=pbxaliases\n',
+    [`2001=${PIN},Sam Sample,,,${OPTIONS}`, `2002=${PIN},Pat Sample,,,${OPTIONS}`],
+  ),
 };
 
 const pbx = new DebianPbx();
 let original;
 beforeAll(async () => {
   await pbx.start({}, () => {
+    mkdirSync(join(pbx.root, 'modules'));
+    for (const name of LINKED) {
+      rmSync(pbx.path(name));
+      symlinkSync(join(pbx.root, 'modules', name), pbx.path(name));
+    }
     for (const [name, text] of Object.entries(FILES)) writeFileSync(pbx.path(name), text);
+    pbx.edit('asterisk.conf', /^;rungroup = asterisk/m, 'rungroup = root');
   });
   await pbx.launchNode();
 });
 afterAll(() => pbx.stop());
+
+/** Each of FreePBX's saves empties the file, and writes all of it again. */
+function save(change) {
+  const text = pbx.read('voicemail.conf');
+  const general = /\[general\]\n(.*?\n)\n/s.exec(text)[1];
+  writeFileSync(pbx.path('voicemail.conf'), voicemailConf(general, change(text.match(/^\d+=.*/gm))));
+}
+
+/** An extension's form takes its line out, and then adds it at the end with whatever the form showed. */
+function saveForm(extension, change = (line) => line) {
+  const line = new RegExp(`^${extension}=.*`, 'm').exec(pbx.read('voicemail.conf'))[0];
+  save((lines) => lines.filter((each) => each !== line));
+  save((lines) => [...lines, change(line)]);
+}
+
+async function applyConfig(dialplan) {
+  writeFileSync(pbx.path('extensions_additional.conf'), dialplan);
+  save((lines) => lines);
+  for (const command of ['dialplan reload', 'voicemail reload']) await pbx.cli(command);
+}
 
 test('with HTTP and ARI off, it says where to turn them on', async () => {
   const before = pbx.snapshot();
@@ -101,7 +143,7 @@ test('it writes no file that FreePBX regenerates, and PINs that its forms accept
     ...['ari_additional_custom.conf', 'extensions_custom.conf', 'extensions_override_freepbx.conf'],
     ...['vmgate-ari.conf', 'vmgate-dialplan.conf', 'vmgate-freepbx.conf', 'voicemail.conf'],
   ]);
-  expect(pbx.read('voicemail.conf')).toMatch(/^2001=\d{40},Sam Sample,,,attach=no$/m);
+  expect(pbx.read('voicemail.conf')).toMatch(/^2001=\d{40},Sam Sample,,,attach=no\|/m);
   expect(await pbx.faults()).toEqual([]);
   expect((await pbx.adopt()).stdout).toContain('already adopted');
 });
@@ -159,10 +201,35 @@ test('after FreePBX renumbers an extension, nothing opens, and adopting again fo
   expect(await pbx.faults()).toEqual([]);
 });
 
-test('undoing survives FreePBX saving voicemail.conf in its own way', async () => {
-  writeFileSync(pbx.path('extensions_additional.conf'), GENERATED);
-  pbx.edit('voicemail.conf', 'minpassword = 80', 'minpassword=80');
+let follower;
+
+test('with the follower, a form’s PIN is a reset, a form that is saved unchanged is nothing, and a feature code is followed', async () => {
+  follower = pbx.launchFollower();
+  await follower.logged('in step with the PBX');
+  const since = await pbx.value('SELECT max(id) FROM vmgate.audit_events');
+  saveForm('2001');
+  saveForm('2002', (line) => line.replace(/=\d+/, `=${NEW_PIN}`));
+  await until(() => /^2002=\d{40},/m.test(pbx.read('voicemail.conf')), 'the PIN to leave the file');
+  await applyConfig(GENERATED.replaceAll('*97', '*96'));
+  await until(
+    async () => !/VoiceMailMain\(|\*97/.test(await pbx.cli('dialplan show app-vmmain')),
+    '*96 to replace *97',
+  );
+
+  await (await pbx.dialWithPin('2002', '*96', NEW_PIN)).hear('vm-youhave');
+  const events = `SELECT concat_ws(' ', extension, event) AS text FROM vmgate.audit_events WHERE id > $1 AND interface = 'pbx' ORDER BY id`;
+  expect((await pbx.sql(events, since)).map(({ text }) => text)).toEqual([
+    '2002 unlocked',
+    '2002 pin_changed',
+    'pbx_file_changed',
+  ]);
+  expect(await pbx.faults()).toEqual([]);
+});
+
+test('undoing survives FreePBX’s saves, and the follower then leaves the files alone', async () => {
+  await applyConfig(GENERATED);
   expect((await pbx.adopt(['--undo', '--yes'])).code).toBe(0);
+  await follower.logged('is not adopted');
   expect(pbx.snapshot()).toEqual(original);
   await (await pbx.dialWithPin('2002', '*97', PIN)).hear('vm-youhave');
 });

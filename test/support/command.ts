@@ -23,11 +23,12 @@ export function removeScratch() {
 }
 
 /** Starts the built command, away from any `.env` or home of the developer's. */
-export function launch(args, env = {}, { cwd = scratch(), main = MAIN } = {}) {
+export function launch(args, env = {}, { cwd = scratch(), main = MAIN, wrapper = [] } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) =>
     /^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|\w+_proxy)$/i.test(name),
   );
-  const child = spawn(process.execPath, [main, ...args], {
+  const [program, ...rest] = [...wrapper, process.execPath, main, ...args];
+  const child = spawn(program, rest, {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
   });

@@ -16,7 +16,7 @@ import { freePort } from '../../src/standalone/ports.js';
 import { run, withArguments } from '../../src/standalone/program.js';
 import { unpackAsterisk } from '../../src/standalone/programs.js';
 import { Service } from '../../src/standalone/service.js';
-import { launch, scratch } from './command.js';
+import { launch, ROOT, scratch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, Stores } from './stores.js';
 import { until } from './until.js';
@@ -112,9 +112,11 @@ export class DebianPbx extends Stores {
   cli = (command) => run(withArguments(this.program, '-rx', command));
   adopt = (flags = ['--yes'], options?) => this.command(['adopt', this.config, ...flags], options);
 
-  /** Runs `vmgate follow` as a process of its own. */
+  /** Runs `vmgate follow` as a process of its own. Under root, it has only the capabilities that its unit gives it. */
   launchFollower() {
-    const follower = launch(['follow', this.config], this.env);
+    const wrapper =
+      process.getuid() === 0 ? ['setpriv', `--bounding-set=-all,${unitsCapabilities()}`, '--no-new-privs'] : [];
+    const follower = launch(['follow', this.config], this.env, { wrapper });
     const kill = (signal = 'SIGKILL') => {
       follower.child.kill(signal);
       return follower.exited;
@@ -182,6 +184,13 @@ export class DebianPbx extends Stores {
     await once(socket, 'listening');
     return socket.address().port;
   }
+}
+
+function unitsCapabilities() {
+  const [, names] = /^CapabilityBoundingSet=(.*)/m.exec(
+    readFileSync(join(ROOT, 'systemd/vmgate-follow.service'), 'utf8'),
+  );
+  return names.replaceAll('CAP_', '+').replaceAll(' ', ',').toLowerCase();
 }
 
 const phones = (sipPort, lampPort) => `
