@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   pbx: ['ari', 'call'],
   admin: ['auth', 'policy', 'postgres'],
   bulk: [...BEHIND_THE_PAGES, 'call', 'postgres', 'pbx'],
+  backup: ['auth', 'postgres', 'pbx'],
   branch: [...BEHIND_THE_PAGES, 'postgres'],
   web: [...BEHIND_THE_PAGES, 'bulk', 'branch'],
   vmrest: BEHIND_THE_PAGES,

@@ -205,6 +205,24 @@ function addCredentialCommands(program: Command): void {
     .action(lazy(() => import('./commands/pepper.js'), 'reset'));
 }
 
+function addBackupCommands(program: Command): void {
+  const load = () => import('./commands/backup.js');
+  command(
+    program,
+    'backup <file>',
+    'save all that is needed to sign in again on another machine, but for the pepper',
+    'vmgate backup /var/backups/vmgate.backup',
+  ).action(lazy(load, 'backUp'));
+  command(
+    program,
+    'restore <file>',
+    'replace all that the database holds with a backup',
+    'vmgate restore vmgate.backup',
+  )
+    .option('--yes', 'do not ask before replacing users')
+    .action(lazy(load, 'restore'));
+}
+
 function addBulkCommands(program: Command): void {
   const load = () => import('./commands/bulk.js');
   reporting(
@@ -307,6 +325,7 @@ export function buildProgram(): Command {
     addUserCommands,
     addCredentialCommands,
     addBulkCommands,
+    addBackupCommands,
     addUpkeepCommands,
     addBranchCommands,
   ])

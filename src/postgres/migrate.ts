@@ -10,46 +10,61 @@ export interface Migrated {
   readonly warnings: string[];
 }
 
-/** A transaction begun within another, or committed twice: see `migrate`. */
-const NESTING = /^(25001|25P01)$/;
 /** The lock of node-pg-migrate, which earlier releases hold while they migrate. */
 const MIGRATION_LOCK = 7241865325823964;
 
-/** Brings the schema up to date in one transaction. Nodes that start together take turns. */
-export async function migrate(url: string): Promise<Migrated> {
-  const { runner } = await import('node-pg-migrate');
-  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
+/** Oldest first. */
+export const knownMigrations = (): string[] =>
+  readdirSync(FOLDER)
+    .map((file) => file.replace(/\.sql$/, ''))
+    .sort();
+
+/**
+ * One transaction on a schema that has been brought up to date within it. Nodes that start together take turns. The
+ * runner's own lock is a session's, which PgBouncer would leave with some other client.
+ */
+export async function migrate(url: string, andThen?: (transaction: pg.Client) => Promise<void>): Promise<Migrated> {
+  const client = await connectTo(url);
   const warnings: string[] = [];
-  client.on('notice', ({ severity, code = '', message }) => {
-    if (severity === 'WARNING' && message && !NESTING.test(code)) warnings.push(message);
+  client.on('notice', ({ severity, message }) => {
+    if (severity === 'WARNING' && message) warnings.push(message);
   });
-  await client.connect().catch((error: NodeJS.ErrnoException) => {
-    throw new Error(`cannot connect to PostgreSQL (DATABASE_URL): ${error.message || error.code}`);
-  });
-  // The runner's own lock is a session's, which PgBouncer would leave with some other client.
-  // So this begins the transaction that the runner goes on to commit.
-  const takeTurn = (): Promise<unknown> => client.query(`BEGIN; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
   try {
-    await takeTurn();
+    await client.query(`BEGIN; SELECT pg_advisory_xact_lock(${MIGRATION_LOCK})`);
     warnings.push(...(await prepareSchema(client)));
-    const ignore = (): void => {};
-    const applied = await runner({
-      dbClient: client,
-      dir: FOLDER,
-      direction: 'up',
-      migrationsSchema: 'vmgate',
-      migrationsTable: '_migrations',
-      singleTransaction: true,
-      noLock: true,
-      logger: { info: ignore, warn: ignore, error: ignore },
-    });
-    await takeTurn();
+    const applied = await applyMigrations(client);
+    await andThen?.(client);
     await client.query(`${readFileSync(new URL('roles.sql', import.meta.url), 'utf8')}; COMMIT`);
     // Services migrate at every start, and a site that has chosen to do without a role need not hear of it each time.
-    return { applied: applied.map(({ name }) => name), warnings: applied.length > 0 ? warnings : [] };
+    return { applied, warnings: applied.length > 0 ? warnings : [] };
   } finally {
     await client.end();
   }
+}
+
+/** A connection of its own, with no deadline. */
+export async function connectTo(url: string): Promise<pg.Client> {
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000 });
+  // The statement that is running, or the next, fails too.
+  client.on('error', () => {});
+  await client.connect().catch((error: NodeJS.ErrnoException) => {
+    throw new Error(`cannot connect to PostgreSQL (DATABASE_URL): ${error.message || error.code}`);
+  });
+  return client;
+}
+
+/** Runs the next `count` that are due, or all, within the caller's transaction. Resolves to their names. */
+export async function applyMigrations(transaction: pg.Client, count?: number): Promise<string[]> {
+  const { runner } = await import('node-pg-migrate');
+  const ignore = (): void => {};
+  const query = async (text: string, values?: unknown[]): Promise<unknown> =>
+    /^(BEGIN|COMMIT|ROLLBACK)$/.test(text) || transaction.query(text, values);
+  const applied = await runner({
+    ...{ dbClient: { query } as pg.Client, dir: FOLDER, direction: 'up', count },
+    ...{ migrationsSchema: 'vmgate', migrationsTable: '_migrations', singleTransaction: true, noLock: true },
+    logger: { info: ignore, warn: ignore, error: ignore },
+  });
+  return applied.map(({ name }) => name);
 }
 
 /** Resolves to warnings. Even "CREATE SCHEMA IF NOT EXISTS" needs a privilege that the schema's owner may lack. */
@@ -73,6 +88,5 @@ export async function pendingMigrations(database: Queryable): Promise<string[]> 
     `SELECT to_regclass('vmgate._migrations') IS NOT NULL AS found`,
   );
   const rows = table?.found ? await database.query<{ name: string }>('SELECT name FROM vmgate._migrations') : [];
-  const known = readdirSync(FOLDER).map((file) => file.replace(/\.sql$/, ''));
-  return known.filter((name) => !rows.some((row) => row.name === name));
+  return knownMigrations().filter((name) => !rows.some((row) => row.name === name));
 }

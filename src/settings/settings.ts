@@ -190,8 +190,9 @@ export function readSettings<const Name extends keyof Settings>(
 export const centreUrlOf = (settings: Pick<Settings, 'CENTRE_URL' | 'WEB_URL'>): URL | undefined =>
   settings.CENTRE_URL ?? settings.WEB_URL;
 
-export const readAllSettings = (environment: Environment): Settings =>
-  readSettings(environment, SETTINGS.keyof().options);
+export const SETTING_NAMES = SETTINGS.keyof().options;
+
+export const readAllSettings = (environment: Environment): Settings => readSettings(environment, SETTING_NAMES);
 
 export class SettingsError extends Error {
   constructor(readonly faults: readonly string[]) {

@@ -2,6 +2,7 @@
 
 import { cpus, totalmem } from 'node:os';
 import { removeScratch } from '../support/command.js';
+import { backup } from './backup.js';
 import { branchCycle } from './branch.js';
 import { consolePages } from './console.js';
 import { following } from './following.js';
@@ -13,7 +14,17 @@ import { table } from './table.js';
 import { vmrest } from './vmrest.js';
 
 /** They run in this order, as the later ones leave the site large, or change its callers' PINs. */
-const ALL = { imap, branch: branchCycle, ...PHONE_BENCHMARKS, console: consolePages, vmrest, speech, table, following };
+const ALL = {
+  imap,
+  branch: branchCycle,
+  ...PHONE_BENCHMARKS,
+  console: consolePages,
+  vmrest,
+  backup,
+  speech,
+  table,
+  following,
+};
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (names.some((name) => !ALL[name])) throw new Error(`the benchmarks are: ${Object.keys(ALL).join(', ')}`);
 

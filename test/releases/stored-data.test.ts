@@ -1,4 +1,6 @@
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { scratch } from '../support/command.js';
 import { NEW_PIN } from '../support/stores.js';
 import { Client } from '../support/web.js';
 import { attempt, fixture, RELEASES, restore, Site, TODAY } from './release.js';
@@ -41,12 +43,14 @@ describe.each(RELEASES)('what $commit stored', (release) => {
   const [centre, branch] = [new Site(), new Site()];
   const stored = new Map();
   const migrated = new Map();
+  const backup = join(scratch(), 'backup');
 
   async function upgrade(site, dump, env) {
     await site.start();
     await restore(site, release, dump);
     Object.assign(site.env, env);
     stored.set(site, await contentsOf(site));
+    if (site === centre) await site.must(['backup', backup]);
     await site.must(['migrate']);
     migrated.set(site, await contentsOf(site));
   }
@@ -143,4 +147,25 @@ describe.each(RELEASES)('what $commit stored', (release) => {
       expect(await client.isSignedIn('/admin')).toBe(true);
     });
   }
+
+  test('a backup from before the upgrade is migrated as it is restored', async () => {
+    await centre.sql(`DELETE FROM vmgate.users WHERE extension = '2001'`);
+    centre.env.CREDENTIAL_PEPPER_PREVIOUS = peppers.previous;
+    await centre.must(['restore', backup, '--yes']);
+    const before = migrated.get(centre);
+    const steady = ({ lock_epoch, session_epoch, ...row }) => row;
+    const rows = [
+      'users',
+      'credentials',
+      'alternate_extensions',
+      '_numbers',
+      'audit_events',
+      'authentication_rules',
+      'branch_users',
+    ];
+    expect(
+      lost(Object.fromEntries(rows.map((table) => [table, before[table].map(steady)])), await contentsOf(centre)),
+    ).toEqual([]);
+    expect(await centre.value(`SELECT to_regnamespace('vmgate_staged')`)).toBeNull();
+  });
 });

@@ -73,7 +73,15 @@ test('with baresip: enroll, be left a message, and hear it with the new PIN, als
   await listening.hear('the message');
   expect(listening.heard).not.toContain('vm-password');
 
-  expect((await vmgate(['user', 'add', '1002'], { VMGATE_HOME: home })).stdout).toMatch(/One-time PIN: \d{8}/);
+  const [command, backup] = [(...args) => vmgate(args, { VMGATE_HOME: home }), join(scratch(), 'backup')];
+  expect((await command('backup', backup)).code).toBe(0);
+  expect((await command('user', 'add', '1002')).stdout).toMatch(/One-time PIN: \d{8}/);
+  expect(await command('restore', backup, '--yes')).toMatchObject({ code: 0, stderr: '' });
+  expect((await command('user', 'show', '1002')).stderr).toContain('no user has that');
+  await listening.hangUp();
+  const restored = await dial(second, '8500', '1001');
+  await restored.answer('enter-pin', `${NEW_PIN}#`);
+  await restored.hear('menu');
   const again = await vmgate(['standalone'], { VMGATE_HOME: home, SIP_PORT: await freePort() });
   expect(again).toMatchObject({ code: 1, stderr: expect.stringContaining('already running') });
   const logs = readdirSync(join(home, 'logs'))

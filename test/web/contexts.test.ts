@@ -205,7 +205,7 @@ describe('a name', () => {
     'a'.repeat(41),
     `${'a'.repeat(40)}@${'b'.repeat(39)}`,
   ])('%j is refused', (name) =>
-    expect(stores.database.query(`SELECT vmgate.add_user($1, '', '', 'named')`, [name])).rejects.toThrow(
+    expect(stores.database.query(`SELECT vmgate.add_user($1, '', '')`, [name])).rejects.toThrow(
       /(extension|context).* must be/,
     ),
   );

@@ -39,7 +39,7 @@ export interface Signs {
 
 export function hasChangedHands(user: KnownUser, signs: Signs): boolean {
   const { fields, isRetyped, isRepeated, folder, isFreePbx } = signs;
-  if (!isRetyped && !user.isRemoved) return false;
+  if (!isRetyped && !user.isRemoved && !user.seen?.isRestored) return false;
   if (hasOtherName(user, fields) || (hasOtherAddress(user, fields) && !isRepeated)) return true;
   if (!isRetyped) return false;
   // FreePBX edits a mailbox by removing and adding it. Only when it deletes one does it delete the folder too.

@@ -97,7 +97,9 @@ export async function compareMailboxes(
 }
 
 const isSame = (before: Seen | null, now: Seen): boolean =>
-  before !== null && (Object.keys(now) as (keyof Seen)[]).every((name) => before[name] === now[name]);
+  before !== null &&
+  !before.isRestored &&
+  (Object.keys(now) as (keyof Seen)[]).every((name) => before[name] === now[name]);
 
 function byUniqueName(users: Iterable<KnownUser>): Map<string, KnownUser | undefined> {
   const found = new Map<string, KnownUser | undefined>([['', undefined]]);

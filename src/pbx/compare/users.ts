@@ -15,6 +15,8 @@ export interface Seen extends MailboxFields {
   readonly typedAt: number;
   /** That PIN has been dealt with, but may still be in the file, or in Asterisk's memory. */
   readonly pinRemains: boolean;
+  /** It comes from a backup, so the mailbox may have changed hands unseen. */
+  readonly isRestored?: boolean;
 }
 
 export interface KnownUser extends Mailbox, MailboxFields {

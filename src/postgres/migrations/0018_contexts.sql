@@ -115,7 +115,8 @@ AS $$ SELECT alias IN (ltrim(extension, '+'), ltrim(extension, '+') || '@' || co
 
 CREATE FUNCTION vmgate._default_alias(subject vmgate.users) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-  name text := ltrim(subject.extension, '+');
+  -- A bad extension is refused as such, and not for the alias that it would make.
+  name text := substring(subject.extension || ' 0' FROM '[A-Za-z0-9][A-Za-z0-9_.-]{0,39}');
   candidate text;
 BEGIN
   FOREACH candidate IN ARRAY ARRAY[name, name || '@' || subject.mailbox_context] LOOP
