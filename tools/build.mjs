@@ -9,13 +9,16 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const forNode = { platform: 'node', target: 'node20', logLevel: 'error' };
 
-/** A module finds its files as if it stood at its own place in dist. */
+/** A module finds its files as if it stood at its own place in dist, and imports what is installed through the loader. */
 const ownPlaces = {
   name: 'own places',
   setup: ({ onLoad }) =>
     onLoad({ filter: /\.ts$/ }, ({ path }) => {
       const place = `new URL(${JSON.stringify(relative('src/cli', path))}, bundleUrl).href`;
-      return { contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', place), loader: 'ts' };
+      let contents = readFileSync(path, 'utf8').replaceAll('import.meta.url', place);
+      for (const name of Object.keys(dependencies))
+        contents = contents.replaceAll(`await import('${name}')`, `await importInstalled('${name}')`);
+      return { contents, loader: 'ts' };
     }),
 };
 
@@ -33,7 +36,7 @@ function bundleCommands() {
     external: Object.keys(dependencies),
     // A cached script cannot import. Without templates it is all ASCII, which loads faster.
     supported: { 'dynamic-import': false, 'template-literal': false },
-    banner: { js: '(function (module, require, bundleUrl) {' },
+    banner: { js: '(function (module, require, importInstalled, bundleUrl) {' },
     footer: { js: '})' },
     define: { 'import.meta.url': 'bundleUrl' },
     minifyWhitespace: true,

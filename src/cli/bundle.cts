@@ -24,7 +24,7 @@ const script = new vm.Script(bytes.toString(buffer.isAscii(bytes) ? 'latin1' : '
   cachedData,
 });
 const loaded = { exports: {} as Commands };
-script.runInThisContext()(loaded, require, url.pathToFileURL(SOURCE).href);
+script.runInThisContext()(loaded, require, (name: string) => import(name), url.pathToFileURL(SOURCE).href);
 
 /** V8 compiles a function when it is first called, so every module is loaded beforehand. */
 async function saveCompiled(): Promise<void> {
