@@ -100,10 +100,20 @@ export async function whyNoVoicemail(asterisk: AsteriskCli): Promise<string | nu
 
 /** The mailboxes that Asterisk has from its files. With a realtime mapping it will not list them, and this is empty. */
 export async function loadedMailboxes(asterisk: AsteriskCli): Promise<Mailbox[]> {
-  const rows = (await asterisk('voicemail show users')).matchAll(
-    /^(?!Context +Mbox)(?!\d+ voicemail users configured)(\S+) +(\S+) /gm,
-  );
+  const answer = await asterisk('voicemail show users');
+  if (answer.includes('You must specify a specific context')) return [];
+  const rows = answer.matchAll(/^(?!Context +Mbox)(?!\d+ voicemail users configured)(\S+) +(\S+) /gm);
   return [...rows].map(([, context = '', extension = '']) => ({ context, extension }));
+}
+
+export async function thoseItHas(asterisk: AsteriskCli, mailboxes: readonly Mailbox[]): Promise<Mailbox[]> {
+  const found: Mailbox[] = [];
+  for (const mailbox of mailboxes) {
+    // That way starts no process, and there may be thousands.
+    const answer = await asterisk(`dialplan eval function VM_INFO(${nameOf(mailbox)},exists)`, 'privately');
+    if (/^Result: 1$/m.test(answer)) found.push(mailbox);
+  }
+  return found;
 }
 
 /** The numbered ones that are in no file that can be read, such as the output of `#exec`. A stray setting is listed by its name. */

@@ -1,4 +1,4 @@
-/** Sites whose mailboxes are in a realtime table of their own. `test/stores` has the variations. */
+/** A site with two tenants in a realtime table of its own, and a named mailbox in a file. `test/stores` has the variations. */
 import { appendFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -11,12 +11,12 @@ const [NORTHS, SOUTHS, DESKS, TYPED] = ['739154', '058193', '960273', '517382'];
 const DIALPLAN = `
 [office]
 exten => 1,1,VoiceMailMain(100@north)
-exten => 2,1,VoiceMailMain(200@south)
-exten => 3,1,VoiceMailMain(300@south)
+exten => 2,1,VoiceMailMain(100@south)
+exten => 3,1,VoiceMailMain(frontdesk@north)
 `;
 const TABLE = `CREATE TABLE boxes (uniqueid integer, context varchar(80), mailbox varchar(80), password varchar(10), fullname text);
-  INSERT INTO boxes VALUES (1, 'north', '100', '${NORTHS}', 'Sam Sample'), (2, 'south', '200', '${SOUTHS}', 'Pat Jones'),
-    (3, 'south', '300', '${DESKS}', 'Front Desk')`;
+  INSERT INTO boxes VALUES (1, 'north', '100', '${NORTHS}', 'Sam Sample'), (2, 'south', '100', '${SOUTHS}', 'Pat Jones'),
+    (3, 'south', '300', '${TYPED}', 'Lee Leaver')`;
 
 /** Asterisk logs all that it can, and each `asterisk` that is run has its arguments noted in the same file. */
 async function site(onTestFinished, driver, additions, prepare) {
@@ -26,7 +26,7 @@ async function site(onTestFinished, driver, additions, prepare) {
   const logger = `${log} => debug,verbose(9),notice,warning,error\n`;
   await pbx.start({ 'extensions.conf': DIALPLAN, 'logger.conf': logger, ...additions }, async () => {
     for (const sample of ['extensions.ael', 'extensions.lua']) rmSync(pbx.path(sample));
-    writeFileSync(pbx.path('voicemail.conf'), '[general]\nformat = wav\n');
+    writeFileSync(pbx.path('voicemail.conf'), `[general]\nformat = wav\n[north]\nfrontdesk => ${DESKS},Front Desk\n`);
     pbx.putOnPath(`echo "$*" >> ${log}`);
     await prepare(pbx);
   });
@@ -47,7 +47,9 @@ async function site(onTestFinished, driver, additions, prepare) {
   return { pbx, verdict, expectNoPinLogged };
 }
 
-test.concurrent('in PostgreSQL: adopted, followed and given back', async ({ onTestFinished }) => {
+test.concurrent('in PostgreSQL: each opens with its own PIN alone, guessing locks one, and undoing gives all back', async ({
+  onTestFinished,
+}) => {
   const additions = {
     'extconfig.conf': 'voicemail => pgsql,vmgate,public.boxes\nextensions => pgsql,vmgate,public.plan\n',
     'extensions.conf': `${DIALPLAN}switch => Realtime\n`,
@@ -73,14 +75,18 @@ test.concurrent('in PostgreSQL: adopted, followed and given back', async ({ onTe
   expect(await pbx.faults()).toEqual([expect.stringMatching(/^bypasses: realtime extensions, first at office,600/)]);
   await pbx.sql(/UPDATE \.\.\..*/.exec(stdout)[0].replace('...', 'public.plan'));
   expect(await pbx.faults()).toEqual([]);
-  const calls = [verdict('1', NORTHS), verdict('2', SOUTHS), verdict('3', DESKS), verdict('600', NORTHS)];
-  expect(await Promise.all(calls)).toEqual(Array(4).fill('vm-youhave'));
+  const eachWithItsOwn = () => Promise.all([verdict('1', NORTHS), verdict('2', SOUTHS), verdict('3', DESKS)]);
+  expect((await Promise.all([eachWithItsOwn(), verdict('600', NORTHS)])).flat()).toEqual(Array(4).fill('vm-youhave'));
+  const othersPins = [verdict('1', SOUTHS), verdict('2', DESKS), verdict('3', NORTHS)];
+  expect(await Promise.all(othersPins)).toEqual(Array(3).fill('incorrect'));
+  await Promise.all([verdict('1', DESKS), verdict('1', TYPED)]);
+  expect(await eachWithItsOwn()).toEqual(['locked', 'vm-youhave', 'vm-youhave']);
 
   const follower = pbx.launchFollower();
   await follower.logged('in step with the PBX');
   await pbx.sql('ALTER TABLE public.boxes RENAME TO gone');
   await follower.logged('Asterisk cannot read it');
-  expect(await pbx.attempt('100', NORTHS)).toBe('admitted');
+  expect(await pbx.attempt('100@south', SOUTHS)).toBe('admitted');
   await pbx.sql(
     `UPDATE public.gone SET password = '${TYPED}' WHERE uniqueid = 1; ALTER TABLE public.gone RENAME TO boxes`,
   );
@@ -92,10 +98,10 @@ test.concurrent('in PostgreSQL: adopted, followed and given back', async ({ onTe
   expect(await pbx.cli('core set debug 0 res_config_pgsql')).toContain('was 5');
   expect(await pbx.cli('core set debug 0')).toContain('was 1');
   expectNoPinLogged(failed.stderr, stdout, follower.stdout, undone.stdout);
-  expect(await verdict('1', NORTHS)).toBe('vm-youhave');
+  expect(await eachWithItsOwn()).toEqual(Array(3).fill('vm-youhave'));
 });
 
-test.concurrent('in SQLite, through ODBC: the same', async ({ onTestFinished }) => {
+test.concurrent('in SQLite, through ODBC: adopted, followed and given back', async ({ onTestFinished }) => {
   const sqlite = await findSqlite();
   let sql;
   const additions = { 'extconfig.conf': 'voicemail => odbc,site,boxes\n' };

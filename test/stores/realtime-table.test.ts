@@ -190,6 +190,24 @@ test('the files are followed while the table is down, and a table that Asterisk 
   expect([await pbx.follow(), await pbx.attempt(1, SAMS)]).toEqual([[], 'inactive']);
 });
 
+test('a file that stops early loses nobody, though Asterisk then lists no mailboxes', async () => {
+  const { pbx } = await site();
+  await pbx.edit([`#4 => ${TYPED},Kim Example`, `#5 => ${TYPED},Max Example`]);
+  expect([await pbx.edit([]), await pbx.attempt(4, TYPED)]).toEqual([
+    [expect.stringMatching(/stops early/)],
+    'admitted',
+  ]);
+  pbx.reload();
+  expect([await pbx.follow(), await pbx.attempt(4, TYPED)]).toEqual([[], 'inactive']);
+});
+
+test('a user whose row cannot be read does not move to a namesake’s new mailbox', async () => {
+  const { pbx, table, edit } = await site();
+  table.fails = (sql) => sql.endsWith(`= 'north'`);
+  await edit(`INSERT INTO @table VALUES ('south', '#4', '${BLANK}', 'Pat Jones')`);
+  expect([await pbx.attempt(4, PATS), await pbx.attempt(2, PATS)]).toEqual(['wrong', 'admitted']);
+});
+
 describe('a password column', () => {
   test('of four characters holds the placeholder', async () => {
     const { pbx, table, edit } = await unfollowed({ password: 'char(4)' });

@@ -89,9 +89,9 @@ export class PaperPbx {
     await this.step(command);
     const answer = await this.table?.answer(command, how);
     if (answer !== undefined) return answer;
-    const wanted = /VM_INFO\((.*),/.exec(command)?.[1];
-    if (wanted)
-      return `Result: ${this.loaded.find(({ extension, context }) => `${extension}@${context}` === wanted)?.password ?? ''}\n`;
+    const [, wanted, field] = /VM_INFO\((.*),(\w+)/.exec(command) ?? [];
+    const found = this.loaded.find(({ extension, context }) => `${extension}@${context}` === wanted);
+    if (wanted) return `Result: ${field === 'exists' ? Number(Boolean(found)) : (found?.password ?? '')}\n`;
     if (command === 'module reload app_voicemail.so') this.reload();
     const folders = {
       Configuration: this.config,

@@ -49,6 +49,7 @@ export class PaperTable {
   async answer(command, how) {
     if (command === 'core show config mappings')
       return this.isMapped ? `===> voicemail (db=pbx, table=${this.name})` : '';
+    if (command === 'voicemail show users') return 'You must specify a specific context to show users from realtime!\n';
     const [, verb, rest] = /^(realtime \w+ voicemail|voicemail show users for) (.*)/.exec(command) ?? [];
     if (!verb) return undefined;
     if (how !== 'privately') throw new Error(`${verb} would be in a process's arguments`);

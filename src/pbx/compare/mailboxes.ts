@@ -7,6 +7,7 @@ import type { Remark } from '../files/remarks.js';
 import { isUnused, type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { type FolderFate, hasChangedHands, plainName } from './holder.js';
 import { mailboxesOf, type Site } from './site.js';
+import { mayBeUnread } from './table-doubts.js';
 import { type Candidate, findOldPins, findRepeatedPins, type Typed, typedFor } from './typed-pins.js';
 import type { KnownUser, MailboxChange, Seen, Users, VmgateState } from './users.js';
 
@@ -39,7 +40,7 @@ export async function compareMailboxes(
       return { mailbox, user, typed: typedFor(mailbox, writtenAt) };
     });
   const missing = new Set([...byKey.values()].filter((user) => user.inPbx && user.isOurs && !user.isRemoved));
-  const renumbered = byUniqueName(missing);
+  const renumbered = byUniqueName([...missing].filter((user) => !mayBeUnread(site, user)));
   const old = filesAreLive ? new Set() : await findOldPins(candidates, users);
   const repeated = site.isFreePbx ? await findRepeatedPins(candidates, users) : new Set();
   const hasFolder = folderFinder();

@@ -22,6 +22,12 @@ const named = (where: string, what: string, fix: string): Difference => ({
 const notDeleted = (users: Iterable<KnownUser>): string =>
   `so these mailboxes are not taken for deleted: ${listOf([...users].map(nameOf))}`;
 
+/** Whether a missing user's row may be there all the same, so that a namesake's mailbox is no sign that they have moved. */
+export const mayBeUnread = ({ table }: Pick<Site, 'table'>, user: KnownUser): boolean =>
+  table !== null &&
+  (!user.seen || isTablePlace(user.seen.file)) &&
+  (table.outage !== null || table.unread.length > 0 || table.unusable.some((row) => keyOf(row) === keyOf(user)));
+
 export async function doubtsAboutTable(site: Site, missing: readonly KnownUser[]): Promise<TableDoubts> {
   const { table } = site;
   if (!table) return withoutMapping(site, missing);

@@ -1,6 +1,6 @@
 /** Knows a file that is empty, or has been written only in part, from one in which mailboxes have been deleted. */
 import { keyOf } from '../../call/line.js';
-import { type AsteriskCli, loadedMailboxes } from '../console.js';
+import { type AsteriskCli, loadedMailboxes, thoseItHas } from '../console.js';
 import type { Draft } from '../files/draft.js';
 import type { SiteMailbox } from '../files/voicemail.js';
 import type { Site } from './site.js';
@@ -45,7 +45,10 @@ export async function inDoubt(
 
   // Asterisk lists them in the order of its files, with any stray setting among them.
   const byKey = new Map(missing.map((user) => [keyOf(user), user]));
-  const loaded = (await loadedMailboxes(asterisk)).map(keyOf).filter((key) => /^\d+@/.test(key) || byKey.has(key));
+  const listed = await loadedMailboxes(asterisk);
+  // With a realtime mapping it lists none, and then any that it still has may have been at the end.
+  const had = listed.length > 0 ? listed : await thoseItHas(asterisk, missing.filter(fileOf));
+  const loaded = had.map(keyOf).filter((key) => /^\d+@/.test(key) || byKey.has(key));
   const tail = loaded.slice(loaded.findLastIndex((key) => !byKey.has(key)) + 1).flatMap((key) => byKey.get(key) ?? []);
   const cutOff = new Set(tail.length > 1 || tail.some(endsMidLine) ? tail : []);
   return missing.filter((user) => cutOff.has(user) || isEmptied(user));
