@@ -364,6 +364,7 @@ describe('a file', () => {
     ['" Sam Sample ","sam@example.com|s@example.com"', 'Sam Sample', 'sam@example.com|s@example.com'],
     [`'Sam O'Neil','sam@example.com'|“s@example.com”`, "Sam O'Neil", 'sam@example.com|s@example.com'],
     ['"Sample, Sam"', 'Sample', ''],
+    ['"Sam Sample,sam@example.com"', 'Sam Sample', 'sam@example.com'],
     ['"Sam" Sample,""', '"Sam" Sample', ''],
   ])('that quotes its fields, as in %s, leaves no marks around them', async (fields, name, email) => {
     const pbx = new PaperPbx(stores);

@@ -21,8 +21,8 @@ export type MailboxFields = Readonly<Record<(typeof FIELD_NAMES)[number], string
 
 type Warn = (message: string) => void;
 
-/** Asterisk has no quoting, but people write it. A comma within the marks ends the field, and leaves only the first. */
-const unquoted = (text: string): string => text.replace(/^(?:["“„]([^"“”]*)["“”]?|['‘](.*)['’])$/, '$1$2').trim();
+/** Asterisk has no quoting, but people write it. A comma within the marks ends the field, and leaves only one. */
+const unquoted = (text: string): string => text.replace(/^(?:['‘](.*)['’]|["“„]?([^"“”]*)["“”]?)$/, '$1$2').trim();
 
 export function fieldsOf(mailbox: WrittenFields, warn: Warn): MailboxFields {
   const name = unquoted(mailbox.name)
