@@ -17,6 +17,17 @@ export interface Connection {
   release(failed: boolean): void;
 }
 
+/** On a busy machine it is this process that is late, so an answer that is waiting to be read still counts. */
+function ping(client: pg.PoolClient): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const late = setTimeout(() => setImmediate(() => reject(new Error(`no answer within ${PING_MS} ms`))), PING_MS);
+    client
+      .query('')
+      .then(resolve, reject)
+      .finally(() => clearTimeout(late));
+  });
+}
+
 /** Hands out connections that are known to answer. */
 export class Pool {
   private readonly pool: pg.Pool;
@@ -69,7 +80,7 @@ export class Pool {
     if (idleSince < this.lostAt) return false;
     if (performance.now() - idleSince < TRUSTED_IDLE_MS) return true;
     try {
-      await client.query({ text: '', query_timeout: PING_MS } as pg.QueryConfig);
+      await ping(client);
       return true;
     } catch (error) {
       this.lostAt = performance.now();

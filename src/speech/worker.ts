@@ -6,6 +6,8 @@ import type { Request, Setup, WorkerReport } from './messages.js';
 /** After this long without a word from the process its callers are asked for keys, and later it is replaced. */
 const SLOW_MS = 5000;
 const STUCK_MS = 60_000;
+/** Loading the models takes seconds of CPU, which a busy machine spreads over minutes. */
+const START_MS = 300_000;
 /** Past the longest prompt, wait and utterance together. */
 const RECOGNITION_MS = 45_000;
 
@@ -24,7 +26,7 @@ export class Worker {
   private lastId = 0;
   private cause: string | undefined;
   private readonly slow = setTimeout(() => this.state === 'ready' && this.dropCallers('slow'), SLOW_MS);
-  private readonly stuck = setTimeout(() => this.kill('the recogniser stopped answering'), STUCK_MS);
+  private stuck = setTimeout(() => this.kill('the recogniser did not start'), START_MS);
 
   constructor(
     setup: Setup,
@@ -91,7 +93,8 @@ export class Worker {
       this.open.get(report.id)?.end(report.digits ? { is: 'digits', digits: report.digits } : { is: 'unclear' });
     else {
       this.slow.refresh();
-      this.stuck.refresh();
+      clearTimeout(this.stuck);
+      this.stuck = setTimeout(() => this.kill('the recogniser stopped answering'), STUCK_MS);
       if (this.state !== 'ready') this.enter('ready');
     }
   }

@@ -4,6 +4,7 @@ import { fetchSpeechFiles } from '../../src/speech/files.js';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { spoken } from '../support/speech.js';
 import { fetching, PIN } from '../support/stores.js';
+import { until } from '../support/until.js';
 
 const DIALPLAN = `
 [office]
@@ -20,7 +21,8 @@ beforeAll(async () => {
     pbx.edit('modules.conf', /^autoload=yes/m, '$&\nnoload => chan_websocket.so\nnoload => res_ari_bridges.so');
   await Promise.all([pbx.start(additions, barModules), fetchSpeechFiles(true, fetching)]);
   original = pbx.read('modules.conf');
-  await (await pbx.launchNode({ SPEECH_ENGINE: 'embedded' })).logged('recogniser is ready');
+  const node = await pbx.launchNode({ SPEECH_ENGINE: 'embedded' });
+  await until(() => node.stdout.includes('recogniser is ready'), 'a recogniser', 240_000);
 }, 300_000);
 afterAll(() => pbx.stop());
 

@@ -32,7 +32,7 @@ const leftovers = async () => [...(await stack.ari('channels')), ...(await stack
 async function restart(settings) {
   await node?.kill();
   node = await stack.startNode({ LOG_LEVEL: 'trace', ...settings });
-  await until(() => readyCount() > 0 && readyCount() >= recognisers().length, 'the recognisers');
+  await until(() => readyCount() > 0 && readyCount() >= recognisers().length, 'the recognisers', 240_000);
 }
 
 async function speaker() {

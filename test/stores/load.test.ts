@@ -1,6 +1,8 @@
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { EarlyHash } from '../../src/auth/early-hash.js';
 import { signIn } from '../../src/auth/sign-in.js';
+import { Database } from '../../src/postgres/database.js';
 import { NEW_PIN, PHONE, PIN, Stores, tally, times, WRONG_PIN } from '../support/stores.js';
 
 const stores = new Stores();
@@ -77,4 +79,18 @@ test('a flood on one account costs three hashes and a bounded number of rows, an
   expect(await stores.value(`SELECT detail FROM vmgate.audit_events WHERE detail ? 'repeats'`)).toEqual({
     repeats: 897,
   });
+});
+
+test('a process that is held up does not take its idle connections for dead', async () => {
+  const database = new Database(stores.postgres.url);
+  const backend = () => database.query('SELECT pg_backend_pid()');
+  const before = await backend();
+  // The connection is now tried before it is used, and the answer comes while this process stands still.
+  await delay(1100);
+  process.kill(before[0].pg_backend_pid, 'SIGSTOP');
+  const after = backend();
+  await nextTurn();
+  process.kill(before[0].pg_backend_pid, 'SIGCONT');
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2000);
+  expect(await after.finally(() => database.close())).toEqual(before);
 });
