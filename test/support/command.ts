@@ -43,10 +43,13 @@ export function launch(args, env = {}, { cwd = scratch(), main = MAIN, wrapper =
   return running;
 }
 
+/** A command says how far it has come only when it takes long, as any does on a busy machine. */
+const PROGRESS = /^(Checking|Hashing|Writing): \d+ of \d+\n/gm;
+
 /** Runs the built command to its end. */
 export async function vmgate(args, env = {}, { input = '', ...options } = {}) {
   const running = launch(args, env, options);
   running.child.stdin.end(input);
   const code = await running.exited;
-  return { code, stdout: running.stdout, stderr: running.stderr };
+  return { code, stdout: running.stdout, stderr: running.stderr.replace(PROGRESS, '') };
 }
