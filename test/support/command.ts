@@ -44,7 +44,7 @@ export function launch(args, env = {}, { cwd = scratch(), main = MAIN, wrapper =
 }
 
 /** A command says how far it has come only when it takes long, as any does on a busy machine. */
-const PROGRESS = /^(Checking|Hashing|Writing): \d+ of \d+\n/gm;
+const PROGRESS = /^(Checking|Comparing|Hashing|Writing): \d+ of \d+\n/gm;
 
 /** Runs the built command to its end. */
 export async function vmgate(args, env = {}, { input = '', ...options } = {}) {
