@@ -139,13 +139,13 @@ export async function loadRest(transport: Transport): Promise<RestClient> {
   await transport.send('GET', '/ari/api-docs/resources.json');
   const { ari, swagger } = await import('./library.js');
   swagger.SwaggerHttp.prototype.execute = execute;
+  // It would encode its unused credentials for every request, by a slow route that prints a warning.
+  swagger.PasswordAuthorization.prototype.apply = (): boolean => true;
   const name = `route-${++routesMade}`;
   const release = (): void => void routes.delete(name);
   return new Promise<RestClient>((resolve, reject) => {
     routes.set(name, { transport, failLoading: reject });
     const connecting: Promise<Rest> = ari.connect(`http-route://${name}`, '', '');
-    // It would encode these unused credentials for every request, by a deprecated and slow route.
-    swagger.authorizations.remove('basic-auth');
     connecting.then((rest) => resolve({ rest: withShortcuts(rest, transport), release }), reject);
   }).catch((error: unknown) => {
     release();

@@ -136,9 +136,9 @@ const WRONG_TRIES = [
     shut(BOTH_THRICE, 'next h'),
     { differs: { [UNKNOWN_MAILBOX]: { asked: PIN_THRICE } } },
   ),
-  row('the caller ID begins with s', MAIN_OWN, guesses, opens(''), {
+  row('the caller ID begins with s', MAIN_OWN, { mailbox: thrice('7001#'), ...guesses }, opens(''), {
     from: 's7001',
-    differs: { [CALLERS_OPTION]: { asked: PIN_THRICE, opened: '' } },
+    differs: { [CALLERS_OPTION]: { asked: BOTH_THRICE, opened: '' } },
   }),
   row('a variable ends in a comma and s', 'VoiceMailMain(${MINE})', guesses, opens(''), {
     before: ['Set(MINE=7001,s)'],
