@@ -43,11 +43,17 @@ async function expectEveryLineToWork() {
 
 test("with its files untouched, today's server signs its callers in", expectEveryLineToWork);
 
-test('the doctor looks it over, and adopting again mends whatever it finds', async () => {
+test('the doctor looks it over, and adopting again mends whatever it finds, under a caller in their mailbox', async () => {
+  const inside = await pbx.dialWithPin('2001', '*97', PINS[2001]);
+  await inside.hear('vm-youhave');
   const { stdout } = await pbx.command(['doctor', '--json']);
   expect(JSON.parse(stdout).map(({ check }) => check)).toContain('bypasses');
   const { code, stderr } = await pbx.adopt(['--yes', '--option-s', 'keep']);
   expect(code, stderr).toBe(0);
+  await inside.press('#');
+  await inside.hear('goodbye');
+  const heard = await inside.hearToEnd();
+  expect(heard.slice(heard.indexOf('goodbye'))).toEqual(['goodbye']);
   expect(await pbx.faults()).toEqual([]);
   await expectEveryLineToWork();
 });
