@@ -21,10 +21,42 @@ services:
       TRUSTED_PROXIES: ${TRUSTED_PROXIES:- }
       SMTP_URL: ${SMTP_URL:- }
       MAIL_FROM: ${MAIL_FROM:- }
+      METRICS_HOST: 0.0.0.0
+      IMAP_HOST: 0.0.0.0
+      SPEECH_ENGINE: ${SPEECH_ENGINE:- }
+      SPEECH_MODEL: ${SPEECH_MODEL:- }
+      SPEECH_API_KEY: ${SPEECH_API_KEY:- }
+      MAIL_TEMPLATES: ${MAIL_TEMPLATES:- }
+      REMINDERS_SCHEDULE: ${REMINDERS_SCHEDULE:- }
+      INACTIVE_USERS_SCHEDULE: ${INACTIVE_USERS_SCHEDULE:- }
+      TRIM_AUDIT_SCHEDULE: ${TRIM_AUDIT_SCHEDULE:- }
+      METRICS_PORT: ${METRICS_PORT:- }
+      CENTRE_URL: ${CENTRE_URL:- }
+      BRANCH_SCHEDULE: ${BRANCH_SCHEDULE:- }
+      LDAP_URL: ${LDAP_URL:- }
+      LDAP_BASE_DN: ${LDAP_BASE_DN:- }
+      LDAP_FILTER: ${LDAP_FILTER:- }
+      LDAP_BIND_DN: ${LDAP_BIND_DN:- }
+      LDAP_BIND_PASSWORD: ${LDAP_BIND_PASSWORD:- }
+      LDAP_CA_FILE: ${LDAP_CA_FILE:- }
+      IMAP_PORT: ${IMAP_PORT:- }
+      IMAPS_PORT: ${IMAPS_PORT:- }
+      IMAP_TLS_CERT: ${IMAP_TLS_CERT:- }
+      IMAP_TLS_KEY: ${IMAP_TLS_KEY:- }
+      IMAP_LOGIN_SECONDS: ${IMAP_LOGIN_SECONDS:- }
+      IMAP_MAX_WAITING: ${IMAP_MAX_WAITING:- }
+      IMAP_BACKEND_URL: ${IMAP_BACKEND_URL:- }
+      IMAP_BACKEND_MASTER_USER: ${IMAP_BACKEND_MASTER_USER:- }
+      IMAP_BACKEND_MASTER_PASSWORD: ${IMAP_BACKEND_MASTER_PASSWORD:- }
+      IMAP_BACKEND_USER: ${IMAP_BACKEND_USER:- }
+      MAX_CALLS_PER_SECOND: ${MAX_CALLS_PER_SECOND:- }
+      DRAIN_SECONDS: ${DRAIN_SECONDS:- }
     ports:
       - "${WEB_PUBLISH:-127.0.0.1:8080}:8080"
     volumes:
       - voicemail:/var/spool/asterisk:ro
+      # The speech recogniser, once it has been downloaded.
+      - cache:/home/node/.cache
     depends_on:
       postgres: { condition: service_healthy }
       redis: { condition: service_healthy }
@@ -87,6 +119,7 @@ services:
       interval: 5s
 
 volumes:
+  cache:
   voicemail:
   redis:
   postgres:

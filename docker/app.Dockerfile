@@ -3,4 +3,5 @@ WORKDIR /opt/vmgate
 COPY . .
 RUN npm ci && npm prune --omit=dev --ignore-scripts && ln -s /opt/vmgate/dist/cli/vmgate.cjs /usr/local/bin/vmgate
 USER node
+RUN mkdir -p /home/node/.cache
 CMD ["vmgate", "serve"]

@@ -62,6 +62,8 @@ const [{ metafile }] = await Promise.all([
   build({
     ...forNode,
     entryPoints: ['src/cli/vmgate.cts', 'src/cli/bundle.cts'],
+    // A Node that is too old must be able to read these, to say so.
+    target: 'node12',
     outdir: 'dist/cli',
     outExtension: { '.js': '.cjs' },
   }),

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+require('./check-node.cjs');
+
 import os = require('node:os');
 import bundle = require('./bundle.cjs');
 

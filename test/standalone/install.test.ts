@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, expect, test } from 'vitest';
@@ -14,7 +14,7 @@ const NPM = ['--prefer-offline', '--no-audit', '--no-fund'];
 let repository;
 beforeAll(async () => {
   repository = scratch();
-  const skipped = /^(\.git|\.vmgate|\.env|node_modules|dist)$/;
+  const skipped = /^(\.git|\.vmgate|\.env|node_modules|dist|build)$/;
   for (const name of readdirSync(ROOT).filter((each) => !skipped.test(each)))
     cpSync(join(ROOT, name), join(repository, name), { recursive: true });
   await run(repository, 'git', 'init', '-q');
@@ -26,8 +26,7 @@ beforeAll(async () => {
 });
 
 async function packed() {
-  await run(repository, 'ln', '-s', join(ROOT, 'node_modules'));
-  await run(repository, 'npm', 'pack');
+  await run(repository, 'npm', 'pack', ...NPM);
   return join(
     repository,
     readdirSync(repository).find((name) => name.endsWith('.tgz')),
@@ -39,9 +38,8 @@ test.each([
   ['the packed file', packed],
 ])('installed from %s, standalone takes a call from "vmgate call"', { timeout: 300_000 }, async (_name, source) => {
   const cwd = scratch();
-  writeFileSync(join(cwd, 'package.json'), '{}');
-  await run(cwd, 'npm', 'install', ...NPM, await source());
-  const where = { cwd, main: join(cwd, 'node_modules/.bin/vmgate') };
+  await run(cwd, 'npm', 'install', '--global', '--prefix', cwd, ...NPM, await source());
+  const where = { cwd, main: join(cwd, 'bin/vmgate') };
   const pin = /one-time PIN (\d+)/.exec((await startStandalone(join(cwd, '.vmgate'), where)).stdout)[1];
 
   const call = launch(['call'], {}, where);

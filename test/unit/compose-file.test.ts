@@ -32,10 +32,21 @@ test('the four services have health checks, keep their data, and publish only SI
     expect(volumes).toHaveProperty(services[name].volumes[0].split(':')[0]);
 });
 
+test('the app is given every setting of .env.example, but for those that Compose decides', () => {
+  const [example] = readFileSync(join(ROOT, '.env.example'), 'utf8').split('# --- Standalone only');
+  const names = [...example.matchAll(/^#?([A-Z_]+)=/gm)].map((match) => match[1]);
+  expect(names.filter((name) => !services.app.environment[name]?.startsWith(`\${${name}:`))).toEqual([
+    ...['DATABASE_URL', 'REDIS_URL', 'ARI_URL', 'ARI_USERNAME', 'ARI_APP', 'HTTP_HOST', 'HTTP_PORT'],
+    ...['REDIS_SENTINELS', 'REDIS_SENTINEL_PASSWORD', 'HTTP_TLS_CERT', 'HTTP_TLS_KEY', 'METRICS_HOST'],
+    ...['VOICEMAIL_SPOOL', 'IMAP_HOST'],
+  ]);
+});
+
 test('no secret has a default', () => {
   const secrets = Object.values(services)
     .flatMap(({ environment }) => Object.entries(environment))
-    .filter(([name]) => /(PASSWORD|PEPPER|AUTH|PHONES|DATABASE_URL|REDIS_URL)$/.test(name));
+    .filter(([name]) => /(PASSWORD|PEPPER|AUTH|PHONES|DATABASE_URL|REDIS_URL)$/.test(name))
+    .filter(([name, value]) => value !== `\${${name}:- }` || !/^(LDAP|IMAP)_/.test(name));
   expect(secrets).toHaveLength(10);
   for (const [, value] of secrets) expect(value).toMatch(/\$\{\w+:\?/);
 });
