@@ -1,10 +1,12 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parse } from 'dotenv';
 import { decodeText } from '../bulk/text-encoding.js';
 import { ENV_FILE } from '../standalone/home.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
+
+const MACHINE_FILE = '/etc/vmgate/.env';
 
 export const homeOf = (environment: Environment): string => resolve(environment.VMGATE_HOME || '.vmgate');
 
@@ -28,8 +30,34 @@ export const ownEnvironment = (): Environment => ({
   ...withoutBlanks(process.env),
 });
 
-/** As `ownEnvironment`; but if that names no database, over the settings of the running standalone vmgate. */
-export function environment(): Environment {
-  const own = ownEnvironment();
-  return own.DATABASE_URL ? own : { ...readEnvFile(join(homeOf(own), ENV_FILE)), ...own };
+/**
+ * As `ownEnvironment`; but if that names no database, over the settings of the running standalone vmgate, or else the
+ * machine's. A command that is meant for a standalone vmgate never reaches the machine's database because that is stopped.
+ */
+export function environment(
+  own: Environment = ownEnvironment(),
+  machineFile: string = MACHINE_FILE,
+  home: string = homeOf(own),
+): Environment {
+  if (own.DATABASE_URL) return own;
+  if (own.VMGATE_HOME || existsSync(home)) return { ...readEnvFile(join(home, ENV_FILE)), ...own };
+  return { ...(isReadable(machineFile) && withoutBlanks(readEnvFile(machineFile))), ...own };
+}
+
+function isReadable(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** For one who has been told that a setting is missing. */
+export function whereToSet(): string {
+  if (!existsSync(MACHINE_FILE))
+    return 'Set these in the environment or in .env (see .env.example), or start "vmgate standalone" first.';
+  return isReadable(MACHINE_FILE)
+    ? `Set these in ${MACHINE_FILE}. It is read unless DATABASE_URL is set in the environment or in .env, or there is a standalone home.`
+    : `Run this as root, who can read ${MACHINE_FILE}, and set these there.`;
 }

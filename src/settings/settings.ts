@@ -3,7 +3,7 @@ import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { isPrivateUrl } from '../auth/address.js';
 import { isPrompt, type PromptSounds } from '../call/prompts.js';
-import type { Environment } from './environment.js';
+import { type Environment, whereToSet } from './environment.js';
 
 const text = (): z.ZodString => z.string({ error: 'is not set' });
 
@@ -197,9 +197,7 @@ export const readAllSettings = (environment: Environment): Settings => readSetti
 export class SettingsError extends Error {
   constructor(readonly faults: readonly string[]) {
     const unset = faults.some((fault) => fault.endsWith('is not set'));
-    const advice = unset
-      ? ['Set these in the environment or in .env (see .env.example), or start "vmgate standalone" first.']
-      : [];
+    const advice = unset ? [whereToSet()] : [];
     super(['the settings are not usable:', ...faults.map((fault) => `  ${fault}`), ...advice].join('\n'));
   }
 }

@@ -13,6 +13,10 @@ export interface Bundle {
   readonly packages: readonly string[];
   /** Debian suites to try in order. Such a bundle brings all its libraries. By default: the machine's own release. */
   readonly suites?: readonly string[];
+  /** With `suites`: Debian's name for another architecture than the machine's. */
+  readonly architecture?: string;
+  /** With stable `suites`, and if the machine gets its own. */
+  readonly withSecurityUpdates?: boolean;
 }
 
 export interface Fetching {
@@ -60,7 +64,8 @@ export async function unpack(bundle: Bundle, fetching: Fetching): Promise<string
   }
 }
 
-async function downloadFromAny(bundle: Bundle, work: string, fetching: Fetching): Promise<string[]> {
+/** Resolves to the paths of the bundle's packages, which it puts below `work`. */
+export async function downloadFromAny(bundle: Bundle, work: string, fetching: Fetching): Promise<string[]> {
   const causes: string[] = [];
   for (const suite of bundle.suites ?? [undefined]) {
     fetching.progress(`${bundle.name}: downloading with apt${suite ? ` from Debian ${suite}` : ''}`);
@@ -77,7 +82,7 @@ async function downloadFromAny(bundle: Bundle, work: string, fetching: Fetching)
 }
 
 async function download(
-  bundle: Bundle,
+  { packages, architecture, withSecurityUpdates = false }: Bundle,
   suite: string | undefined,
   work: string,
   signal?: AbortSignal,
@@ -87,7 +92,7 @@ async function download(
     await mkdir(join(work, folder), { recursive: true });
   const options: Record<string, string> = { 'Dir::State::lists': join(work, 'lists'), 'Dir::Cache': work };
   if (suite) {
-    await writeFile(join(work, 'sources.list'), `deb [signed-by=${KEYRING}] ${await debianMirror()} ${suite} main\n`);
+    await writeFile(join(work, 'sources.list'), await sourcesOf(suite, withSecurityUpdates));
     await writeFile(join(work, 'empty'), '');
     Object.assign(options, {
       'Dir::Etc::sourcelist': join(work, 'sources.list'),
@@ -96,6 +101,7 @@ async function download(
       'Dir::Etc::preferencesparts': join(work, 'none'),
       'Dir::State::status': join(work, 'empty'),
       'APT::Default-Release': '',
+      ...(architecture && { 'APT::Architecture': architecture, 'APT::Architectures': architecture }),
     });
   }
   // The machine's hooks act on the system's lists and caches, not on these.
@@ -121,7 +127,7 @@ async function download(
     () => '',
     (error: Error) => `${error.message}\n`,
   );
-  await apt('install', '--download-only', '--reinstall', '--no-install-recommends', ...bundle.packages).catch(
+  await apt('install', '--download-only', '--reinstall', '--no-install-recommends', ...packages).catch(
     (error: Error) => {
       throw new Error(updateFault + error.message);
     },
@@ -140,8 +146,8 @@ async function releaseName(): Promise<string> {
   return /^VERSION_CODENAME=(\w+)/m.exec(description)?.[1] ?? 'unknown';
 }
 
-/** The mirror that the machine itself gets Debian from. */
-async function debianMirror(): Promise<string> {
+/** From the mirrors that the machine itself gets Debian from. */
+async function sourcesOf(suite: string, withSecurityUpdates: boolean): Promise<string> {
   const format = '$(RELEASE) $(COMPONENT) $(REPO_URI)';
   const targets = await run({
     command: ['apt-get', 'indextargets', '--no-release-info', '--format', format],
@@ -151,5 +157,7 @@ async function debianMirror(): Promise<string> {
   const mirrors = [...targets.matchAll(own)].map((match) => match[1] ?? '');
   const mirror = mirrors.find((uri) => /\/debian(\.list)?\/?$/.test(uri)) ?? mirrors[0];
   if (!mirror || !existsSync(KEYRING)) throw new Error("this machine's apt sources name no Debian mirror");
-  return mirror;
+  const security = withSecurityUpdates && /^\w+-security main (\S+)$/m.exec(targets)?.[1];
+  const sources = [`${mirror} ${suite}`, ...(security ? [`${security} ${suite}-security`] : [])];
+  return sources.map((source) => `deb [signed-by=${KEYRING}] ${source} main\n`).join('');
 }

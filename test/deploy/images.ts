@@ -2,8 +2,8 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
+import { unpackAsterisk } from '../../src/standalone/programs.js';
 import { ROOT } from '../support/command.js';
-import { codeBlocks } from '../support/docs.js';
 import { attempt, LIMITS, must, podman } from './shell.js';
 
 const STAND_INS = {
@@ -11,17 +11,16 @@ const STAND_INS = {
   node: 'docker.io/library/node:22-slim',
   redis: 'docker.io/library/redis:7',
   postgres: 'docker.io/library/postgres:17',
-  pbx: 'localhost/debian-pbx',
 };
 
-async function timed(what, work) {
+export async function timed(what, work) {
   const start = Date.now();
   await work();
   console.error(`${what}: ${Math.round((Date.now() - start) / 1000)} s`);
 }
 
 /** Lets every job end before it reports a failure, so that none outlives the clean-up. */
-async function together(...jobs) {
+export async function together(...jobs) {
   const failure = (await Promise.allSettled(jobs)).find(({ status }) => status === 'rejected');
   if (failure) throw failure.reason;
 }
@@ -96,45 +95,40 @@ const BUILD = [
 ];
 const build = (tag, ...args) => timed(tag, () => podman(...BUILD, '--tag', tag, ...args));
 
-export async function buildImages(cache, work) {
+/** Builds what the test files of these names need. */
+export async function buildImages(files, cache, work) {
   const context = join(work, 'context');
   cpSync(join(ROOT, 'test/deploy/stand-ins'), context, { recursive: true });
   await writeMachineSettings(join(context, 'machine'));
-  await timed('bases', () =>
-    together(
-      base('forky', cache, work),
-      base('trixie', cache, work),
-      node22(cache).then((folder) => must(['cp', '-a', folder, join(context, 'node')])),
-    ),
-  );
+  const standIn = (target) => build(STAND_INS[target] ?? `localhost/${target}`, '--target', target, context);
+  const copy = (folder, name) => must(['cp', '-a', folder, join(context, name)]);
 
-  const standIn = (target) => build(STAND_INS[target], '--target', target, context);
-  const { services } = parse(readFileSync(join(ROOT, 'docker-compose.yml'), 'utf8'));
-  // Under the name that podman-compose would give it.
-  const service = (name, { context, dockerfile } = services[name].build) =>
-    build(`localhost/vmgate_${name}`, '--file', join(ROOT, context, dockerfile), join(ROOT, context));
+  async function forCompose() {
+    const { services } = parse(readFileSync(join(ROOT, 'docker-compose.yml'), 'utf8'));
+    // Under the name that podman-compose would give it.
+    const service = (name, { context, dockerfile } = services[name].build) =>
+      build(`localhost/vmgate_${name}`, '--file', join(ROOT, context, dockerfile), join(ROOT, context));
+    await together(base('trixie', cache, work), copy(await node22(cache), 'node'));
+    await standIn('node');
+    await together(
+      service('asterisk'),
+      service('app'),
+      standIn('postgres').then(() => standIn('redis')),
+    );
+  }
 
-  // The guide's first line needs the registry, so it runs here. adopting.test.ts goes on from the second.
-  const install = async () => {
-    const folder = join(work, 'install');
-    mkdirSync(folder);
-    await must(['npm', 'pack', '--pack-destination', folder], { cwd: ROOT });
-    const [firstLine] = codeBlocks('docs/adopting.md', 'sh')[0].split('\n');
-    const run = JSON.stringify(['sh', '-ec', firstLine]);
-    writeFileSync(join(folder, 'Containerfile'), `FROM ${STAND_INS.pbx}\nWORKDIR /root\nCOPY *.tgz .\nRUN ${run}\n`);
-    await build('localhost/debian-pbx-with-vmgate', folder);
-  };
+  async function forThePackage() {
+    const { root } = await unpackAsterisk({ progress: console.error });
+    await together(base('bookworm', cache, work), copy(root, 'asterisk'));
+    await together(
+      standIn('pbx-12'),
+      standIn('pbx-testing').then(() => standIn('pbx-with-node')),
+    );
+  }
 
+  await base('forky', cache, work);
   await standIn('debian');
-  await together(
-    standIn('pbx').then(install),
-    service('asterisk'),
-    standIn('node').then(() =>
-      together(
-        service('app'),
-        standIn('postgres').then(() => standIn('redis')),
-      ),
-    ),
-  );
+  if (files.some((name) => name.startsWith('compose'))) await forCompose();
+  if (files.some((name) => name.startsWith('package'))) await forThePackage();
   await podman('image', 'prune', '--force');
 }

@@ -10,9 +10,13 @@ import { join, resolve } from 'node:path';
 import { findAsterisk, findBaresip } from '../../src/standalone/programs.js';
 import { ROOT } from '../support/command.js';
 import { buildImages } from './images.js';
+import { buildInstallables } from './installables.js';
 import { attempt, LIMITS, must } from './shell.js';
 
-const PACKAGES = 'podman podman-compose netavark aardvark-dns iptables iproute2 runc debootstrap'.split(' ');
+const PACKAGES = [
+  ...'podman podman-compose netavark aardvark-dns iptables iproute2 runc debootstrap'.split(' '),
+  ...'lintian file qemu-user'.split(' '),
+];
 
 async function installPackages() {
   const { code, stdout } = await attempt(['dpkg-query', '--show', '--showformat=${db:Status-Status}\n', ...PACKAGES]);
@@ -92,18 +96,20 @@ process.on('SIGINT', () => {});
 const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'vmgate/deploy');
 const work = mkdtempSync(join(tmpdir(), 'vmgate-deploy-'));
 try {
-  await installPackages();
-  // The caller's phone, and the sounds that its ear knows.
-  await findBaresip({ progress: console.error });
-  await findAsterisk({ progress: console.error });
-  useStore(join(cache, 'store'));
-  await buildImages(cache, work);
-
   const wanted = process.argv.slice(2);
   const files = readdirSync(join(ROOT, 'test/deploy')).filter(
     (name) => name.endsWith('.test.ts') && (wanted.length === 0 || wanted.some((part) => name.includes(part))),
   );
   if (files.length === 0) throw new Error(`no file in test/deploy matches ${wanted.join(' ')}`);
+  await installPackages();
+  // The caller's phone, and the sounds that its ear knows.
+  await findBaresip({ progress: console.error });
+  await findAsterisk({ progress: console.error });
+  useStore(join(cache, 'store'));
+  await buildImages(files, cache, work);
+  process.env.INSTALLABLES = join(work, 'installables');
+  await buildInstallables(files, process.env.INSTALLABLES);
+
   const codes = await Promise.all(
     files.map(async (name) => {
       useStore(join(work, name), join(cache, 'store'));
