@@ -1,8 +1,9 @@
 /** What following a realtime table of 20,000 rows costs. It has a PBX of its own. */
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { until } from '../support/until.js';
 import { fixed, note, target } from './report.js';
+import { cpuMs, residentMb } from './usage.js';
 
 const ROWS = 20_000;
 const TENANTS = 20;
@@ -23,7 +24,7 @@ const FILL = `
   INSERT INTO vmgate._secrets (user_id, kind, hash)
   SELECT id, 'pin', (SELECT hash FROM vmgate._secrets LIMIT 1) FROM vmgate.users WHERE mailbox_context <> 'default'`;
 
-export async function table(site) {
+export async function table() {
   const pbx = new DebianPbx();
   try {
     await pbx.start({ 'extconfig.conf': 'voicemail => pgsql,vmgate,public.boxes\n' }, () => {
@@ -37,13 +38,13 @@ export async function table(site) {
     if (code !== 0) throw new Error(stderr);
     await pbx.sql(FILL);
     await pbx.sql('ANALYZE');
-    await measure(pbx, (pid) => site.cpuMs(pid));
+    await measure(pbx);
   } finally {
     await pbx.stop();
   }
 }
 
-async function measure(pbx, cpuMs) {
+async function measure(pbx) {
   const follower = pbx.launchFollower();
   const comparisons = `SELECT compared_at::text FROM vmgate._pbxs`;
   await until(() => follower.stdout.includes('in step'), 'the first comparison', PATIENCE_MS);
@@ -66,6 +67,5 @@ async function measure(pbx, cpuMs) {
   const [idle, idleAsterisk] = [all[0] - ours, all[1] - asterisks].map((cpu) => (100 * cpu) / (waited - seconds));
   note(`a new name is followed in ${fixed(waited)} s at worst`);
   target(idle < 1, `meanwhile the follower uses ${fixed(idle)}% of a core, and Asterisk ${fixed(idleAsterisk)}%`);
-  const resident = Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${follower.child.pid}/status`, 'utf8'))[1]) / 1024;
-  note(`the follower has ${fixed(resident, 0)} MB resident just after a comparison`);
+  note(`the follower has ${fixed(residentMb(follower.child.pid), 0)} MB resident just after a comparison`);
 }
