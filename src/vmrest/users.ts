@@ -1,4 +1,5 @@
 import { addPatchedUser, patchUser, type UserPatch } from '../admin/patch-user.js';
+import { Refused } from '../admin/refused.js';
 import { countUsers, searchUsers, type UserKey, type UserRecord, userRecord } from '../admin/user-search.js';
 import { removeUser } from '../admin/users.js';
 import type { Exchange, Operation, Resources, VmrestContext } from './exchange.js';
@@ -70,8 +71,13 @@ function inDirectory({ auth }: VmrestContext, fields: Fields): boolean | undefin
   return true;
 }
 
-const withContext = <Name extends string | undefined>(extension: Name, context: string | undefined): Name | string =>
-  context ? `${extension}@${context}` : extension;
+function withContext<Name extends string | undefined>(extension: Name, context: string | undefined): Name | string {
+  if (!context) return extension;
+  const name = extension?.includes('@') ? extension : `${extension}@${context}`;
+  if (name.slice(name.indexOf('@') + 1).toLowerCase() !== context.toLowerCase())
+    throw new Refused('DtmfAccessId names one context, and MailboxContext another');
+  return name;
+}
 
 /** `shown` is the user as a GET would give them now. */
 function patchOf(service: VmrestContext, sent: Fields, shown: Item = {}): UserPatch {

@@ -176,6 +176,15 @@ describe('an administrator', () => {
     expect((await script.put(added.text, { MailboxContext: 'hills' })).status).toBe(204);
     expect((await stores.account('8200@hills')).alias).toBe('kim');
   });
+
+  test('where a context that is given twice must be the same', async () => {
+    const script = new Script(url, admin);
+    const add = (MailboxContext) =>
+      script.post('users', { Alias: 'twice', DtmfAccessId: '8300@coast', MailboxContext });
+    expect(await add('hills')).toMatchObject({ status: 400, text: expect.stringContaining('names one context') });
+    expect((await add('Coast')).status).toBe(201);
+    expect((await stores.account('8300@coast')).alias).toBe('twice');
+  });
 });
 
 describe('a name', () => {
