@@ -53,7 +53,7 @@ test('the package migrates, takes over the command and the unit, and renews the 
     await expect.poll(() => asterisk('dialplan show vmgate-step-out')).toContain('AGI(');
   });
   expect(await sh('cat /etc/vmgate/.env')).toBe(settings);
-  expect(await sh(`readlink /proc/${await pidOf('vmgate')}/exe`)).toBe('/usr/lib/vmgate/node/node');
+  expect(await sh(`cat /proc/${await pidOf('vmgate')}/cmdline`)).toContain('/usr/lib/vmgate/dist/cli/vmgate.cjs');
   expect(await sh('vmgate migrate')).toBe('The database is up to date.');
   await untilReady();
   await expectMailboxToOpen();
