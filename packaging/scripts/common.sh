@@ -3,8 +3,8 @@ settings=$DPKG_ROOT/etc/vmgate/.env
 
 # Prints the last value that the settings give a name, with no comment, quotation marks or spaces.
 setting() {
-  LC_ALL=C sed -En "s/^[^#=A-Za-z_]*(export +)?$1[[:space:]]*=[[:space:]]*(#.*)?//p" "$settings" | tail -n 1 |
-    LC_ALL=C sed -E "s/^(''|\"\").*//; s/['\"[:space:]]//g"
+  tr '\r' '\n' < "$settings" | LC_ALL=C sed -En "s/^[^#=A-Za-z_]*(export +)?$1[[:space:]]*=[[:space:]]*//p" | tail -n 1 |
+    LC_ALL=C sed -E "/^['\"]/!s/#.*//; s/^(''|\"\").*//; s/['\"[:space:]]//g"
 }
 
 # Asterisk's own answer covers a configuration that is kept in another folder.

@@ -106,6 +106,7 @@ describe('settings', () => {
 
   test.each([
     'CREDENTIAL_PEPPER=mine',
+    'DATABASE_URL= # none yet\rCREDENTIAL_PEPPER=mine\r',
     'export CREDENTIAL_PEPPER = "mine"\r\n',
     "\uFEFFCREDENTIAL_PEPPER='#mine'\n",
     "CREDENTIAL_PEPPER=' mine'\n",
