@@ -70,12 +70,15 @@ export interface RemovedUser {
   readonly extension: string | null;
   readonly alias: string;
   readonly mailbox_context: string;
+  /** The PBX still has the mailbox. */
+  readonly inPbx: boolean;
 }
 
 export function removeUser(database: Database, origin: Origin, id: string): Promise<RemovedUser> {
   return database.transaction(origin, async (transaction) => {
     const [removed] = await transaction.query<RemovedUser>(
-      'DELETE FROM vmgate.users WHERE id = $1 RETURNING extension, alias, mailbox_context',
+      `DELETE FROM vmgate.users WHERE id = $1 RETURNING extension, alias, mailbox_context,
+         mailbox_in_pbx AND NOT EXISTS (SELECT FROM vmgate._pbx_mailboxes WHERE user_id = $1 AND removed_at IS NOT NULL) AS "inPbx"`,
       [id],
     );
     if (!removed) throw new NoSuchUser();

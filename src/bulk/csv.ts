@@ -156,7 +156,9 @@ function numbersIn(cell: string): string[] {
 /** Refuses digits that a spreadsheet has rewritten as a number. */
 function intact(column: Column, value: string | undefined): string | undefined {
   const ruined = /^[+-]?\d+([.,]\d+)?e[+-]?\d+$|^\d+[.,]0{1,2}$|^\d{1,3}(,\d{3})+$/i;
-  if (!value || !ruined.test(value)) return value;
+  // Dots are how some people write a telephone number, but a mailbox with these has been given a thousands separator.
+  const isGrouped = column === 'Extension' && /^\d{1,3}(\.\d{3})+$/.test(value ?? '');
+  if (!value || !(isGrouped || ruined.test(value))) return value;
   const shown = column === 'PIN' ? '' : ` (${value})`;
   throw new BadRow(
     `a spreadsheet has turned ${column} into a number${shown}; format that column as text, and enter it again`,

@@ -123,13 +123,22 @@ describe('CSV', () => {
   });
 
   test('bad rows are named by line, without their PIN', () => {
-    const rows = ['Extension,Junk,PIN', '1.2E+10,"two\nlines",', '', '2,,7.39154E+11', '3,Doe,Jo,739154', '4,,%null%'];
+    const rows = [
+      'Extension,Junk,PIN',
+      '1.2E+10,"two\nlines",',
+      '',
+      '2,,7.39154E+11',
+      '3,Doe,Jo,739154',
+      '4,,%null%',
+      '2.001',
+    ];
     const { errors } = read({ 'u.csv': rows.join('\n') });
     expect(errors).toEqual([
       expect.stringMatching(/^u.csv:2: a spreadsheet has turned Extension into a number \(1.2E\+10\)/),
       expect.stringMatching(/^u.csv:5: a spreadsheet has turned PIN/),
       expect.stringMatching(/^u.csv:6: it has more cells/),
       expect.stringMatching(/^u.csv:7: PIN cannot be cleared/),
+      expect.stringMatching(/^u.csv:8: a spreadsheet has turned Extension/),
     ]);
     expect(errors.join()).not.toContain('39154');
   });

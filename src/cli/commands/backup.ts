@@ -58,6 +58,10 @@ export async function restore(path: string, { yes }: { yes?: boolean }): Promise
   const backup = await checkBackup(path, keyring);
   const { header, surroundings } = backup;
   console.log(`${path} is sound. It has ${counted(header.users)}, as of ${header.madeAt}.`);
+  if (Object.keys(surroundings.adoptions).length > 0)
+    console.log(
+      'A mailbox that has been added to the PBX since, or has another name or address there, will need a new PIN.',
+    );
   if (!yes) await withDatabase(confirm, url);
   const warnings = await restoreBackup(url, keyring, backup).catch((error: Error) => {
     throw new Error(`nothing was changed: ${error.message}`);

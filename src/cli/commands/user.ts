@@ -47,9 +47,11 @@ export async function remove(who: string, options: JsonOption): Promise<void> {
     extension,
     alias,
     mailbox_context: context,
+    inPbx,
   } = await withDatabase(async (database) => removeUser(database, COMMAND_LINE, await userIdOf(database, who)));
   const left = extension ? ` Any messages are still in Asterisk's spool, under voicemail/${context}/${extension}.` : '';
-  print(options, { extension, alias, removed: true }, () => `Removed ${who}.${left}`);
+  const stays = inPbx ? ' The PBX still has the mailbox, so it will get a new user with no PIN. Delete it there.' : '';
+  print(options, { extension, alias, removed: true }, () => `Removed ${who}.${left}${stays}`);
 }
 
 export async function unlock(who: string, options: JsonOption): Promise<void> {
