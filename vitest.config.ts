@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
+import { ALONE, LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
 
 const shared = {
   setupFiles: 'test/support/setup.ts',
@@ -31,6 +31,7 @@ export default defineConfig({
           sequence: { groupOrder: 2 },
         },
       },
+      { test: { ...shared, name: 'alone', include: ALONE, sequence: { groupOrder: 3 } } },
     ],
   },
 });

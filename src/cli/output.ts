@@ -41,14 +41,12 @@ export function printRemarks({ warnings, errors }: Record<'warnings' | 'errors',
 }
 
 const PROGRESS_EVERY_MS = 2000;
-/** With fewer, it is not the count that takes the time. */
-const MANY = 50;
 
 /** Says how far some long work has come, now and then. */
 export function progressPrinter(): (stage: string, done: number, total: number) => void {
   let last = Date.now();
   return (stage, done, total) => {
-    if (total < MANY || Date.now() - last < PROGRESS_EVERY_MS) return;
+    if (Date.now() - last < PROGRESS_EVERY_MS) return;
     last = Date.now();
     console.error(`${stage}: ${done} of ${total}`);
   };

@@ -51,9 +51,6 @@ export async function build(release) {
 const pageSettings = () => webSettings({ asterisk: { spool: scratch() } });
 export const sparePort = async () => (await pageSettings()).HTTP_PORT;
 
-/** Half a year off, so that no scheduled task runs in the middle of a test. */
-const NOT_SOON = `0 0 1 ${((new Date().getMonth() + 6) % 12) + 1} *`;
-
 /** Leaves the stores as if no release had touched them. */
 export async function erase(stores) {
   await stores.sql('DROP SCHEMA IF EXISTS vmgate CASCADE');
@@ -104,9 +101,6 @@ export class Site extends Stores {
       ...this.env,
       ...(await withoutAsterisk()),
       ...pages,
-      BRANCH_SCHEDULE: NOT_SOON,
-      INACTIVE_USERS_SCHEDULE: NOT_SOON,
-      TRIM_AUDIT_SCHEDULE: NOT_SOON,
       ...settings,
     };
     const node = launch(['serve', ...args], env, { main: this.release.main });

@@ -9,6 +9,12 @@ import { followLog } from './warnings.js';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = join(ROOT, 'dist/cli/vmgate.cjs');
 
+/** Half a year off, so that no scheduled task runs in the middle of a test. */
+const NOT_SOON = `0 0 1 ${((new Date().getMonth() + 6) % 12) + 1} *`;
+export const NO_TASKS = Object.fromEntries(
+  ['BRANCH', 'INACTIVE_USERS', 'REMINDERS', 'TRIM_AUDIT'].map((task) => [`${task}_SCHEDULE`, NOT_SOON]),
+);
+
 const scratchFolders: string[] = [];
 
 export function scratch() {
@@ -30,7 +36,7 @@ export function launch(args, env = {}, { cwd = scratch(), main = MAIN, wrapper =
   const [program, ...rest] = [...wrapper, process.execPath, main, ...args];
   const child = spawn(program, rest, {
     cwd,
-    env: { ...Object.fromEntries(inherited), ...env },
+    env: { ...Object.fromEntries(inherited), ...NO_TASKS, ...env },
   });
   const running = { child, stdout: '', stderr: '', exited: once(child, 'close').then(([code]) => code) };
   followLog(() => running.stdout);

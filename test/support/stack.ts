@@ -8,6 +8,7 @@ import { prepareAsterisk } from '../../src/standalone/local-asterisk.js';
 import { prepareDovecot } from '../../src/standalone/local-dovecot.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { findAsterisk } from '../../src/standalone/programs.js';
+import { NO_TASKS } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, PIN, Stores } from './stores.js';
 import { until } from './until.js';
@@ -45,7 +46,7 @@ export class Stack extends Stores {
   /** Runs the server in this process, where a test can see what it holds. */
   async serve(settings = {}) {
     const server = await startServer(
-      { ...this.env, HTTP_PORT: String(await freePort()), ...settings },
+      { ...NO_TASKS, ...this.env, HTTP_PORT: String(await freePort()), ...settings },
       createLogger('trace', this.home.logFile('vmgate')),
     );
     followLog(() => readFileSync(this.home.logFile('vmgate'), 'utf8'));

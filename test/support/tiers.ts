@@ -19,8 +19,10 @@ function needsEither(file, seen = new Set()) {
 }
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
-export const SLOW = files.filter((file) => needsEither(file) || TOO_LONG.test(file));
-export const QUICK = files.filter((file) => !SLOW.includes(file));
+/** Its forty calls need a core of their own, as they would on a PBX. */
+export const ALONE = ['test/calls/at-once.test.ts'];
+export const QUICK = files.filter((file) => !needsEither(file) && !TOO_LONG.test(file));
+export const SLOW = files.filter((file) => !QUICK.includes(file) && !ALONE.includes(file));
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
 const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
