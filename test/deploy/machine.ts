@@ -32,7 +32,7 @@ export async function untilUp(...units) {
 export const untilReady = () => expect.poll(async () => (await fetch('http://127.0.0.1:8080/readyz')).status).toBe(200);
 
 export const reboot = () => podman('restart', '--time=60', NAME);
-export const discard = () => podman('rm', '--force', '--ignore', '--time=2', NAME);
+export const discard = () => podman('rm', '--force', '--ignore', '--time=60', NAME);
 
 /** The files of installables.ts are in /mnt. */
 export async function boot(image) {
