@@ -62,7 +62,7 @@ function addPbxCommands(program: Command): void {
   command(
     program,
     'adopt',
-    'put vmgate in front of the voicemail of the Asterisk on this machine, while "vmgate serve" waits for it',
+    'put vmgate in front of the voicemail of the Asterisk on this machine; the server must be running',
     'vmgate adopt --dry-run',
     'vmgate adopt /etc/asterisk --yes --option-s pin',
     'vmgate adopt --undo',

@@ -66,7 +66,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
     const refused = error instanceof AriError && error.status === 401;
     const fix = refused
       ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf.'
-      : 'Check that Asterisk is running, that http.conf and ari.conf have "enabled = yes", that the res_ari modules are loaded, and ARI_URL.';
+      : 'On a PBX that is not adopted yet, run "vmgate adopt". Otherwise check that Asterisk is running, that http.conf and ari.conf have "enabled = yes", that the res_ari modules are loaded, and ARI_URL.';
     findings.push(fault('ARI', `${server.url.host}: ${(error as Error).message}`, fix));
   }
   return findings;

@@ -153,7 +153,8 @@ export class DebianPbx extends Stores {
 
   /** The doctor's faults, a line each. */
   async faults(...flags) {
-    const { stdout } = await this.command(['doctor', '--json', ...flags]);
+    const { stdout, stderr } = await this.command(['doctor', '--json', ...flags]);
+    if (stderr.includes('DeprecationWarning')) throw new Error(stderr);
     return JSON.parse(stdout).flatMap(({ ok, check, detail, fix }) => (ok ? [] : `${check}: ${detail} | ${fix}`));
   }
 

@@ -171,6 +171,7 @@ async function undo(folder: string, options: Options, questions: Questions): Pro
     ...describeUndoTable(folder, backups),
     'Each PIN will be as it was when its mailbox was adopted, unless that has changed hands. Users stay in vmgate, and any added only there lose their mailboxes.',
     'If you changed AEL, Lua, AGI or a realtime table by hand, change that back yourself.',
+    `${backupFolderOf(folder)} is then deleted.`,
   );
   if (!(await confirmed(options, questions))) return;
 
