@@ -26,10 +26,13 @@ export const SLOW = files.filter((file) => !QUICK.includes(file) && !ALONE.inclu
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
 const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
+/** Larger files go first otherwise, and these take long for their size. */
+const NEXT = /releases\/|doctor|speech\/adopted|languages|by-hand|freepbx|branch\/sites|import-cases/;
+const rankOf = ({ moduleId }) => (FIRST.test(moduleId) ? 0 : NEXT.test(moduleId) ? 1 : 2);
 
 export class LongestFirst extends BaseSequencer {
   async sort(specifications) {
     const sorted = await super.sort(specifications);
-    return sorted.sort((one, other) => Number(FIRST.test(other.moduleId)) - Number(FIRST.test(one.moduleId)));
+    return sorted.sort((one, other) => rankOf(one) - rankOf(other));
   }
 }
