@@ -27,11 +27,11 @@ export default defineConfig({
           name: 'slow',
           include: SLOW,
           globalSetup: 'test/support/fetch-programs.ts',
-          maxWorkers: 7,
+          maxWorkers: 6,
           sequence: { groupOrder: 2 },
         },
       },
-      { test: { ...shared, name: 'alone', include: ALONE, sequence: { groupOrder: 3 } } },
+      { test: { ...shared, name: 'alone', include: ALONE, maxWorkers: 1, sequence: { groupOrder: 3 } } },
     ],
   },
 });

@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { EventEmitter, once } from 'node:events';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encodeUlaw } from '../../src/call/audio.js';
 
 const HOST = '127.0.0.1';
@@ -105,7 +106,7 @@ export class SipCall extends EventEmitter {
       status = await invite(authorization(this.challenge, from, password, this.uri));
     }
     if (status === 200) this.startMedia();
-    else this.finish();
+    else await this.finishOnceHeard();
     return status;
   }
 
@@ -287,8 +288,24 @@ export class SipCall extends EventEmitter {
     } else if (!status) {
       const echoed = ['Via', 'From', 'To', 'Call-ID', 'CSeq'].map((name) => `${name}: ${header(message, name)}`);
       const reply = ['SIP/2.0 200 OK', ...echoed, 'Content-Length: 0', '', ''].join('\r\n');
-      this.sip.send(reply, this.port, HOST, () => method === 'BYE' && this.finish());
+      this.sip.send(reply, this.port, HOST, () => method === 'BYE' && this.finishOnceHeard());
     }
+  }
+
+  /** After a busy spell the hang-up is read before the audio that came ahead of it, which a socket gives a little at a time. */
+  private async finishOnceHeard() {
+    const note = () => {
+      isArriving = true;
+    };
+    let isArriving = true;
+    this.on('audio', note);
+    while (isArriving) {
+      isArriving = false;
+      await nextTurn();
+      await nextTurn();
+    }
+    this.off('audio', note);
+    this.finish();
   }
 
   private finish() {

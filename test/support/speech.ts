@@ -8,10 +8,10 @@ const { sounds } = await findAsterisk(fetching);
 
 export const recording = (name) => samplesOfWav(readFileSync(join(sounds, `${name}.wav`)));
 
-/** Asterisk's recorded digits, one after another. A space is a pause of a second and a half. */
+/** Asterisk's recorded digits, one after another. A space is a pause of a second, which would end a whole PIN. */
 export const spoken = (digits) =>
   Int16Array.from(
-    [...digits].flatMap((digit) => [...(digit === ' ' ? new Int16Array(12_000) : recording(`digits/${digit}`))]),
+    [...digits].flatMap((digit) => [...(digit === ' ' ? new Int16Array(8000) : recording(`digits/${digit}`))]),
   );
 
 /** White noise, the same each time. */

@@ -19,8 +19,8 @@ function needsEither(file, seen = new Set()) {
 }
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
-/** Its forty calls need a core of their own, as they would on a PBX. */
-export const ALONE = ['test/calls/at-once.test.ts'];
+/** Forty calls need a core of their own, as on a PBX, and keys that are timed against a sign-in need it not to stall. */
+export const ALONE = ['test/calls/at-once.test.ts', 'test/calls/habits.test.ts'];
 export const QUICK = files.filter((file) => !needsEither(file) && !TOO_LONG.test(file));
 export const SLOW = files.filter((file) => !QUICK.includes(file) && !ALONE.includes(file));
 
