@@ -27,7 +27,7 @@ export default defineConfig({
           name: 'slow',
           include: SLOW,
           globalSetup: 'test/support/fetch-programs.ts',
-          maxWorkers: 6,
+          maxWorkers: 7,
           sequence: { groupOrder: 2 },
         },
       },

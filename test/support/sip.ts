@@ -279,7 +279,7 @@ export class SipCall extends EventEmitter {
     if (status >= 200) {
       if (method === 'INVITE') {
         this.to = header(message, 'To');
-        this.mediaPort = mediaPort;
+        if (mediaPort) this.mediaPort = mediaPort;
         this.early = undefined;
         this.challenge = header(message, 'WWW-Authenticate');
         this.request('ACK', sequence, status === 200 ? 'ack' : sequence);
@@ -294,6 +294,7 @@ export class SipCall extends EventEmitter {
 
   /** After a busy spell the hang-up is read before the audio that came ahead of it, which a socket gives a little at a time. */
   private async finishOnceHeard() {
+    active.delete(this);
     const note = () => {
       isArriving = true;
     };
