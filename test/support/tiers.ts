@@ -19,13 +19,13 @@ function needsEither(file, seen = new Set()) {
 }
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
-/** Forty calls need a core of their own, as on a PBX, and keys that are timed against a sign-in need it not to stall. */
-export const ALONE = ['test/calls/at-once.test.ts', 'test/calls/habits.test.ts'];
+/** Forty calls need a core of their own, as on a PBX, and keys and speech that are timed need the machine not to stall. */
+export const ALONE = ['test/calls/at-once.test.ts', 'test/calls/habits.test.ts', 'test/speech/spoken-pin.test.ts'];
 export const QUICK = files.filter((file) => !needsEither(file) && !TOO_LONG.test(file));
 export const SLOW = files.filter((file) => !QUICK.includes(file) && !ALONE.includes(file));
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
-const FIRST = /spoken-pin|office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
+const FIRST = /office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
 /** Larger files go first otherwise, and these take long for their size. */
 const NEXT = /releases\/|doctor|speech\/adopted|languages|by-hand|freepbx|branch\/sites|import-cases/;
 const rankOf = ({ moduleId }) => (FIRST.test(moduleId) ? 0 : NEXT.test(moduleId) ? 1 : 2);
