@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { ALONE, LongestFirst, QUICK, SLOW } from './test/support/tiers.js';
+import { LongestFirst, QUICK, QUIET, SLOW } from './test/support/tiers.js';
 
 const shared = {
   setupFiles: 'test/support/setup.ts',
@@ -10,6 +10,8 @@ const shared = {
   hookTimeout: 120_000,
   expect: { poll: { timeout: 20_000, interval: 50 } },
 };
+
+const withPrograms = { globalSetup: 'test/support/fetch-programs.ts' };
 
 export default defineConfig({
   test: {
@@ -26,12 +28,14 @@ export default defineConfig({
           ...shared,
           name: 'slow',
           include: SLOW,
-          globalSetup: 'test/support/fetch-programs.ts',
+          ...withPrograms,
           maxWorkers: 7,
           sequence: { groupOrder: 2 },
         },
       },
-      { test: { ...shared, name: 'alone', include: ALONE, maxWorkers: 1, sequence: { groupOrder: 3 } } },
+      {
+        test: { ...shared, ...withPrograms, name: 'quiet', include: QUIET, maxWorkers: 3, sequence: { groupOrder: 3 } },
+      },
     ],
   },
 });

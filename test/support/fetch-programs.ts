@@ -7,15 +7,16 @@ import { findCurl, findPgBouncer, findSlapd, findSqlite, findVoices } from './pr
 /** Gets every real program once, so that no download takes a test's time. One that cannot be had fails the run. */
 export default async function setup() {
   const fetching = { progress: console.error };
-  await findAsterisk(fetching);
-  await unpackAsterisk(fetching);
-  await findBaresip(fetching);
-  await findDovecot(fetching);
-  await findChromium();
-  await findSlapd();
-  await findCurl();
-  await findPgBouncer();
-  await findSqlite();
-  await findVoices();
-  await fetchSpeechFiles(true, fetching);
+  await Promise.all([
+    findAsterisk(fetching).then(() => unpackAsterisk(fetching)),
+    findBaresip(fetching),
+    findDovecot(fetching),
+    findChromium(),
+    findSlapd(),
+    findCurl(),
+    findPgBouncer(),
+    findSqlite(),
+    findVoices(),
+    fetchSpeechFiles(true, fetching),
+  ]);
 }

@@ -19,16 +19,30 @@ function needsEither(file, seen = new Set()) {
 }
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
-/** Forty calls need a core of their own, as on a PBX, and keys and speech that are timed need the machine not to stall. */
-export const ALONE = ['test/calls/at-once.test.ts', 'test/calls/habits.test.ts', 'test/speech/spoken-pin.test.ts'];
+/**
+ * Forty calls at once, speech, and keys that are timed all need a machine that does not stall. Installing is one process
+ * at a time, and fills the core that they leave idle. They begin in this order.
+ */
+export const QUIET = [
+  'speech/spoken-pin',
+  'standalone/install',
+  'speech/adopted',
+  'calls/habits',
+  'speech/service',
+  'calls/at-once',
+].map((name) => `test/${name}.test.ts`);
 export const QUICK = files.filter((file) => !needsEither(file) && !TOO_LONG.test(file));
-export const SLOW = files.filter((file) => !QUICK.includes(file) && !ALONE.includes(file));
+export const SLOW = files.filter((file) => !QUICK.includes(file) && !QUIET.includes(file));
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
 const FIRST = /office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
 /** Larger files go first otherwise, and these take long for their size. */
-const NEXT = /releases\/|doctor|speech\/adopted|languages|by-hand|freepbx|branch\/sites|import-cases/;
-const rankOf = ({ moduleId }) => (FIRST.test(moduleId) ? 0 : NEXT.test(moduleId) ? 1 : 2);
+const NEXT = /releases\/|doctor|languages|by-hand|freepbx|branch\/sites|import-cases|follow|stores\/sites|enrollment/;
+
+function rankOf({ moduleId }) {
+  const place = QUIET.findIndex((file) => moduleId.endsWith(file));
+  return place >= 0 ? place : FIRST.test(moduleId) ? 0 : NEXT.test(moduleId) ? 1 : 2;
+}
 
 export class LongestFirst extends BaseSequencer {
   async sort(specifications) {

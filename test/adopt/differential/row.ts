@@ -40,6 +40,8 @@ export interface Row {
   headers?: string[];
   /** Replies, by prompt. With none left the caller hangs up. Unless told otherwise, they leave a mailbox with `#`. */
   keys?: Record<string, string[]>;
+  /** A question that one key of a reply starts again, and the next cuts short. Whether that much is heard is chance. */
+  cutsShort?: string;
   /** Keyed as soon as the line is reached. */
   unprompted?: string;
   /** What Asterisk does by itself. */

@@ -94,12 +94,13 @@ function limitAt({ now, left }, first) {
 }
 
 /** Answers each prompt as the row says, and hangs up at one that it has no answer left for. */
-async function converse(phone, keys, seen) {
+async function converse(phone, { keys, cutsShort }: Row, seen) {
   const replies = { mailbox: [], password: [], 'vm-youhave': ['#'], ...keys };
   const prompts = [...Object.keys(QUESTIONS), ...Object.keys(replies)];
-  for (;;) {
-    const prompt = await phone.hearOneOf(...prompts).catch(() => null);
+  for (let before = null, prompt = null; ; before = prompt) {
+    prompt = await phone.hearOneOf(...prompts).catch(() => null);
     if (!prompt) return;
+    if (prompt === cutsShort && prompt === before) continue;
     if (QUESTIONS[prompt]) seen.asked.push(QUESTIONS[prompt]);
     const reply = replies[QUESTIONS[prompt] ?? prompt].shift();
     if (reply === undefined) {
@@ -187,7 +188,7 @@ export class Site {
       seen.endedBy = `nobody, after ${phone.heard.join(' ')}`;
       phone.hangUp();
     }, LONGEST_CALL_MS);
-    await Promise.all([converse(phone, row.keys, seen), phone.status]);
+    await Promise.all([converse(phone, row, seen), phone.status]);
     clearTimeout(giveUp);
     await until(() => events.some(({ Event }) => Event === 'Hangup'), 'the channel to end', 10_000);
 

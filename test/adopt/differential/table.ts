@@ -324,6 +324,7 @@ const WAYS_OUT = [
     MAIN_ANY,
     { mailbox: ['*#', '7001#'], password: [RIGHT, RIGHT] },
     opens(`${BOTH} ${BOTH}`),
+    { cutsShort: 'mailbox' },
   ),
   row(
     'star in a subroutine reaches its a',
