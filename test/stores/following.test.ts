@@ -224,7 +224,7 @@ describe('a mailbox', () => {
     until(() => {
       withoutFolder(pbx);
       withFolder(pbx);
-      return fs.statSync(folderOf(pbx, 1)).birthtimeMs > pbx.since;
+      return fs.statSync(folderOf(pbx, 1)).birthtimeMs >= pbx.since + 1;
     }, 'a later folder');
   test.each([
     ['a PIN and a name are typed together', () => {}, `#1 => ${TYPED},Pat Sample,sam@example.com`, true],

@@ -142,5 +142,6 @@ function folderFinder(): (mailbox: SiteMailbox) => boolean {
 function fateOfFolder({ secretFile }: SiteMailbox, user: KnownUser | undefined, comparedAt: number | null): FolderFate {
   if (!user?.seen?.hasFolder || comparedAt === null) return 'none';
   const stats = statSync(dirname(secretFile), { throwIfNoEntry: false });
-  return stats && stats.birthtimeMs <= (user.removedAt ?? comparedAt) ? 'same' : 'deleted';
+  // The comparison's time is in whole milliseconds.
+  return stats && Math.floor(stats.birthtimeMs) <= (user.removedAt ?? comparedAt) ? 'same' : 'deleted';
 }
