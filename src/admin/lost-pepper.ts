@@ -18,6 +18,8 @@ export interface LostSecret {
 export interface Loss {
   readonly secrets: readonly LostSecret[];
   readonly branches: readonly string[];
+  /** The aliases of those whose authenticator app can no longer be checked. */
+  readonly secondFactors: readonly string[];
   /** Current and earlier ones. */
   readonly hashes: number;
 }
@@ -41,7 +43,16 @@ export async function findLoss(database: Queryable, keyring: Keyring): Promise<L
     known,
   );
   const [all] = await database.query<{ count: string }>(`SELECT count(*) FROM vmgate._secrets WHERE ${IS_LOST}`, known);
-  return { secrets, branches: branches.map(({ name }) => name), hashes: Number(all?.count) };
+  const factors = await database.query<{ alias: string }>(
+    `SELECT alias FROM vmgate._second_factors JOIN vmgate.users ON id = user_id WHERE ${IS_LOST} ORDER BY 1`,
+    known,
+  );
+  return {
+    secrets,
+    secondFactors: factors.map(({ alias }) => alias),
+    branches: branches.map(({ name }) => name),
+    hashes: Number(all?.count),
+  };
 }
 
 /** Drops those hashes, and gives a one-time PIN for each lost PIN. Nothing changes unless `deliver` returns. */
@@ -59,6 +70,7 @@ export function startAfresh(
        SELECT vmgate._audit(user_id, kind, kind || '_removed', 'pepper_lost') FROM dropped WHERE is_current`,
       [known],
     );
+    await transaction.query(`DELETE FROM vmgate._second_factors WHERE ${IS_LOST}`, [known]);
     // Their logins stay unreadable until they are added again, but no longer stop a server from starting.
     await transaction.query(`UPDATE vmgate.branches SET pepper_id = $2 WHERE ${IS_LOST}`, [
       known,

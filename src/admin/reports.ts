@@ -103,7 +103,7 @@ export function listUsers(database: Queryable, filter: UserFilter): Promise<User
   );
   const matches = `($1 = '' OR strpos(lower(concat_ws(' ', first_name, last_name, alias, extension, email)), lower($1)) > 0
     OR id IN (SELECT id FROM vmgate._mailboxes_named($1))
-    OR id IN (SELECT user_id FROM vmgate._numbers WHERE digits = translate($1, '+ ().-', '')))`;
+    OR id IN (SELECT unnest(vmgate._users_with_number($1, NULL)) WHERE $1 ~ '^[0-9+ ().-]+$'))`;
   const inContext = '($4::text IS NULL OR extension IS NOT NULL AND lower(mailbox_context) = lower($4))';
   const page = `SELECT id FROM vmgate.users u WHERE ${[matches, inContext, ...conditions].join(' AND ')} ORDER BY extension, alias OFFSET $2 LIMIT $3`;
   const select = `SELECT *, ${SHORT_NAME} AS mailbox FROM vmgate.account_status u WHERE user_id IN (${page}) ORDER BY extension, alias`;

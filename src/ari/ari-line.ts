@@ -204,7 +204,7 @@ export class AriLine implements Line {
     this.exit = exit;
   }
 
-  async handOver(mailbox: Mailbox): Promise<void> {
+  async handOver(mailbox: Mailbox): Promise<string | null> {
     const { channel, signal } = this;
     const isLogin = this.entryPoint.is === 'login';
     this.arrival.ticket?.release();
@@ -221,6 +221,7 @@ export class AriLine implements Line {
     });
     if (!this.inMailbox) signal.throwIfAborted();
     if (!signal.aborted) await new Promise((resolve) => signal.addEventListener('abort', resolve));
+    return this.mailboxWatch.dialled;
   }
 
   hangUp(): void {

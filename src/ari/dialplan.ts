@@ -33,6 +33,12 @@ export const runsMailbox = ({ dialplan }: ChannelInfo): boolean => dialplan.app_
 export const hasLeft = (channel: ChannelInfo): boolean =>
   !channel.dialplan.context.startsWith('vmgate-') && !runsMailbox(channel);
 
+/** A mailbox that returns goes on at the next priority. One that dials out or calls back begins an extension, and not `h` or `o`. */
+export function numberDialled(channel: ChannelInfo): string | null {
+  const { exten, priority } = channel.dialplan;
+  return hasLeft(channel) && priority <= 1 && !/^[a-z]$/i.test(exten) ? exten : null;
+}
+
 export const isInMailbox = (channel: ChannelInfo): boolean =>
   ['vmgate-leave', 'vmgate-mailbox'].includes(channel.dialplan.context) || runsMailbox(channel);
 

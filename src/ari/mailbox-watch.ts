@@ -1,10 +1,12 @@
 import { type Channel, evaluate } from './channel.js';
-import { CALL_ID, hasLeft, isInMailbox, isLeaving } from './dialplan.js';
+import { CALL_ID, hasLeft, isInMailbox, isLeaving, numberDialled } from './dialplan.js';
 import type { AriEvent } from './events.js';
 import type { ChannelInfo } from './rest.js';
 
 /** Follows a call that has left Stasis for the mailbox, and ends it when it hangs up or returns to the site's dialplan. */
 export class MailboxWatch {
+  /** The number that the caller went on to, from within the mailbox. */
+  dialled: string | null = null;
   private readonly firstId: string;
   /** Asterisk goes on sending a channel's events until it is told to stop, or the channel ends. */
   private isSubscribed = false;
@@ -32,6 +34,7 @@ export class MailboxWatch {
     if (!seen || (type !== 'ChannelDialplan' && type !== 'ChannelDestroyed')) return;
     const isEnding = type === 'ChannelDestroyed' || seen.dialplan.exten === 'h';
     this.isSubscribed &&= !isEnding;
+    if (!this.isSearching) this.dialled ??= numberDialled(seen);
     if (type === 'ChannelDialplan' && isLeaving(seen)) this.channel.end('the caller left the mailbox');
     else if (isEnding || hasLeft(seen)) void this.search();
   }

@@ -11,6 +11,7 @@ export interface ChannelInfo {
   readonly dialplan: {
     readonly context: string;
     readonly exten: string;
+    readonly priority: number;
     readonly app_name?: string;
     readonly app_data?: string;
   };

@@ -31,6 +31,8 @@ export interface Account extends Owner, Activity {
   readonly mailboxOptions: string;
   readonly isAdmin: boolean;
   readonly isHelpdesk: boolean;
+  /** `required`: they must enroll one, and have not. Null for a PIN, which no code goes with. */
+  readonly secondFactor: 'enrolled' | 'required' | null;
   /** They may say their PIN. */
   readonly voiceRecognition: boolean;
   /** Rises when the user is deactivated, renumbered or locked by an administrator, or their role changes. */

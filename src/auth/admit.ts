@@ -16,10 +16,13 @@ export interface Applicant {
 const SCRIPT_AUDIT_PERIOD_MS = 15 * 60_000;
 
 /** A script signs in with every request. Its sign-ins from one address in one period share a key, and so one event. */
-function auditKey(auth: AuthContext, { attemptId, account, origin }: Applicant): string {
+function auditKey(auth: AuthContext, { attemptId, account, origin, proof }: Applicant): string {
   if (origin.interface !== 'vmrest') return attemptId;
   const period = Math.floor(auth.now() / SCRIPT_AUDIT_PERIOD_MS);
-  return auth.keyring.sign('script sign-in', [account.id, generationOf(account), origin.source, period].join(' '));
+  return auth.keyring.sign(
+    'script sign-in',
+    [account.id, generationOf(account), origin.source, proof, period].join(' '),
+  );
 }
 
 /** Starts the session of someone who has shown who they are. Its refusals are revealed to nobody else. */
@@ -31,7 +34,8 @@ export async function admit(
   const { attemptId, account, origin, proof } = applicant;
   if (isInactive(account, settings.inactivityDays, auth.now())) return 'inactive';
   const { interface: interfaceName, source } = origin;
-  const standing: Standing = proof === 'vouched' ? { is: 'good' } : standingOf(account.credential, auth.now());
+  const standing: Standing =
+    proof === 'vouched' || proof === 'token' ? { is: 'good' } : standingOf(account.credential, auth.now());
   // Such a credential signs in only to be changed, which not every way in can do, and a branch cannot.
   const canChange = (interfaceName === 'phone' || interfaceName === 'web') && !account.credential.managedBy;
   if (isChangeForced(standing) && !canChange) return 'must_change';
@@ -55,5 +59,7 @@ export async function admit(
     void lease.release();
     throw error;
   }
+  const reason = proof === 'typed' ? null : proof;
+  auth.observer.log({ event: 'sign_in_ok', reason, kind: account.credential.kind, account, origin });
   return { is: 'admitted', account, standing, lease };
 }

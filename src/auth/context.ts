@@ -5,13 +5,22 @@ import type { Hasher } from './secrets/hasher.js';
 import type { Keyring } from './secrets/keyring.js';
 import type { Revocations } from './sessions/revocations.js';
 import type { SessionStore } from './sessions/session.js';
-import type { AccountStore, AttemptStore, AuditTrail, Directory, StoreUnavailable } from './stores.js';
+import type {
+  AccountStore,
+  AttemptStore,
+  AuditEvent,
+  AuditTrail,
+  Directory,
+  FactorStore,
+  StoreUnavailable,
+} from './stores.js';
 
 /** What changing a credential needs. Commands work with this much, and so without Redis. */
 export interface CredentialContext {
   readonly accounts: AccountStore;
   /** Needed for a user's own change, which must not lift a lock that only Redis has so far. */
   readonly attempts?: AttemptStore;
+  readonly factors: FactorStore;
   readonly audit: AuditTrail;
   readonly keyring: Keyring;
   readonly hasher: Hasher;
@@ -19,8 +28,13 @@ export interface CredentialContext {
   now(): number;
 }
 
+export interface LogEntry extends Omit<AuditEvent, 'key' | 'event'> {
+  readonly event: AuditEvent['event'] | 'sign_in_ok' | 'locked';
+}
+
 /** For logs and metrics. */
 export interface Observer {
+  log(entry: LogEntry): void;
   /** The true cause of a refusal as unavailable. */
   outage(error: StoreUnavailable): void;
   signIn(request: { origin: Origin; kind: CredentialKind }, outcome: SignInOutcome, seconds: number): void;
@@ -33,4 +47,10 @@ export interface AuthContext extends CredentialContext {
   /** Null when LDAP is off. */
   readonly directory: Directory | null;
   readonly observer: Observer;
+}
+
+/** Puts an event in both the audit trail and the log. */
+export function report({ audit, observer }: AuthContext, event: AuditEvent): void {
+  audit.record(event);
+  observer.log(event);
 }

@@ -3,7 +3,14 @@ import type { Account } from './account.js';
 import type { Lease } from './sessions/session.js';
 
 export type Refusal =
-  'locked' | 'inactive' | 'must_change' | 'directory_password_expired' | 'session_limit' | 'throttled' | 'unavailable';
+  | 'second_factor'
+  | 'locked'
+  | 'inactive'
+  | 'must_change'
+  | 'directory_password_expired'
+  | 'session_limit'
+  | 'throttled'
+  | 'unavailable';
 
 export interface Admission {
   readonly is: 'admitted';
@@ -16,4 +23,5 @@ export interface Admission {
 export type SignInOutcome =
   | Admission
   | { readonly is: 'wrong'; readonly nowLocked: boolean }
-  | { readonly is: 'refused'; readonly reason: Refusal };
+  /** With a `challenge`, the password was right, and a page can ask for the code. */
+  | { readonly is: 'refused'; readonly reason: Refusal; readonly challenge?: string };

@@ -40,7 +40,7 @@ export interface SecretChange {
 }
 
 /** `vouched`: the dialplan has vouched for the caller, and no credential was checked. */
-export type Proof = 'typed' | 'spoken' | 'vouched';
+export type Proof = 'typed' | 'spoken' | 'vouched' | 'code' | 'recovery_code' | 'token';
 
 export interface AccountStore {
   settings(): Promise<SiteSettings>;
@@ -58,6 +58,19 @@ export interface AccountStore {
   advanceEnrollment(account: Account, next: EnrollmentStep | null, origin: Origin): Promise<void>;
 }
 
+export interface SealedSecret {
+  readonly pepperId: string;
+  readonly box: string;
+}
+
+/** Each `use` is true if the user has that code or token. A code is then used up, on every node. */
+export interface FactorStore {
+  appSecret(userId: string): Promise<SealedSecret | null>;
+  useStep(userId: string, step: number): Promise<boolean>;
+  useRecoveryCode(userId: string, hash: string): Promise<boolean>;
+  useToken(userId: string, hash: string): Promise<boolean>;
+}
+
 export interface Lock {
   readonly until: number;
   readonly epoch: number;
@@ -69,6 +82,8 @@ export interface AuditEvent {
   readonly event:
     | 'sign_in_failed'
     | 'sign_in_refused'
+    | 'code_asked_for'
+    | 'call_placed'
     | 'session_ended'
     | 'source_unblocked'
     | `${CredentialKind}_rejected`;
@@ -144,7 +159,13 @@ export type Comparison =
   | { readonly is: 'excused' }
   | { readonly is: 'refused'; readonly reason: DirectoryRefusal };
 
+export type Leaving = 'disabled' | 'expired' | 'locked' | 'gone';
+
 export interface Directory {
+  /** In lower case. A server's limits may cut the list short. */
+  aliasesInGoodStanding(): Promise<Set<string>>;
+  /** For each alias in turn. Null if its user has not left, or it matches several entries. */
+  whyLeft(aliases: readonly string[]): Promise<(Leaving | null)[]>;
   /** Checks the password of the user with this alias. It calls `begin` just before the password is sent. */
   verify(alias: string, password: string, begin: () => void): Promise<Comparison>;
 }

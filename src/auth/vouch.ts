@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Identity, Origin } from './account.js';
 import { admit } from './admit.js';
-import type { AuthContext } from './context.js';
+import { type AuthContext, report } from './context.js';
 import type { Admission, Refusal } from './outcome.js';
 
 /**
@@ -20,6 +20,6 @@ export async function admitVouched(
     ? 'locked'
     : await admit(auth, { attemptId, account, origin, proof: 'vouched' }, settings);
   if (typeof outcome === 'string')
-    auth.audit.record({ key: attemptId, event: 'sign_in_refused', reason: outcome, kind: null, account, origin });
+    report(auth, { key: attemptId, event: 'sign_in_refused', reason: outcome, kind: null, account, origin });
   return outcome;
 }

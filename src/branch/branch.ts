@@ -17,6 +17,7 @@ const REFUSALS: Readonly<Record<Refusal, string>> = {
   must_change:
     'has a password that has expired or is one-time; set a new one there with "vmgate password set --permanent", and give it to "vmgate branch add" here',
   directory_password_expired: 'has a password that must be changed in the directory',
+  second_factor: 'has a second factor, which a centre cannot give; add an administrator there for the centre alone',
   session_limit: 'has too many sessions',
   throttled: "is refused, as the centre's address has failed on too many accounts",
   unavailable: 'cannot be checked right now',

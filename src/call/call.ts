@@ -183,8 +183,7 @@ export class Call {
     this.line.hangUp();
   }
 
-  /** Resolves when the caller has left the mailbox. */
-  handOver(mailbox: Mailbox): Promise<void> {
+  handOver(mailbox: Mailbox): ReturnType<Line['handOver']> {
     return this.line.handOver(mailbox);
   }
 

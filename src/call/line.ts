@@ -65,6 +65,6 @@ export interface Line {
   exitBy(exit: Exit): void;
   /** Ends the call, wherever it is. */
   hangUp(): void;
-  /** Lets the caller in, and resolves when they have left the mailbox. */
-  handOver(mailbox: Mailbox): Promise<void>;
+  /** Lets the caller in. Resolves when they have left the mailbox: to the number that they called from it, if they did. */
+  handOver(mailbox: Mailbox): Promise<string | null>;
 }

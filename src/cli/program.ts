@@ -186,8 +186,15 @@ function addCredentialCommands(program: Command): void {
     'replace a password with a one-time password, and print that',
     'vmgate password reset admin',
   ).action(lazy(load, 'reset'));
+  const admin = program.command('admin').description('add administrators, and recover them');
+  command(
+    admin,
+    'reset-second-factor <alias>',
+    'remove the authenticator app of someone who has lost both it and their recovery codes',
+    'vmgate admin reset-second-factor ops',
+  ).action(lazy(load, 'resetSecondFactor'));
   reporting(
-    program.command('admin').description('add administrators'),
+    admin,
     'add <alias>',
     'add an administrator or promote a user; a password is made unless they have one or one is piped in',
     'vmgate admin add ops',
@@ -203,6 +210,23 @@ function addCredentialCommands(program: Command): void {
     .option('--pins <file>', 'where to write one-time PINs (default: one-time-pins-TIME.csv)')
     .option('--yes', 'do not ask first')
     .action(lazy(() => import('./commands/pepper.js'), 'reset'));
+}
+
+function addTokenCommands(program: Command): void {
+  const load = () => import('./commands/token.js');
+  const token = program.command('token').description('keep the tokens that scripts give to /vmrest');
+  reporting(
+    token,
+    'add <alias> <name>',
+    'make a token with the role of this administrator or help-desk user, and print it',
+    'vmgate token add ops onboarding',
+  ).action(lazy(load, 'add'));
+  reporting(token, 'list [alias]', 'list tokens, with when each was last used', 'vmgate token list').action(
+    lazy(load, 'list'),
+  );
+  command(token, 'revoke <alias> <name>', 'stop a token from working', 'vmgate token revoke ops onboarding').action(
+    lazy(load, 'revoke'),
+  );
 }
 
 function addBackupCommands(program: Command): void {
@@ -264,7 +288,11 @@ function addUpkeepCommands(program: Command): void {
     'run a scheduled task now',
     'vmgate task run inactive-users',
   )
-    .addArgument(new Argument('<task>', 'which').choices(['inactive-users', 'reminders', 'trim-audit']))
+    .addArgument(
+      new Argument('<task>', 'which').choices(['inactive-users', 'reminders', 'trim-audit', 'directory-leavers']),
+    )
+    .option('--dry-run', 'for directory-leavers: list who would be set inactive, and change nothing')
+    .option('--force', 'for directory-leavers: go on however many users are missing from the directory')
     .action(lazy(() => import('./commands/task.js'), 'run'));
 }
 
@@ -324,6 +352,7 @@ export function buildProgram(): Command {
     addPbxCommands,
     addUserCommands,
     addCredentialCommands,
+    addTokenCommands,
     addBulkCommands,
     addBackupCommands,
     addUpkeepCommands,

@@ -1,7 +1,7 @@
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
-import { Database } from '../postgres/database.js';
+import { Database, type Queryable } from '../postgres/database.js';
 import { checkPepper } from '../postgres/peppers.js';
 import { credentialContext, PEPPERS } from '../settings/connections.js';
 import { type Environment, environment } from '../settings/environment.js';
@@ -22,6 +22,10 @@ export async function withDatabase<T>(
     await database.close();
   }
 }
+
+/** For a command that is one transaction. */
+export const inTransaction = <T>(work: (transaction: Queryable) => Promise<T>): Promise<T> =>
+  withDatabase((database) => database.transaction(COMMAND_LINE, work));
 
 /** For a command that hashes, and so needs the right pepper too. */
 export function withCredentials<T>(

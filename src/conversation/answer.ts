@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import type { Logger } from 'pino';
 import type { Account } from '../auth/account.js';
-import type { AuthContext } from '../auth/context.js';
+import { type AuthContext, report } from '../auth/context.js';
 import { identifyCaller } from '../auth/identify-caller.js';
 import { stillSignedIn } from '../auth/sessions/still-signed-in.js';
 import { StoreUnavailable } from '../auth/stores.js';
@@ -57,7 +58,17 @@ async function serve(dialogue: Dialogue, signedIn: SignedIn): Promise<void> {
   // Time has passed. Besides, Asterisk may read the mailbox from PostgreSQL, and would wait in silence on one that is frozen.
   if (account && !(await stillSignedIn(auth, account))) throw new Goodbye('superseded');
   const unwatch = auth.revocations.watch(account ?? signedIn.account, () => call.hangUp());
-  await call.handOver(mailbox).finally(unwatch);
+  const dialled = await call.handOver(mailbox).finally(unwatch);
+  if (dialled === null) return;
+  const { origin } = dialogue;
+  report(auth, {
+    key: randomUUID(),
+    event: 'call_placed',
+    reason: dialled,
+    kind: null,
+    account: signedIn.account,
+    origin,
+  });
 }
 
 /** Returns the account as it then stands, or null if there was nothing to say. */

@@ -1,4 +1,4 @@
-import { type Identity, mailboxNameOf } from '../auth/account.js';
+import type { Identity } from '../auth/account.js';
 import type { Admission } from '../auth/outcome.js';
 import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
@@ -65,10 +65,7 @@ async function askForMailbox(
 }
 
 async function vouch(dialogue: Dialogue, identity: Identity): Promise<SignedIn | null> {
-  const { auth, origin, log } = dialogue;
-  const outcome = await admitVouched(auth, identity, origin);
-  if (typeof outcome === 'string') throw refusal(dialogue, outcome);
-  if (outcome)
-    log.info({ extension: mailboxNameOf(outcome.account), source: origin.source, vouched: true }, 'signed in');
+  const outcome = await admitVouched(dialogue.auth, identity, dialogue.origin);
+  if (typeof outcome === 'string') throw refusal(outcome);
   return outcome && { ...outcome, vouched: true };
 }

@@ -1,4 +1,4 @@
-import { type Identity, type Lookup, mailboxNameOf } from '../auth/account.js';
+import type { Identity, Lookup } from '../auth/account.js';
 import { EarlyHash } from '../auth/early-hash.js';
 import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
@@ -17,17 +17,15 @@ const REFUSALS: Readonly<Record<Refusal, Sound[]>> = {
   locked: ['locked'],
   inactive: ['inactive'],
   must_change: ['must-change', 'change-at-centre'],
-  // No directory checks a PIN.
+  // No directory checks a PIN, and no code goes with one.
+  second_factor: ['inactive'],
   directory_password_expired: ['inactive'],
   session_limit: ['session-limit', 'try-later'],
   throttled: ['throttled', 'try-later'],
   unavailable: ['unavailable', 'try-later'],
 };
 
-export function refusal({ log, origin }: Dialogue, reason: Refusal): Goodbye {
-  log.info({ reason, source: origin.source }, 'sign-in refused');
-  return new Goodbye(...REFUSALS[reason]);
-}
+export const refusal = (reason: Refusal): Goodbye => new Goodbye(...REFUSALS[reason]);
 
 /** A mailbox that a caller is asking for, which may not exist. */
 export interface RequestedMailbox {
@@ -76,23 +74,21 @@ export class PinPrompt {
 
   /** Null for a wrong PIN. Throws a `Goodbye` if there is no use in trying again. */
   async check({ identity }: RequestedMailbox, pin: Pin): Promise<Admission | null> {
-    const { auth, origin, log } = this.dialogue;
+    const { auth, origin } = this.dialogue;
     const outcome = await signIn(auth, {
       identity,
       kind: 'pin',
       secret: pin.digits,
-      isSpoken: pin.endedBy === 'speech',
+      proof: pin.endedBy === 'speech' ? 'spoken' : 'typed',
       origin,
       earlyHash: this.earlyHash,
     });
     switch (outcome.is) {
       case 'admitted':
-        log.info({ extension: mailboxNameOf(outcome.account), source: origin.source }, 'signed in');
         return outcome;
       case 'refused':
-        throw refusal(this.dialogue, outcome.reason);
+        throw refusal(outcome.reason);
       case 'wrong':
-        log.info({ locked: outcome.nowLocked, source: origin.source }, 'sign-in failed');
         if (outcome.nowLocked) throw new Goodbye('incorrect', 'locked');
         if (++this.tries >= (await this.allowedTries())) throw new Goodbye('incorrect');
         return null;

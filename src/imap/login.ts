@@ -30,6 +30,7 @@ function refusalText(reason: Refusal, accountUrl: string | null): string {
     inactive: '[CONTACTADMIN] This account is inactive',
     must_change: `[EXPIRED] Your password must be changed. ${accountUrl ? `Change it at ${accountUrl}` : 'Ask your administrator for a new one'}`,
     directory_password_expired: "[EXPIRED] Your password must be changed in your organisation's directory",
+    second_factor: '[CONTACTADMIN] This account needs a second factor',
     session_limit: '[LIMIT] You have too many connections open',
     throttled: '[LIMIT] There have been too many failed attempts from your address',
     unavailable: '[UNAVAILABLE] Voicemail is unavailable right now',
@@ -44,7 +45,7 @@ export async function logIn(
   source: string,
   { identity, alias, password }: PlainCredentials,
 ): Promise<LoggedIn | string> {
-  const { auth, log, accountUrl } = context;
+  const { auth, accountUrl } = context;
   if (identity && identity.toLowerCase() !== alias.toLowerCase())
     return '[AUTHORIZATIONFAILED] You cannot act as another user';
 
@@ -64,7 +65,6 @@ export async function logIn(
     if (outcome.is === 'refused') return refusalText(outcome.reason, accountUrl);
     admission = outcome;
     loggedIn = { admission, backend, answer: await backend.logIn(tag, admission.account) };
-    log.info({ alias: admission.account.alias, source }, 'signed in over IMAP');
     return loggedIn;
   } catch (error) {
     if (!(error instanceof StoreUnavailable)) throw error;

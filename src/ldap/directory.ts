@@ -1,8 +1,22 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { Client, Filter, InvalidCredentialsError } from 'ldapts';
+import {
+  AdminLimitExceededError,
+  Client,
+  type Entry,
+  Filter,
+  InvalidCredentialsError,
+  SizeLimitExceededError,
+} from 'ldapts';
 import type { Logger } from 'pino';
 import { hostOf } from '../auth/address.js';
-import { type Comparison, type Directory, type DirectoryRefusal, StoreUnavailable } from '../auth/stores.js';
+import {
+  type Comparison,
+  type Directory,
+  type DirectoryRefusal,
+  type Leaving,
+  StoreUnavailable,
+} from '../auth/stores.js';
+import { aliasesBy, STANDING_ATTRIBUTES, whyLeft } from './entry.js';
 
 export interface DirectoryOptions {
   /** `ldaps://`, or `ldap://` with StartTLS. There is no way to turn TLS off. */
@@ -18,6 +32,10 @@ export interface DirectoryOptions {
 
 /** Well within an attempt's reservation. */
 const DEADLINE_MS = 4000;
+/** For a whole directory, and for one page of it. Active Directory sends at most 1,000 entries a page. */
+const LISTING_MS = 300_000;
+const PAGE_MS = 30_000;
+const PAGE_SIZE = 500;
 /** slapd drops an anonymous connection that has more than 100 requests waiting. */
 const SEARCHES_AT_ONCE = 50;
 
@@ -49,15 +67,15 @@ export class LdapDirectory implements Directory {
     // An empty password makes an unauthenticated bind, which many servers answer with success (RFC 4513, 5.1.2).
     if (password === '') return { is: 'wrong' };
     return this.connected(async (client): Promise<Comparison> => {
-      const entry = await this.find(client, alias);
-      if (typeof entry !== 'string') {
+      const found = await this.find(client, alias);
+      if (!('entry' in found)) {
         // The caller is told no more than of an alias that does not exist.
-        this.log?.warn(entry, 'LDAP_FILTER does not find one entry for a directory user');
+        this.log?.warn(found, 'LDAP_FILTER does not find one entry for a directory user');
         return { is: 'wrong' };
       }
       begin();
       try {
-        await client.bind(entry, password);
+        await client.bind(found.entry.dn, password);
         return { is: 'right' };
       } catch (error) {
         if (!(error instanceof InvalidCredentialsError)) throw error;
@@ -74,20 +92,50 @@ export class LdapDirectory implements Directory {
     for (let from = 0; from < aliases.length; from += SEARCHES_AT_ONCE) {
       const batch = aliases.slice(from, from + SEARCHES_AT_ONCE);
       const entries = await this.connected((client) => Promise.all(batch.map((alias) => this.find(client, alias))));
-      mismatches.push(...entries.filter((entry) => typeof entry !== 'string'));
+      mismatches.push(...entries.filter((each) => 'matches' in each));
     }
     return mismatches;
   }
 
-  /** Resolves to the entry's distinguished name. */
-  private async find(client: Client, alias: string): Promise<string | Mismatch> {
-    const filter = this.options.filter.replaceAll('{alias}', () => Filter.escape(alias));
-    const { searchEntries } = await client.search(this.options.baseDn, { filter, attributes: ['1.1'], sizeLimit: 2 });
-    const [entry, another] = searchEntries;
-    return entry?.dn && !another ? entry.dn : { alias, matches: another ? 'several entries' : 'nobody' };
+  aliasesInGoodStanding(): Promise<Set<string>> {
+    const { baseDn, filter } = this.options;
+    const aliases = aliasesBy(filter);
+    const search = {
+      filter: filter.replace(/\**\{alias\}\**/g, '*'),
+      attributes: [...aliases.attributes, ...STANDING_ATTRIBUTES],
+      paged: { pageSize: PAGE_SIZE },
+    };
+    return this.connected(async (client) => {
+      const found = new Set<string>();
+      try {
+        for await (const { searchEntries } of client.searchPaginated(baseDn, search))
+          for (const entry of searchEntries.filter((each) => !whyLeft(each, Date.now())))
+            for (const alias of aliases.of(entry)) found.add(alias);
+      } catch (error) {
+        if (!(error instanceof SizeLimitExceededError || error instanceof AdminLimitExceededError)) throw error;
+      }
+      return found;
+    }, LISTING_MS);
   }
 
-  private async connected<T>(work: (client: Client) => Promise<T>): Promise<T> {
+  async whyLeft(aliases: readonly string[]): Promise<(Leaving | null)[]> {
+    const found = await this.connected(
+      (client) => Promise.all(aliases.map((alias) => this.find(client, alias, STANDING_ATTRIBUTES))),
+      LISTING_MS,
+    );
+    return found.map((each) =>
+      'entry' in each ? whyLeft(each.entry, Date.now()) : each.matches === 'nobody' ? 'gone' : null,
+    );
+  }
+
+  private async find(client: Client, alias: string, attributes = ['1.1']): Promise<{ entry: Entry } | Mismatch> {
+    const filter = this.options.filter.replaceAll('{alias}', () => Filter.escape(alias));
+    const { searchEntries } = await client.search(this.options.baseDn, { filter, attributes, sizeLimit: 2 });
+    const [entry, another] = searchEntries;
+    return entry?.dn && !another ? { entry } : { alias, matches: another ? 'several entries' : 'nobody' };
+  }
+
+  private async connected<T>(work: (client: Client) => Promise<T>, deadlineMs = DEADLINE_MS): Promise<T> {
     const { url, ca, bindDn, bindPassword } = this.options;
     const host = hostOf(new URL(url));
     const tls = { ca, host, servername: isIP(host) ? undefined : host, rejectUnauthorized: true };
@@ -100,7 +148,7 @@ export class LdapDirectory implements Directory {
     }) as typeof connect;
     const client = new Client({
       url,
-      timeout: DEADLINE_MS,
+      timeout: Math.min(deadlineMs, PAGE_MS),
       connectTimeout: DEADLINE_MS,
       ...(implicit ? { tlsOptions: tls } : { createConnection }),
     });
@@ -113,7 +161,7 @@ export class LdapDirectory implements Directory {
     let deadline: NodeJS.Timeout | undefined;
     try {
       const late = new Promise<never>((_, reject) => {
-        deadline = setTimeout(reject, DEADLINE_MS, new Error('no answer in time'));
+        deadline = setTimeout(reject, deadlineMs, new Error('no answer in time'));
       });
       return await Promise.race([session(), late]);
     } catch (error) {

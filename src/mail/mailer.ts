@@ -10,7 +10,7 @@ import {
   retryNotice,
   takeNotice,
 } from '../admin/notices.js';
-import { SCHEDULER } from '../admin/scheduler.js';
+import { SCHEDULER } from '../admin/tasks/scheduler.js';
 import { formatTime } from '../admin/time.js';
 import { fullName } from '../auth/account.js';
 import { SECRET_NAMES } from '../auth/fault-text.js';

@@ -41,9 +41,9 @@ export class PostgresAccountStore implements AccountStore {
 
   async ownerOfNumber(spellings: readonly string[], context: string | null): Promise<string | null> {
     const text = `
-      SELECT (array_agg(user_id))[1] AS id FROM (
-        SELECT user_id FROM vmgate._numbers WHERE digits = ANY ($1) AND context = coalesce(lower($2), context)
-        ORDER BY digits <> ($1::text[])[1] FETCH FIRST ROW WITH TIES) AS best HAVING count(DISTINCT user_id) = 1`;
+      SELECT (array_agg(id))[1] AS id FROM (
+        SELECT id FROM unnest($1::text[]) WITH ORDINALITY AS s (spelling, place), unnest(vmgate._users_with_number(spelling, $2)) AS id
+        ORDER BY place > 1 FETCH FIRST ROW WITH TIES) AS best HAVING count(DISTINCT id) = 1`;
     const [owner] = await this.database.query<{ id: string }>({ name: 'owner', text }, [spellings, context]);
     return owner?.id ?? null;
   }

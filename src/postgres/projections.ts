@@ -42,6 +42,8 @@ export const ACCOUNT = `json_build_object(
   'id', u.id, 'alias', u.alias, 'extension', u.extension, 'mailboxContext', u.mailbox_context, 'mailboxOptions', u.mailbox_options,
   'sharesExtension', EXISTS (SELECT FROM vmgate.users o WHERE lower(o.extension) = lower(u.extension) AND o.id <> u.id),
   'firstName', u.first_name, 'lastName', u.last_name, 'isAdmin', u.is_admin, 'isHelpdesk', u.is_helpdesk, 'sessionEpoch', u.session_epoch,
+  'secondFactor', CASE WHEN c.kind = 'pin' THEN NULL WHEN EXISTS (SELECT FROM vmgate._second_factors WHERE user_id = u.id) THEN 'enrolled'
+    WHEN (u.is_admin OR u.is_helpdesk) AND (SELECT require_second_factor FROM vmgate.settings) THEN 'required' END,
   'numbers', ARRAY(SELECT digits FROM vmgate._numbers WHERE user_id = u.id),
   'active', u.active, 'idleSince', ${instant('greatest(coalesce(u.last_sign_in_at, u.created_at), u.activated_at)')},
   'voiceRecognition', u.voice_recognition, 'enrollment', CASE WHEN u.needs_enrollment THEN u.enrollment_step END,

@@ -1,4 +1,4 @@
-import { SCHEDULER } from '../admin/scheduler.js';
+import { SCHEDULER } from '../admin/tasks/scheduler.js';
 import type { Backlog } from '../auth/outbox.js';
 import { catchUp, heldBacklog } from '../postgres/backlog.js';
 import type { Core } from './core.js';

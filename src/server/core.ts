@@ -37,7 +37,7 @@ export class Core {
   readonly bulkDatabase: Database;
   readonly redis: RedisConnection;
   readonly sessions: RedisSessionStore;
-  private readonly directory: Directory | null;
+  readonly directory: Directory | null;
   private readonly revocations: Revocations;
   private readonly attempts: RedisAttemptStore;
   private readonly credentials: ReturnType<typeof credentialContext>;

@@ -1,5 +1,5 @@
-import { scheduleTask } from '../admin/scheduler.js';
-import { TASKS } from '../admin/tasks.js';
+import { scheduleTask } from '../admin/tasks/scheduler.js';
+import { TASKS } from '../admin/tasks/tasks.js';
 import { Mailer } from '../mail/mailer.js';
 import { printingTransport } from '../mail/transport.js';
 import { smtpOf, wordingOf } from '../settings/mail.js';

@@ -3,6 +3,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import { FOLLOWER_STATES, type PbxStatus } from '../admin/pbxs.js';
 import type { Observer } from '../auth/context.js';
 import type { Backlog } from '../auth/outbox.js';
+import { logSignIn } from './sign-in-log.js';
 
 /** No label names a user, a number or an address. */
 export class Metrics {
@@ -68,6 +69,7 @@ export class Metrics {
 
   observer(log: Logger): Observer {
     return {
+      log: (entry) => logSignIn(log, entry),
       outage: ({ store, message }) => {
         this.storeErrors.inc({ store });
         log.error({ store, cause: message }, 'a store is unavailable');

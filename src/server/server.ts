@@ -6,6 +6,7 @@ import { type NodeRole, startHttp } from './http.js';
 import { startImap } from './imap.js';
 import { startMail } from './mail.js';
 import { startSpeech } from './speech.js';
+import { startSyslog } from './syslog.js';
 import { Telephony } from './telephony.js';
 import { startUpkeep } from './upkeep.js';
 
@@ -52,6 +53,7 @@ export async function startServer(
     stops.push(await startHttp(core, server, role));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     await core.warmUp();
+    stops.push(await startSyslog(core));
     stops.push(startUpkeep(core));
     stops.push(await startImap(core));
     stops.push(await startMail(core, role.standalone));

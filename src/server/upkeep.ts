@@ -1,49 +1,44 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { pbxStatuses } from '../admin/pbxs.js';
-import { SCHEDULER, scheduleTask } from '../admin/scheduler.js';
-import { TASKS } from '../admin/tasks.js';
+import { deactivateLeavers } from '../admin/tasks/directory-leavers.js';
+import { SCHEDULER, scheduleTask } from '../admin/tasks/scheduler.js';
+import { TASKS, type Task } from '../admin/tasks/tasks.js';
 import { provision } from '../branch/centre.js';
 import { branchNames, resealBranches } from '../branch/registry.js';
+import { resealSecondFactors } from '../postgres/factor-store.js';
 import { sealHashes } from '../postgres/sealer.js';
 import { BacklogWatch } from './backlog.js';
 import type { Core } from './core.js';
-
-/** The loops wake together, so that the connections are left alone in between. */
-const TICK_MS = 2000;
+import { repeat } from './repeat.js';
 
 /** Starts the work that runs in the background. Returns the function that stops it. */
 export function startUpkeep(core: Core): () => Promise<void> {
-  const { settings, log } = core;
+  const { settings, log, directory } = core;
   const stopping = new AbortController();
+  const schedule = (name: string, cron: string, task: Task): (() => void) =>
+    scheduleTask(core.bulkDatabase, name, cron, task, log);
   const unschedule = [
-    scheduleTask(
-      core.bulkDatabase,
-      'provision-branches',
-      settings.BRANCH_SCHEDULE,
-      () => provisionAll(core, stopping.signal),
-      log,
-    ),
-    scheduleTask(core.bulkDatabase, 'inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users'], log),
-    scheduleTask(core.bulkDatabase, 'trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit'], log),
+    schedule('provision-branches', settings.BRANCH_SCHEDULE, () => provisionAll(core, stopping.signal)),
+    schedule('inactive-users', settings.INACTIVE_USERS_SCHEDULE, TASKS['inactive-users']),
+    schedule('trim-audit', settings.TRIM_AUDIT_SCHEDULE, TASKS['trim-audit']),
   ];
-  const repeat = async (what: string, work: () => Promise<unknown>): Promise<void> => {
-    while (!stopping.signal.aborted) {
-      await work().catch((error: unknown) => log.debug({ err: error }, `could not ${what}`));
-      await delay(TICK_MS - (Date.now() % TICK_MS), null, { signal: stopping.signal }).catch(() => {});
-    }
-  };
+  if (directory) {
+    const task: Task = async (transaction) => (await deactivateLeavers(transaction, directory)).length;
+    unschedule.push(schedule('directory-leavers', settings.DIRECTORY_LEAVERS_SCHEDULE, task));
+  }
+  const keep = (what: string, work: () => Promise<unknown>): Promise<void> => repeat(what, work, log, stopping.signal);
   const { keyring, hasher } = core.auth(log);
   const backlogs = new BacklogWatch(core);
   const loops = [
-    repeat('seal hashes', () =>
+    keep('seal hashes', () =>
       Promise.all([
         sealHashes(core.database, keyring, hasher, stopping.signal),
         resealBranches(core.database, keyring),
+        resealSecondFactors(core.database, keyring),
       ]),
     ),
-    repeat('read the backlog', () => backlogs.checkRows()),
-    repeat('count undelivered writes', async () => backlogs.checkMemory()),
-    repeat('read how the followers are', async () => core.metrics.followers(await pbxStatuses(core.pageDatabase))),
+    keep('read the backlog', () => backlogs.checkRows()),
+    keep('count undelivered writes', async () => backlogs.checkMemory()),
+    keep('read how the followers are', async () => core.metrics.followers(await pbxStatuses(core.pageDatabase))),
   ];
   return async () => {
     for (const stop of unschedule) stop();

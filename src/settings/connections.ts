@@ -6,6 +6,7 @@ import { Keyring } from '../auth/secrets/keyring.js';
 import { PostgresAccountStore } from '../postgres/account-store.js';
 import { PostgresAuditTrail } from '../postgres/audit-trail.js';
 import type { Database } from '../postgres/database.js';
+import { PostgresFactorStore } from '../postgres/factor-store.js';
 import type { RedisServer } from '../redis/connection.js';
 import type { Settings } from './settings.js';
 
@@ -33,6 +34,7 @@ export function credentialContext(
   const accounts = new PostgresAccountStore(database);
   return {
     accounts,
+    factors: new PostgresFactorStore(database),
     audit: new PostgresAuditTrail(database, log),
     keyring,
     hasher: new Hasher(keyring),

@@ -123,6 +123,15 @@ const SETTINGS = z.object({
   REMINDERS_SCHEDULE: cron.default('0 7 * * *'),
   INACTIVE_USERS_SCHEDULE: cron.default('15 3 * * *'),
   TRIM_AUDIT_SCHEDULE: cron.default('45 3 * * *'),
+  DIRECTORY_LEAVERS_SCHEDULE: cron.default('30 * * * *'),
+  AUDIT_SYSLOG_URL: text()
+    .refine(
+      (value) => /^(udp|tcp|tls):\/\/[^/@?#]+\/?$/.test(value) && URL.canParse(value),
+      'must be like udp://HOST, tcp://HOST:514 or tls://HOST:6514',
+    )
+    .transform((value) => new URL(value))
+    .optional(),
+  AUDIT_SYSLOG_CA_FILE: text().optional(),
   HTTP_HOST: text().default('127.0.0.1'),
   HTTP_PORT: whole(1, 65535, 8080),
   HTTP_TLS_CERT: text().optional(),

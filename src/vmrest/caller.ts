@@ -2,8 +2,9 @@ import type { FastifyRequest } from 'fastify';
 import type { Account, Origin } from '../auth/account.js';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
 import { readBasicLogin } from '../auth/basic-login.js';
-import type { AuthContext } from '../auth/context.js';
+import { type AuthContext, report } from '../auth/context.js';
 import type { Refusal } from '../auth/outcome.js';
+import { isToken } from '../auth/second-factor.js';
 import { signIn } from '../auth/sign-in.js';
 import { Failure } from './failure.js';
 
@@ -18,6 +19,7 @@ const REFUSALS: Readonly<Record<Refusal, string>> = {
   inactive: 'this account is inactive',
   must_change: 'this password has expired or is one-time; change it at /account first',
   directory_password_expired: "this password must be changed in the organisation's directory first",
+  second_factor: 'this account has a second factor, so give one of its tokens in place of its password',
   session_limit: 'this account has too many sessions',
   throttled: 'there have been too many failed attempts from this address',
   unavailable: 'sign-in is unavailable right now',
@@ -34,7 +36,7 @@ const AUDIT_PERIOD_MS = 15 * 60_000;
 function auditLackOfRole(auth: AuthContext, account: Account, origin: Origin): void {
   const period = Math.floor(auth.now() / AUDIT_PERIOD_MS);
   const key = auth.keyring.sign('script refusal', [account.id, origin.source, period].join(' '));
-  auth.audit.record({ key, event: 'sign_in_refused', reason: 'no_role', kind: 'password', account, origin });
+  report(auth, { key, event: 'sign_in_refused', reason: 'no_role', kind: 'password', account, origin });
 }
 
 /** Every request signs in afresh and keeps no session, so whatever happens to the account applies to the next one. */
@@ -48,7 +50,14 @@ export async function authenticate(auth: AuthContext, request: FastifyRequest): 
   const { alias, secret } = login;
 
   const origin: Origin = { interface: 'vmrest', source: sourceOfAddress(request.ip) };
-  const outcome = await signIn(auth, { identity: { by: 'alias', value: alias }, kind: 'password', secret, origin });
+  const proof = isToken(secret) ? 'token' : 'typed';
+  const outcome = await signIn(auth, {
+    identity: { by: 'alias', value: alias },
+    kind: 'password',
+    secret,
+    proof,
+    origin,
+  });
   if (outcome.is === 'wrong') throw new Failure(401, 'that alias and password do not match');
   if (outcome.is === 'refused')
     throw new Failure(outcome.reason === 'unavailable' ? 503 : 403, REFUSALS[outcome.reason]);

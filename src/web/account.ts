@@ -4,12 +4,13 @@ import { accountOf } from '../admin/users.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
 import type { Admission } from '../auth/outcome.js';
-import { signIn } from '../auth/sign-in.js';
 import { type CredentialKind, FOREVER } from '../policy/rule.js';
 import { isChangeForced } from '../policy/standing.js';
 import { Area, explainRefusal, type Handler } from './area.js';
 import { type Content, type Html, html } from './html.js';
 import { badge, button, card, expiryNotice, input, labelOf, notice, sentence, table } from './parts.js';
+import { passwordInput, provePassword, renewSession } from './password-proof.js';
+import { addSecondFactorPages, mayHaveSecondFactor, SECOND_FACTOR_PATH, toEnrollment } from './second-factor.js';
 import { whenChangeIsAllowed } from './too-soon.js';
 import type { Visit, WebContext } from './visit.js';
 
@@ -18,8 +19,12 @@ export function addAccountPages(app: FastifyInstance, site: WebContext): void {
     path: '/account',
     interfaceName: 'web',
     title: 'Sign in to your account',
-    divert: (visit, user) => (visit.path === '/account/password' ? null : toPasswordChange(user)),
+    divert(visit, user) {
+      if (isChangeForced(user.standing)) return visit.path === '/account/password' ? null : toPasswordChange(user);
+      return visit.path === SECOND_FACTOR_PATH ? null : toEnrollment(user);
+    },
   });
+  addSecondFactorPages(area);
   area.get('', (visit, user) => overview(visit, user));
   area.get('/password', async (visit, user) =>
     isChangeForced(user.standing) ? forcedChange(visit, user) : visit.redirect('/account'),
@@ -43,11 +48,7 @@ export function newSecretInputs(kind: CredentialKind, help: string): Html[] {
 function changeForm(visit: Visit, kind: CredentialKind, help: string): Html {
   return visit.form(
     `/account/${kind}`,
-    input(kind === 'pin' ? 'Your password' : 'Current password', 'password', {
-      type: 'password',
-      autocomplete: 'current-password',
-      required: true,
-    }),
+    passwordInput(kind === 'pin' ? 'Your password' : 'Current password'),
     newSecretInputs(kind, help),
     button(`Change ${SECRET_NAMES[kind]}`),
   );
@@ -114,11 +115,16 @@ async function overview(visit: Visit, user: Admission, message?: Content): Promi
     message,
     standing.is === 'expiring' && expiryNotice('password', standing.days),
     html`<div class="columns">${card('Password', passwordForm(visit, user))}${account.extension && (await pinCard(visit, user))}</div>`,
+    mayHaveSecondFactor(user) &&
+      card(
+        'Second factor',
+        html`<p>${account.secondFactor ? 'You sign in with a code from an authenticator app.' : 'You sign in with your password alone.'}</p>
+          <p><a class="button" href="${SECOND_FACTOR_PATH}">Authenticator app and tokens</a></p>`,
+      ),
     card('Recent sign-ins', await signInTable(visit, account.id)),
   );
 }
 
-/** Both changes ask for the password again, and a wrong one counts towards its lockout. */
 async function change(visit: Visit, user: Admission, kind: CredentialKind): Promise<FastifyReply> {
   const { auth } = visit.site;
   const { password = '', secret = '', again } = visit.fields;
@@ -126,18 +132,9 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
     visit.reply.code(status);
     return (isChangeForced(user.standing) ? forcedChange : overview)(visit, user, notice('bad', text));
   };
-  const signInWith = (typed: string): ReturnType<typeof signIn> =>
-    signIn(auth, {
-      identity: { by: 'id', value: user.account.id },
-      kind: 'password',
-      secret: typed,
-      origin: visit.origin,
-    });
-
   if (secret !== again) return refuse(400, `The two entries of the new ${SECRET_NAMES[kind]} differ.`);
-  const proof = await signInWith(password);
+  const proof = await provePassword(visit, user);
   if (proof.is !== 'admitted') return refuse(...explainRefusal(proof, 'That is not your current password.'));
-  await proof.lease.release();
 
   const account = kind === 'pin' ? await accountOf(auth.accounts, user.account.id, 'pin') : proof.account;
   const outcome = await changeCredential(
@@ -151,9 +148,6 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
   }
   if (kind === 'pin') return visit.redirect('/account', 'pin');
 
-  // The change has ended every session of the old password, this one too.
-  await user.lease.release();
-  const renewed = await signInWith(secret);
-  if (renewed.is === 'admitted') visit.begin(renewed);
+  await renewSession(visit, user, secret);
   return visit.redirect('/account', 'password');
 }

@@ -1,11 +1,11 @@
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
 import { ASKING_PATH, offersSelfService } from '../admin/links.js';
 import type { Admission, SignInOutcome } from '../auth/outcome.js';
+import { accountOfChallenge, isRecoveryCode } from '../auth/second-factor.js';
 import type { BrowserInterface } from '../auth/sessions/browser-session.js';
 import { signIn } from '../auth/sign-in.js';
-import type { Content } from './html.js';
-import { html } from './html.js';
-import { button, input, notice } from './parts.js';
+import { type Content, type Html, html } from './html.js';
+import { button, hidden, type InputOptions, input, notice } from './parts.js';
 import { Visit, type WebContext } from './visit.js';
 
 export type Handler = (visit: Visit, user: Admission) => Promise<FastifyReply>;
@@ -32,12 +32,16 @@ export function explainRefusal(
     inactive: [403, 'This account is inactive. Contact your administrator.'],
     must_change: [403, 'Your PIN must be changed first. Call your voicemail number, or set a new PIN under Account.'],
     directory_password_expired: [403, "Your password must be changed in your organisation's directory first."],
+    second_factor: [403, 'This account needs a code from its authenticator app.'],
     session_limit: [403, 'You have reached your limit of sessions. End a call, or sign out elsewhere, and try again.'],
     throttled: [429, 'There have been too many failed attempts from your address. Try again later.'],
     unavailable: [503, 'Sign-in is unavailable right now. Try again in a few minutes.'],
   } satisfies Record<typeof outcome.reason, [number, string]>;
   return refusals[outcome.reason];
 }
+
+export const codeInput = (label: string, options: InputOptions = {}): Html =>
+  input(label, 'code', { required: true, autocomplete: 'one-time-code', ...options });
 
 /** A route that needs no session. A POST still needs its form's token. */
 export function addOpenRoute(
@@ -64,7 +68,9 @@ export class Area {
     private readonly site: WebContext,
     private readonly options: AreaOptions,
   ) {
-    this.open('POST', '/sign-in', (visit) => this.signIn(visit));
+    this.open('POST', '/sign-in', (visit) =>
+      visit.fields.challenge && options.interfaceName === 'web' ? this.signInWithCode(visit) : this.signIn(visit),
+    );
     this.open('GET', '/sign-in', async (visit) => visit.redirect(options.path));
     this.open('POST', '/sign-out', async (visit) => {
       await visit.end();
@@ -112,6 +118,16 @@ export class Area {
     );
   }
 
+  private codePage(visit: Visit, challenge: string, message?: Content): FastifyReply {
+    const help = 'From your authenticator app. If you have lost it, give a recovery code.';
+    const inputs = [hidden('challenge', challenge), codeInput('Code', { autofocus: true, help })];
+    return visit.show(
+      { title: 'Enter your code', narrow: true, navigation: DOORS },
+      message,
+      html`<div class="card">${visit.form(`${this.options.path}/sign-in`, inputs, button('Sign in'))}</div>`,
+    );
+  }
+
   private open(
     method: 'GET' | 'POST',
     path: string,
@@ -149,15 +165,41 @@ export class Area {
     // This browser's earlier session would otherwise count against the limit.
     await (await visit.session())?.lease.release();
     const outcome = await signIn(this.site.auth, { ...request, origin: visit.origin });
+    if (outcome.is === 'refused' && outcome.challenge) return this.codePage(visit, outcome.challenge);
+    const wrong = byPin ? 'That extension and PIN do not match.' : 'That alias and password do not match.';
+    return this.conclude(visit, outcome, wrong, (message) => this.signInPage(visit, message));
+  }
+
+  private async signInWithCode(visit: Visit): Promise<FastifyReply> {
+    const { challenge = '', code = '' } = visit.fields;
+    const account = await accountOfChallenge(this.site.auth, challenge);
+    if (!account) {
+      visit.reply.code(401);
+      return this.signInPage(visit, notice('warn', 'That took too long. Sign in again.'));
+    }
+    const outcome = await signIn(this.site.auth, {
+      identity: { by: 'id', value: account.id },
+      kind: 'password',
+      secret: code,
+      proof: isRecoveryCode(code) ? 'recovery_code' : 'code',
+      origin: visit.origin,
+    });
+    const wrong = 'That code is wrong, or has been used.';
+    return this.conclude(visit, outcome, wrong, async (message) => this.codePage(visit, challenge, message));
+  }
+
+  private async conclude(
+    visit: Visit,
+    outcome: SignInOutcome,
+    wrong: string,
+    askAgain: (message: Html) => Promise<FastifyReply>,
+  ): Promise<FastifyReply> {
     if (outcome.is === 'admitted') {
       visit.begin(outcome);
       return visit.redirect(this.options.path);
     }
-    const [status, text] = explainRefusal(
-      outcome,
-      byPin ? 'That extension and PIN do not match.' : 'That alias and password do not match.',
-    );
+    const [status, text] = explainRefusal(outcome, wrong);
     visit.reply.code(status);
-    return this.signInPage(visit, notice('bad', text));
+    return askAgain(notice('bad', text));
   }
 }

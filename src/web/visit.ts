@@ -7,7 +7,7 @@ import { sourceOfAddress } from '../auth/address.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Admission } from '../auth/outcome.js';
 import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/sessions/browser-session.js';
-import type { Database } from '../postgres/database.js';
+import type { Database, Queryable } from '../postgres/database.js';
 import { type Content, type Html, html } from './html.js';
 import { type Frame, layout } from './layout.js';
 import { button, hidden, notice } from './parts.js';
@@ -78,6 +78,8 @@ export class Visit {
   readonly fields: Fields;
   /** `settings.time_zone`, once a signed-in page has read it. */
   timeZone: string | null = null;
+  /** The alias of whoever is acting, for the audit trail. */
+  administrator: string | undefined;
   /** The session's token or, before sign-in, a random value. Forms are bound to it either way. */
   private cookie: string;
 
@@ -95,6 +97,15 @@ export class Visit {
 
   get origin(): Origin {
     return { interface: this.interfaceName, source: sourceOfAddress(this.request.ip) };
+  }
+
+  get actingOrigin(): Origin {
+    return { ...this.origin, administrator: this.administrator };
+  }
+
+  /** Runs operations in one transaction. It may be run again, if a row is held. */
+  change<T>(work: (transaction: Queryable) => Promise<T>): Promise<T> {
+    return this.site.database.transaction(this.actingOrigin, work);
   }
 
   get path(): string {

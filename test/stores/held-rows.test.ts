@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { TASKS } from '../../src/admin/tasks.js';
+import { TASKS } from '../../src/admin/tasks/tasks.js';
 import { changeCredential } from '../../src/auth/change-credential.js';
 import { freePort } from '../../src/standalone/ports.js';
 import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';

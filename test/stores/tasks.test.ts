@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { scheduleTask } from '../../src/admin/scheduler.js';
+import { scheduleTask } from '../../src/admin/tasks/scheduler.js';
 import { serveOn } from '../support/branch.js';
 import { PIN, Stores, silent } from '../support/stores.js';
 

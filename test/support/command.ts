@@ -12,7 +12,10 @@ export const MAIN = join(ROOT, 'dist/cli/vmgate.cjs');
 /** Half a year off, so that no scheduled task runs in the middle of a test. */
 const NOT_SOON = `0 0 1 ${((new Date().getMonth() + 6) % 12) + 1} *`;
 export const NO_TASKS = Object.fromEntries(
-  ['BRANCH', 'INACTIVE_USERS', 'REMINDERS', 'TRIM_AUDIT'].map((task) => [`${task}_SCHEDULE`, NOT_SOON]),
+  ['BRANCH', 'DIRECTORY_LEAVERS', 'INACTIVE_USERS', 'REMINDERS', 'TRIM_AUDIT'].map((task) => [
+    `${task}_SCHEDULE`,
+    NOT_SOON,
+  ]),
 );
 
 const scratchFolders: string[] = [];

@@ -100,7 +100,7 @@ export class Stores {
       attempts,
       sessions,
       directory: null,
-      observer: { outage() {}, signIn() {} },
+      observer: { log() {}, outage() {}, signIn() {} },
     };
     auth.hasher = new Hasher(auth.keyring, HASH_COST);
     auth.revocations = new Revocations(auth.accounts);

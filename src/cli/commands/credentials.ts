@@ -1,9 +1,10 @@
+import { removeSecondFactor } from '../../admin/credentials/second-factor.js';
 import { addAdministrator, resetPassword, setSecret } from '../../admin/passwords.js';
 import { accountOf, userIdOf } from '../../admin/users.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { type JsonOption, print } from '../output.js';
 import { readPipedSecret, readSecret } from '../secret-input.js';
-import { COMMAND_LINE, withCredentials } from '../stores.js';
+import { COMMAND_LINE, inTransaction, withCredentials } from '../stores.js';
 
 interface Options {
   readonly permanent?: boolean;
@@ -33,6 +34,16 @@ export function reset(who: string, options: JsonOption): Promise<void> {
     const password = await resetPassword(auth, COMMAND_LINE, await userIdOf(database, who));
     print(options, { user: who, password }, () => `One-time password of ${who}: ${password}`);
   });
+}
+
+export async function resetSecondFactor(alias: string): Promise<void> {
+  const had = await inTransaction(async (transaction) =>
+    removeSecondFactor(transaction, await userIdOf(transaction, alias)),
+  );
+  if (!had) throw new Error(`${alias} has no second factor`);
+  console.log(
+    `${alias} now signs in with the password alone, and can enroll an app again. If wrong codes have locked it, run "vmgate unlock".`,
+  );
 }
 
 export function addAdmin(alias: string, options: Options & JsonOption): Promise<void> {

@@ -5,6 +5,7 @@ import { Hasher } from '../../auth/secrets/hasher.js';
 import { Keyring } from '../../auth/secrets/keyring.js';
 import { PbxUsers } from '../../bulk/pbx/pbx-users.js';
 import { checkAsterisk } from '../../doctor/asterisk.js';
+import { checkSyslog, checkTasks } from '../../doctor/background.js';
 import { checkFollowers } from '../../doctor/comparison.js';
 import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
@@ -48,6 +49,9 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
+  const syslog = read(['AUDIT_SYSLOG_URL']);
+  if (database && stored?.mailboxes)
+    findings.push(...(await checkTasks(database)), ...(await checkSyslog(database, syslog?.AUDIT_SYSLOG_URL)));
   const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
   const followers = database && stored?.mailboxes ? await pbxStatuses(database) : [];
   const hasher = keyring && new Hasher(keyring);

@@ -18,6 +18,7 @@ function describe(loss: Loss): string {
     [lost(loss, 'central').length, 'Users who cannot sign in until the centre runs a cycle'],
     [lost(loss, 'administrator').length, 'Administrators who will get a one-time password'],
     [lost(loss, 'password').length, 'Other users who will have no password until "vmgate password reset"'],
+    [loss.secondFactors.join(', '), 'Users who will have to enroll their authenticator app again'],
     [loss.branches.join(', '), 'Branches that will need "vmgate branch add" again'],
   ];
   return counts.flatMap(([count, label]) => (count ? [`${label}: ${count}`] : [])).join('\n');
@@ -39,7 +40,7 @@ export function reset(options: { yes?: boolean; pins?: string }): Promise<void> 
   return withDatabase(async (database) => {
     const auth = credentialContext(database, settings, createLogger('warn', 2));
     const foreseen = await findLoss(database, auth.keyring);
-    if (foreseen.hashes === 0 && foreseen.branches.length === 0)
+    if (foreseen.hashes === 0 && foreseen.branches.length + foreseen.secondFactors.length === 0)
       return console.log('Every stored hash opens with the configured pepper. Nothing was changed.');
     console.log(describe(foreseen));
     if (!options.yes && !(await isAgreed())) throw new Error('nothing was changed');

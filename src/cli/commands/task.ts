@@ -1,6 +1,14 @@
-import { TASKS } from '../../admin/tasks.js';
-import { type JsonOption, print } from '../output.js';
-import { COMMAND_LINE, withDatabase } from '../stores.js';
+import { deactivateLeavers, type LeaverOptions } from '../../admin/tasks/directory-leavers.js';
+import { noteOutcome } from '../../admin/tasks/runs.js';
+import { TASKS } from '../../admin/tasks/tasks.js';
+import type { Queryable } from '../../postgres/database.js';
+import { directoryOf, LDAP } from '../../settings/directory.js';
+import { environment } from '../../settings/environment.js';
+import { readSettings } from '../../settings/settings.js';
+import { type JsonOption, print, table } from '../output.js';
+import { inTransaction } from '../stores.js';
+
+const LEAVERS = 'directory-leavers';
 
 const DONE = {
   'inactive-users': 'Users marked inactive',
@@ -8,7 +16,29 @@ const DONE = {
   'trim-audit': 'Audit events removed',
 } as const;
 
-export async function run(task: keyof typeof TASKS, options: JsonOption): Promise<void> {
-  const count = await withDatabase((database) => database.transaction(COMMAND_LINE, TASKS[task]));
+/** A run by hand that succeeds also clears the fault of a scheduled one. */
+const runNow = <T>(task: string, work: (transaction: Queryable) => Promise<T>): Promise<T> =>
+  inTransaction((transaction) => noteOutcome(transaction, task, null).then(() => work(transaction)));
+
+async function runLeavers(options: JsonOption & LeaverOptions): Promise<void> {
+  const directory = directoryOf(readSettings(environment(), LDAP));
+  if (!directory) throw new Error('LDAP_URL is not set');
+  const work = (transaction: Queryable): ReturnType<typeof deactivateLeavers> =>
+    deactivateLeavers(transaction, directory, options);
+  const leavers = await (options.dryRun ? inTransaction(work) : runNow(LEAVERS, work));
+  const users = leavers.map(({ alias, reason }) => ({ alias, reason }));
+  const count = `Users ${options.dryRun ? 'who would be ' : ''}marked inactive: ${users.length}`;
+  print(options, { task: LEAVERS, count: users.length, users }, () =>
+    [count, table(users.map(Object.values))].join('\n').trimEnd(),
+  );
+}
+
+export async function run(
+  task: keyof typeof TASKS | typeof LEAVERS,
+  options: JsonOption & LeaverOptions,
+): Promise<void> {
+  if (task === LEAVERS) return runLeavers(options);
+  if (options.dryRun || options.force) throw new Error(`only ${LEAVERS} takes --dry-run and --force; nothing was run`);
+  const count = await runNow(task, TASKS[task]);
   print(options, { task, count }, () => `${DONE[task]}: ${count}`);
 }

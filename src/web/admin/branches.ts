@@ -2,9 +2,10 @@ import { Refused } from '../../admin/refused.js';
 import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { html } from '../html.js';
 import { badge, button, sentence, table } from '../parts.js';
-import { action, type Page, show } from './frame.js';
+import { show } from './frame.js';
 
 const page: Page = async (visit, admin, message) => {
   const rows = (await listBranches(visit.site.database, visit.site.auth.keyring)).map((branch) => [

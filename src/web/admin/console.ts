@@ -4,6 +4,7 @@ import type { Admission } from '../../auth/outcome.js';
 import { toPasswordChange } from '../account.js';
 import { Area, type Handler } from '../area.js';
 import { notice } from '../parts.js';
+import { toEnrollment } from '../second-factor.js';
 import type { Visit, WebContext } from '../visit.js';
 import { addAuditPage } from './audit.js';
 import { addBranchPage } from './branches.js';
@@ -40,7 +41,8 @@ export async function addConsole(app: FastifyInstance, site: WebContext): Promis
     path: '/admin',
     interfaceName: 'web',
     title: 'Sign in to administration',
-    divert: (visit, user) => toPasswordChange(user) ?? (isAllowed(visit, user) ? null : notAdministrator),
+    divert: (visit, user) =>
+      toPasswordChange(user) ?? toEnrollment(user) ?? (isAllowed(visit, user) ? null : notAdministrator),
   });
   area.get('', async (visit) => visit.redirect('/admin/overview'));
   for (const add of [

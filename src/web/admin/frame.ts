@@ -1,13 +1,9 @@
 /** What the console's pages share. */
 import type { FastifyReply } from 'fastify';
 import { type Field, type FormValues, shownAs } from '../../admin/editable.js';
-import { Refused } from '../../admin/refused.js';
-import type { Origin } from '../../auth/account.js';
 import type { Admission } from '../../auth/outcome.js';
-import { DataRefused } from '../../auth/stores.js';
-import type { Handler } from '../area.js';
 import { type Content, type Html, html } from '../html.js';
-import { checkbox, expiryNotice, hidden, input, notice, select, sentence } from '../parts.js';
+import { checkbox, expiryNotice, hidden, input, select } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
 import { columnLabel } from './labels.js';
 
@@ -43,21 +39,6 @@ export function show(visit: Visit, admin: Admission, title: string, ...content: 
     content,
   );
 }
-
-export type Page = (visit: Visit, admin: Admission, message?: Content) => Promise<FastifyReply>;
-
-/** An action whose audit events name the administrator. If it is refused, `page` is shown again with the reason. */
-export const action =
-  (page: Page, work: (visit: Visit, origin: Origin, admin: Admission) => Promise<FastifyReply>): Handler =>
-  async (visit, admin) => {
-    try {
-      return await work(visit, { ...visit.origin, administrator: admin.account.alias }, admin);
-    } catch (error) {
-      if (!(error instanceof DataRefused || error instanceof Refused)) throw error;
-      visit.reply.code(400);
-      return page(visit, admin, notice('bad', sentence(error.message)));
-    }
-  };
 
 /** The controls of a row. `typed` is a refused submission, which is kept so that nobody types it twice. */
 export function controls(fields: readonly Field[], typed?: FormValues): Html[] {

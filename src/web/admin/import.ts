@@ -7,10 +7,11 @@ import { type ImportReport, importUsers, tallyOf } from '../../bulk/import-users
 import { decodeInput } from '../../bulk/input-file.js';
 import type { Reading, Remark } from '../../bulk/records.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { type Content, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, sentence, table } from '../parts.js';
 import { tooLarge, type Visit } from '../visit.js';
-import { action, type Page, show } from './frame.js';
+import { show } from './frame.js';
 
 /** The browser waits while every PIN is hashed, so larger files are for the command. */
 const MAX_UPLOADED_ROWS = 2000;

@@ -56,6 +56,7 @@ const LABELS: Readonly<Record<string, string>> = {
   web_idle_timeout: 'Idle time before sign-out from the account page and console',
   visual_idle_timeout: 'Idle time before sign-out from visual voicemail',
   web_session_lifetime: 'Longest time that a browser stays signed in',
+  require_second_factor: 'Administrators and the help desk must use an authenticator app',
   self_service_reset: 'Users may reset a forgotten PIN by e-mail',
 };
 
@@ -89,6 +90,6 @@ const WHY_IGNORED: Readonly<Record<string, string>> = {
 };
 
 export function reasonLabel(event: string, reason: string): string {
-  if (event === 'pbx_file_changed') return reason;
+  if (/^(pbx_file_changed|call_placed|token_\w+)$/.test(event)) return reason;
   return (event === 'pin_ignored' && WHY_IGNORED[reason]) || reason.replaceAll('_', ' ').replaceAll(',', ', ');
 }

@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { type MailStatus, mailStatus } from '../../admin/notices.js';
 import { listUsers, type UserStatus } from '../../admin/reports.js';
+import { troubledTasks } from '../../admin/tasks/runs.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import { LINK_REQUESTS } from '../../auth/lockout/link-requests.js';
@@ -9,10 +10,11 @@ import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { type Content, html } from '../html.js';
 import { button, card, hidden, notice, sentence, table } from '../parts.js';
 import type { Visit } from '../visit.js';
-import { action, type Page, show } from './frame.js';
+import { show } from './frame.js';
 import { followerCards } from './pbx.js';
 import { searchForm } from './users.js';
 
@@ -74,6 +76,15 @@ function mailCard({ waiting, withoutMailer, lastError }: MailStatus): Content {
   return lastError && card('Mail is failing', html`<p>${sentence(lastError)}</p>`, queue);
 }
 
+async function taskCard(visit: Visit): Promise<Content> {
+  const rows = (await troubledTasks(visit.site.database)).map(({ task, dueAt, error }) => [
+    task,
+    visit.time(dueAt),
+    error ? sentence(error) : 'It has not run.',
+  ]);
+  return rows.length > 0 && card('Scheduled tasks that are failing', table(['Task', 'Due', 'Cause'], rows, ''));
+}
+
 function addressCard(visit: Visit, { refused }: MailStatus): Content {
   const rows = refused.map(({ userId, alias, email, at, cause }) => [
     html`<a href="/admin/users/${userId}">${alias}</a>`,
@@ -89,6 +100,7 @@ const overview: Page = async (visit, user, message) => {
   const mail = isAdmin && (await mailStatus(visit.site.database));
   const cards = await Promise.all([
     isAdmin && followerCards(visit),
+    isAdmin && taskCard(visit),
     userCard(
       visit,
       'locked',

@@ -1,9 +1,10 @@
 import { deleteRow, readFields, rowNames, saveRow, type Table } from '../../admin/editable.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { type Html, html } from '../html.js';
 import { button } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
-import { action, controls, type Page, show, typedInto } from './frame.js';
+import { controls, show, typedInto } from './frame.js';
 
 async function rowForm(visit: Visit, table: Table, key: readonly string[] | null, target: string): Promise<Html> {
   const fields = await readFields(visit.site.database, table, key);

@@ -2,10 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { accountOf } from '../../admin/users.js';
 import { listSessions } from '../../auth/sessions/browser-session.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { type Html, html } from '../html.js';
 import { button, hidden, labelOf, table } from '../parts.js';
 import type { Visit } from '../visit.js';
-import { action, type Page, show, userIdIn } from './frame.js';
+import { show, userIdIn } from './frame.js';
 
 const MOST = 200;
 

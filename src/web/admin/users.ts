@@ -3,10 +3,11 @@ import { listContexts, listUsers } from '../../admin/reports.js';
 import { addUser } from '../../admin/users.js';
 import { fullName } from '../../auth/account.js';
 import type { Area } from '../area.js';
+import { action, type Page } from '../forms.js';
 import { type Content, type Html, html } from '../html.js';
 import { badge, button, checkbox, input, notice, reveal, select, table } from '../parts.js';
 import type { Visit } from '../visit.js';
-import { action, linkWith, type Page, show } from './frame.js';
+import { linkWith, show } from './frame.js';
 import { showUser } from './user.js';
 
 const PAGE_SIZE = 50;

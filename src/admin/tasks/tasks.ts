@@ -1,5 +1,5 @@
-import { only, type Queryable } from '../postgres/database.js';
-import { queueReminders } from './notices.js';
+import { only, type Queryable } from '../../postgres/database.js';
+import { queueReminders } from '../notices.js';
 
 /** Resolves to how many things it acted on. */
 export type Task = (transaction: Queryable) => Promise<number>;
