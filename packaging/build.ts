@@ -76,6 +76,7 @@ function addProgram(tree: string, cpu: string): void {
   }
   put(tree, 'usr/lib/systemd/system-generators/vmgate-generator', read('packaging/vmgate-generator'));
   put(tree, 'etc/apt/apt.conf.d/50vmgate', read('packaging/apt.conf'));
+  put(tree, 'etc/fail2ban/filter.d/vmgate.conf', read('fail2ban/vmgate.conf'));
 }
 
 function addDocuments(tree: string, origins: readonly Origin[]): void {

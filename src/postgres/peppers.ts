@@ -8,7 +8,7 @@ export async function peppersInUse(database: Queryable): Promise<string[]> {
       SELECT min(pepper_id) FROM vmgate._secrets
       UNION ALL
       SELECT (SELECT min(pepper_id) FROM vmgate._secrets WHERE pepper_id > found.id) FROM found WHERE found.id IS NOT NULL)
-    SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$' 
+    SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$'
     UNION SELECT pepper_id FROM vmgate.branches UNION SELECT pepper_id FROM vmgate._second_factors`);
   return rows.map((row) => row.id);
 }

@@ -14,7 +14,7 @@ const addressOf = ({ interface: through, source }: Origin): string | null =>
   through !== 'phone' && isIP(source?.replace(/\/64$/, '') ?? '') ? source : null;
 
 /**
- * One line, of one shape. `packaging/fail2ban` reads it as far as `reason`, and nothing up to there is anybody's own text.
+ * One line, of one shape. `fail2ban/vmgate.conf` reads it as far as `reason`, and nothing up to there is anybody's own text.
  * What was typed is never in it: a user is named only as they are stored.
  */
 export function logSignIn(log: Logger, { event, reason, kind, account, origin }: LogEntry): void {

@@ -1,5 +1,7 @@
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { nextTime } from '../../src/admin/tasks/next-time.js';
 import { scheduleTask } from '../../src/admin/tasks/scheduler.js';
+import { checkTasks } from '../../src/doctor/background.js';
 import { serveOn } from '../support/branch.js';
 import { PIN, Stores, silent } from '../support/stores.js';
 
@@ -91,6 +93,36 @@ test('the audit trail is trimmed to its age, or kept for ever', async () => {
   expect(await runTask('trim-audit')).toBe(0);
   await stores.sql('UPDATE vmgate.settings SET audit_retention_days = 10');
   expect(await runTask('trim-audit')).toBe(2);
+});
+
+test('a run that was due during a pause is made up, once, and one that is overdue or fails is shown', async () => {
+  await stores.sql(
+    `INSERT INTO vmgate._task_runs VALUES ('paused', now() - interval '3 days', now() - interval '2 days')`,
+  );
+  expect(await checkTasks(stores.database)).toMatchObject([{ detail: expect.stringContaining('paused has not run') }]);
+  const yesterday = new Date(Date.now() - 36 * 3_600_000);
+  const cron = `${yesterday.getMinutes()} ${yesterday.getHours()} * * *`;
+  const task = vi.fn(async () => 0);
+  const stop = scheduleTask(stores.database, 'paused', cron, task, silent);
+  await expect.poll(() => checkTasks(stores.database)).toEqual([]);
+  stop();
+  expect(task).toHaveBeenCalledOnce();
+
+  await stores.sql(`UPDATE vmgate._task_runs SET due = now() - interval '3 days'`);
+  const stopFailing = scheduleTask(stores.database, 'paused', cron, () => Promise.reject(new Error('no luck')), silent);
+  await expect.poll(() => checkTasks(stores.database)).toMatchObject([{ detail: 'paused failed: no luck' }]);
+  stopFailing();
+  await stores.sql('DELETE FROM vmgate._task_runs');
+});
+
+test.each([
+  ['is left out by the change to summer time', '2026-03-28T01:15:00Z', '2026-03-29T01:15:00.000Z'],
+  ['comes twice at the change back', '2026-10-24T00:15:00Z', '2026-10-25T00:15:00.000Z'],
+  ['has come once at the change back', '2026-10-25T00:15:00Z', '2026-10-26T01:15:00.000Z'],
+])('in Helsinki a task runs once on a day when its time %s', (_name, last, next) => {
+  vi.stubEnv('TZ', 'Europe/Helsinki');
+  onTestFinished(() => void vi.unstubAllEnvs());
+  expect(nextTime('15 3 * * *', new Date(last)).toISOString()).toBe(next);
 });
 
 test('three nodes on one schedule run each due time once', async () => {

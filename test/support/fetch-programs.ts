@@ -2,7 +2,7 @@ import { fetchSpeechFiles } from '../../src/speech/files.js';
 import { findDovecot } from '../../src/standalone/local-dovecot.js';
 import { findAsterisk, findBaresip, unpackAsterisk } from '../../src/standalone/programs.js';
 import { findChromium } from './browser.js';
-import { findCurl, findPgBouncer, findSlapd, findSqlite, findVoices } from './programs.js';
+import { findCurl, findPgBouncer, findSecurityTools, findSlapd, findSqlite, findVoices } from './programs.js';
 
 /** Gets every real program once, so that no download takes a test's time. One that cannot be had fails the run. */
 export default async function setup() {
@@ -13,6 +13,7 @@ export default async function setup() {
     findDovecot(fetching),
     findChromium(),
     findSlapd(),
+    findSecurityTools(),
     findCurl(),
     findPgBouncer(),
     findSqlite(),

@@ -1,8 +1,8 @@
 /** Programs that only the tests need, found or unpacked as the product finds its own. */
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { unpack } from '../../src/standalone/apt.js';
-import { findOnPath } from '../../src/standalone/program.js';
+import { findOnPath, run, withArguments } from '../../src/standalone/program.js';
 import { libraryFolders, ownLoader, unpacked } from '../../src/standalone/programs.js';
 
 const fetching = { progress: console.error };
@@ -53,4 +53,28 @@ export async function findSqlite() {
 export async function findPgBouncer() {
   const root = findOnPath('pgbouncer') ? '/' : await unpack({ name: 'pgbouncer', packages: ['pgbouncer'] }, fetching);
   return unpacked(root, 'usr/sbin/pgbouncer');
+}
+
+/** What a security team has: a syslog receiver, fail2ban's filter tester, and an authenticator. */
+export async function findSecurityTools() {
+  const packages = ['rsyslog', 'rsyslog-gnutls', 'fail2ban', 'oathtool'];
+  const root = await unpack({ name: 'security-tools', packages }, fetching);
+  const python = [root, '/'].map((folder) => join(folder, 'usr/bin/python3')).find(existsSync);
+  const modules = libraryFolders(root)
+    .map((folder) => join(folder, 'rsyslog'))
+    .find(existsSync);
+  return {
+    rsyslogd: withArguments(unpacked(root, 'usr/sbin/rsyslogd'), '-M', modules),
+    oathtool: unpacked(root, 'usr/bin/oathtool'),
+    fail2banRegex: {
+      command: [python, join(root, 'usr/bin/fail2ban-regex')],
+      env: { ...unpacked(root, '').env, PYTHONPATH: join(root, 'usr/lib/python3/dist-packages') },
+    },
+  };
+}
+
+/** What an authenticator app shows, so many steps of 30 s from now. */
+export async function codeOf(key, steps = 0) {
+  const now = `@${Math.floor(Date.now() / 1000) + 30 * steps}`;
+  return (await run(withArguments((await findSecurityTools()).oathtool, '--totp', '-b', '--now', now, key))).trim();
 }

@@ -8,27 +8,33 @@ import { scratch } from './command.js';
 import { findSlapd } from './programs.js';
 
 const BASE = 'dc=example,dc=com';
+/** Active Directory's attributes, and those of OpenLDAP's password policy, as plain ones that a test can set. */
+const STANDING = ['userAccountControl', 'accountExpires', 'pwdAccountLockedTime', 'pwdEndTime'].map(
+  (name, index) => `attributetype ( 2.999.${index} NAME '${name}' SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )`,
+);
 
 /** A real slapd that insists on TLS and, as Active Directory does, answers a bind with no password with success. */
-export async function startSlapd(stack, people, { cert, key } = certificate()) {
+export async function startSlapd(stack, people, { cert, key } = certificate(), limits = 'size=500') {
   const { program, schemas } = await findSlapd();
   const [folder, plain, secure] = [scratch(), await freePort(), await freePort()];
   const config = join(folder, 'slapd.conf');
   mkdirSync(join(folder, 'data'));
   const lines = [
     ...['core', 'cosine', 'inetorgperson'].map((name) => `include ${schemas}/${name}.schema`),
+    ...STANDING,
+    `sizelimit ${limits}`,
     ...[`TLSCertificateFile ${cert}`, `TLSCertificateKeyFile ${key}`, 'security tls=1', 'allow bind_anon_dn'],
     ...[
       'database ldif',
       `suffix ${BASE}`,
       `directory ${folder}/data`,
       'access to attrs=userPassword by * auth',
-      'access to * by users read',
+      'access to * by users write',
     ],
   ];
   writeFileSync(config, `${lines.join('\n')}\n`);
   const person = ([uid, password], index) =>
-    `dn: cn=p${index},${BASE}\nobjectClass: inetOrgPerson\ncn: p${index}\nsn: p\nuid: ${uid}\nuserPassword:: ${Buffer.from(password).toString('base64')}\n`;
+    `dn: cn=p${index},${BASE}\nobjectClass: inetOrgPerson\nobjectClass: extensibleObject\ncn: p${index}\nsn: p\nuid: ${uid}\nuserPassword:: ${Buffer.from(password).toString('base64')}\n`;
   const entries = [
     `dn: ${BASE}\nobjectClass: domain\ndc: example\n`,
     ...[['reader', 'reading-only'], ...people].map(person),

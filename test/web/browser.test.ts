@@ -6,6 +6,7 @@ import { samplesOfWav } from '../../src/call/audio.js';
 import { launchChromium } from '../support/browser.js';
 import { ROOT } from '../support/command.js';
 import { Ear, voice } from '../support/ear.js';
+import { codeOf } from '../support/programs.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PASSWORD, NEW_PIN, PASSWORD, PIN, times, WRONG_PIN } from '../support/stores.js';
 import { webSettings } from '../support/web.js';
@@ -297,4 +298,23 @@ test('the console previews a CSV file, imports it, pages through users, and char
   await press(page, 'Search');
   expect(await page.locator('tbody tr').first().innerText()).toMatch(/zexample\s+Sign in OK/);
   await look(page, 'audit');
+});
+
+test('an administrator enrolls an authenticator app, and then needs its code', async () => {
+  const { alias } = await stack.webUser('is_admin = true');
+  const page = await open('/account', alias, PASSWORD);
+  await page.goto(`${url}/account/second-factor`);
+  await look(page, 'second-factor');
+  expect(await page.getByRole('img', { name: 'QR code' }).isVisible()).toBe(true);
+  const key = await page.locator('.key').innerText();
+  await fill(page, { 'Code from the app': await codeOf(key), 'Your password': PASSWORD });
+  await press(page, 'Use this app');
+  await look(page, 'recovery-codes');
+  expect(await page.locator('.secret').count()).toBe(10);
+
+  const again = await open('/admin', alias, PASSWORD);
+  await look(again, 'code');
+  await fill(again, { Code: await codeOf(key, 1) });
+  await press(again, 'Sign in');
+  expect(await again.getByRole('link', { name: 'Users', exact: true }).isVisible()).toBe(true);
 });

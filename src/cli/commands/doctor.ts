@@ -9,6 +9,7 @@ import { checkSyslog, checkTasks } from '../../doctor/background.js';
 import { checkFollowers } from '../../doctor/comparison.js';
 import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
+import { checkNumbers } from '../../doctor/numbers.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
@@ -51,7 +52,11 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
   const syslog = read(['AUDIT_SYSLOG_URL']);
   if (database && stored?.mailboxes)
-    findings.push(...(await checkTasks(database)), ...(await checkSyslog(database, syslog?.AUDIT_SYSLOG_URL)));
+    findings.push(
+      ...(await checkNumbers(database)),
+      ...(await checkTasks(database)),
+      ...(await checkSyslog(database, syslog?.AUDIT_SYSLOG_URL)),
+    );
   const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
   const followers = database && stored?.mailboxes ? await pbxStatuses(database) : [];
   const hasher = keyring && new Hasher(keyring);
