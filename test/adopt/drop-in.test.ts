@@ -201,13 +201,16 @@ describe.concurrent('vmgate-voicemailmain', () => {
     await sessionsAre('2016', 0);
   });
 
-  test('a site’s dialout works, and ends the session', async () => {
+  test('a site’s dialout works, ends the session, and is recorded with its number', async () => {
     const phone = await pbx.dialWithPin('2002', '*12099', PIN);
     await phone.answer('vm-youhave', '3');
     await phone.answer('vm-tomakecall', '4');
     await phone.answer('vm-enter-num-to-call', '555#');
     await phone.hear('tt-weasels');
     await sessionsAre('2099', 0);
+    await expect
+      .poll(() => pbx.sql(`SELECT extension, reason, source FROM vmgate.audit_events WHERE event = 'call_placed'`))
+      .toEqual([{ extension: '2099', reason: '555', source: '2002' }]);
   });
 
   test('deactivation ends a call in the mailbox', async () => {

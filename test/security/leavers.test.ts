@@ -52,7 +52,7 @@ test('a wrong filter and an outage deactivate nobody, and the console’s first 
   const [node, { alias }] = [await startRestNode(stores, settings), await stores.webUser('is_admin = true')];
   const client = new Client(node.url);
   await client.signIn(alias);
-  await expect.poll(async () => (await client.get('/admin')).text).toContain('too many users are missing');
+  await expect.poll(async () => (await client.get('/admin')).text).toContain('Too many users are missing');
   await node.kill();
   expect(await inactive()).toEqual([]);
 });

@@ -52,7 +52,7 @@ test('each way in logs one line of one shape, and fail2ban finds the address of 
       'sign_in_ok web 192.0.2.1',
       'sign_in_failed web 192.0.2.2',
       'sign_in_failed web 192.0.2.3 unknown_user',
-      'sign_in_failed api 2001:db8::/64',
+      'sign_in_failed vmrest 2001:db8:0:0::/64',
       ...Array(3).fill('sign_in_failed visual 192.0.2.5'),
       'locked visual 192.0.2.5 failures',
       'sign_in_refused visual 192.0.2.6 locked',

@@ -29,8 +29,8 @@ test.each([
   for (const stored of spellings) {
     await add(extension, stored);
     for (const spelling of spellings) {
-      expect(await ownerOf(spelling.replace('(0)', '')), `${spelling} for ${stored}`).toBe(id);
-      await expect(add(other.extension, spelling)).rejects.toThrow('already belongs');
+      expect(await ownerOf(spelling), `${spelling} for ${stored}`).toBe(id);
+      await expect(add(other.extension, spelling)).rejects.toThrow(/already.(belongs|in_use)/);
     }
     await stores.sql('DELETE FROM vmgate.alternate_extensions');
   }

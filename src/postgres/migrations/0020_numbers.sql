@@ -26,7 +26,7 @@ BEGIN
     CASE WHEN length(digits) <= 10 OR digits ~ '^0' OR (home IN ('55', '86') AND length(digits) = 11) THEN home || digits END,
     digits);
   -- No calling code begins another.
-  code := substring(whole FROM '^(1|7|2[07]|3[0-469]|4[013-9]|5[1-8]|6[0-6]|8[1246]|9[0-58]|...)');
+  code := coalesce(substring(whole FROM '^(1|7|2[07]|3[0-469]|4[013-9]|5[1-8]|6[0-6]|8[1246]|9[0-58])'), left(whole, 3));
   RETURN CASE WHEN code = ANY (keeps_zero) OR code = '1' THEN whole ELSE regexp_replace(whole, '^' || code || '0', code) END;
 END $$;
 
