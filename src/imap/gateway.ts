@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
+import type { Logger } from 'pino';
 import { isLoopback, sourceOfAddress } from '../auth/address.js';
 import { Greeter } from './greeter.js';
 import { type LoginContext, logIn } from './login.js';
@@ -10,6 +10,7 @@ import { Disconnected, sayBye } from './wire.js';
 const KEEP_ALIVE_MS = 30_000;
 
 export interface GatewayOptions extends LoginContext {
+  readonly log: Logger;
   readonly tls: SecureContext | null;
   readonly loginMs: number;
   /** Connections that have yet to log in. One address may have a quarter of them. */
@@ -43,12 +44,11 @@ export class Gateway {
       return implicitTls ? void socket.destroy() : sayBye(socket, '[LIMIT] Too many connections are waiting to log in');
     }
 
-    const context = { ...options, log: options.log.child({ connection: randomUUID() }) };
     const greeter = new Greeter(socket, {
       tls: options.tls,
       implicitTls,
       trusted: isLoopback(address),
-      logIn: (tag, credentials) => logIn(context, tag, source, credentials),
+      logIn: (tag, credentials) => logIn(options, tag, source, credentials),
     });
     this.waiting.set(greeter, source);
     const deadline = setTimeout(() => sayBye(greeter.wire.socket, 'Took too long to log in'), options.loginMs);
@@ -56,7 +56,7 @@ export class Gateway {
       const loggedIn = await greeter.untilLoggedIn();
       this.hold(new Relay(greeter.wire, loggedIn));
     } catch (error) {
-      if (!(error instanceof Disconnected)) context.log.error({ err: error }, 'an IMAP connection failed');
+      if (!(error instanceof Disconnected)) options.log.error({ err: error }, 'an IMAP connection failed');
       sayBye(greeter.wire.socket, 'Closing');
     } finally {
       clearTimeout(deadline);

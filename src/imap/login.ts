@@ -1,4 +1,3 @@
-import type { Logger } from 'pino';
 import type { AuthContext } from '../auth/context.js';
 import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
@@ -8,7 +7,6 @@ import type { PlainCredentials } from './parser.js';
 
 export interface LoginContext {
   readonly auth: AuthContext;
-  readonly log: Logger;
   readonly backend: BackendOptions;
   /** Where users change their password; null if the pages are off. */
   readonly accountUrl: string | null;
