@@ -19,7 +19,7 @@ import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { globSync } from 'tinyglobby';
 import { buildProgram } from '../src/cli/program.js';
-import { hasApt } from '../src/standalone/apt.js';
+import { hasApt } from '../src/programs/apt.js';
 import { bashCompletion, manualPage } from './manual.js';
 import { addNode, type Origin } from './node.js';
 

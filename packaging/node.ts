@@ -4,9 +4,9 @@
  */
 import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { downloadFromAny, type Fetching, unpack } from '../src/standalone/apt.js';
-import { type Program, run, withArguments } from '../src/standalone/program.js';
-import { libraryFolders, ownLoader } from '../src/standalone/programs.js';
+import { downloadFromAny, type Fetching, unpack } from '../src/programs/apt.js';
+import { libraryFolders, ownLoader } from '../src/programs/find.js';
+import { type Program, run, withArguments } from '../src/programs/program.js';
 
 const SUITE = 'trixie';
 const FOLDER = '/usr/lib/vmgate/node';

@@ -5,30 +5,33 @@ import { dirname, join, sep } from 'node:path';
 
 const BEHIND_THE_PAGES = ['auth', 'policy', 'admin'];
 const MAY_IMPORT = {
+  text: [],
+  programs: [],
   policy: [],
   auth: ['policy'],
   call: [],
+  settings: ['text', 'auth', 'call'],
   conversation: ['call', 'auth', 'policy'],
   ari: ['call'],
   postgres: ['auth', 'policy'],
   redis: ['auth', 'policy'],
   ldap: ['auth'],
   syslog: ['auth', 'postgres'],
-  pbx: ['ari', 'call'],
+  pbx: ['text', 'ari', 'call'],
   admin: ['auth', 'policy', 'postgres'],
-  bulk: [...BEHIND_THE_PAGES, 'call', 'postgres', 'pbx'],
-  backup: ['auth', 'postgres', 'pbx'],
+  bulk: [...BEHIND_THE_PAGES, 'text', 'call', 'postgres', 'pbx'],
+  backup: ['text', 'auth', 'postgres', 'pbx'],
   branch: [...BEHIND_THE_PAGES, 'postgres'],
-  web: [...BEHIND_THE_PAGES, 'bulk', 'branch'],
+  web: [...BEHIND_THE_PAGES, 'text', 'bulk', 'branch'],
   vmrest: BEHIND_THE_PAGES,
   mail: BEHIND_THE_PAGES,
   imap: ['auth', 'policy'],
-  standalone: ['pbx'],
-  softphone: ['call', 'standalone'],
-  speech: ['call', 'standalone'],
+  standalone: ['programs', 'settings', 'pbx'],
+  softphone: ['programs', 'call'],
+  speech: ['programs', 'policy', 'call'],
 };
 /** Each of these wires together all that is above it. */
-for (const folder of ['settings', 'server', 'doctor', 'cli']) MAY_IMPORT[folder] = Object.keys(MAY_IMPORT);
+for (const folder of ['wiring', 'server', 'doctor', 'cli']) MAY_IMPORT[folder] = Object.keys(MAY_IMPORT);
 
 /** These hand the database on to others. They may name its type, and send it no SQL. */
 const WITHOUT_SQL = ['web', 'vmrest', 'mail'];

@@ -14,6 +14,7 @@ import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
 import type { Tap } from '../call/speech.js';
 import { playlistOf, type Voice } from '../call/voice.js';
 import type { VoicemailSettings } from '../call/voicemail-settings.js';
+import { isTrue } from '../call/voicemail-settings.js';
 import { type EvaluateApart, FRAME, readCallingLine } from './calling-line.js';
 import { Channel } from './channel.js';
 import {
@@ -189,7 +190,7 @@ export class AriLine implements Line {
   /** With `searchcontexts`, a mailbox in a file is found under any context, and one in realtime only when none is given. */
   async findsElsewhere(extension: string, context: string | null): Promise<boolean> {
     if ((await this.channel.evaluate(`VM_INFO(${extension}@vmgate-elsewhere,exists)`)) === '1') return true;
-    return context === null && /^(yes|true|y|t|1|on)$/i.test(await this.channel.voicemailSetting('searchcontexts'));
+    return context === null && isTrue(await this.channel.voicemailSetting('searchcontexts'));
   }
 
   async aliasOf(number: string, context: string | null): Promise<Mailbox | null> {

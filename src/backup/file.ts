@@ -5,6 +5,7 @@
  *   for each table, a `TableStart`, then lines that are each a list of rows. A row is a list of PostgreSQL's texts, or nulls.
  *   `{"digest", "signature"}`: the SHA-256 of the lines above, and its HMAC under the pepper that the header names
  */
+
 import { createHash, createHmac, randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream, existsSync, openSync, renameSync, rmSync } from 'node:fs';
 import { open } from 'node:fs/promises';
@@ -12,6 +13,7 @@ import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import { z } from 'zod';
 import type { Keyring } from '../auth/secrets/keyring.js';
+import { causeOf } from '../text/file-error.js';
 
 export const VERSION = 1;
 const BEGINNING = '{"vmgateBackup":';
@@ -38,14 +40,6 @@ export interface TableStart {
 export const keyOf = (keyring: Keyring, pepperId: string): Buffer | null => keyring.keyUnder(pepperId, 'backup');
 
 const signatureOf = (key: Buffer, digest: string): string => createHmac('sha256', key).update(digest).digest('hex');
-
-const CAUSES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file or folder',
-  EACCES: 'permission denied',
-  EISDIR: 'it is a folder',
-  ENOSPC: 'the disk is full',
-};
-const causeOf = ({ code = '', message }: NodeJS.ErrnoException): string => CAUSES[code] ?? message;
 
 /** The file appears whole or not at all, and takes the place only of another backup. */
 export async function writeBackup(path: string, key: Buffer, lines: AsyncIterable<string>): Promise<void> {

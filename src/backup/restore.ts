@@ -2,9 +2,11 @@
  * Replaces the rows, in one transaction. The tables themselves stay, and with them the site's own views and grants, and
  * the statements that running servers have prepared.
  */
+
 import type pg from 'pg';
 import type { Keyring } from '../auth/secrets/keyring.js';
 import { openBox } from '../auth/secrets/secret-box.js';
+import { DEADLOCK, LOCK_NOT_AVAILABLE } from '../postgres/database.js';
 import { applyMigrations, knownMigrations, migrate } from '../postgres/migrate.js';
 import { type Header, keyOf, readBackup, tooNew } from './file.js';
 import type { Surroundings } from './surroundings.js';
@@ -48,7 +50,6 @@ const SEQUENCES = `
 const AUDIT = `INSERT INTO vmgate.audit_events (interface, event, detail) VALUES ('cli', 'backup_restored', jsonb_build_object('made_at', $1::text))`;
 
 const PATIENCE_MS = 30_000;
-const [LOCK_NOT_AVAILABLE, DEADLOCK] = ['55P03', '40P01'];
 
 const listOf = (tables: readonly Table[]): string => tables.map(({ name }) => `vmgate.${quoted(name)}`).join();
 

@@ -1,14 +1,9 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { decodeText } from '../text/decode.js';
+import { causeOf } from '../text/file-error.js';
 import type { Remark } from './records.js';
-import { decodeText } from './text-encoding.js';
 
 const MAX_BYTES = 50 * 1024 * 1024;
-const CAUSES: Readonly<Record<string, string>> = {
-  ENOENT: 'there is no such file',
-  EACCES: 'permission denied',
-  EISDIR: 'it is a folder',
-};
-
 /** Reads a text file of bounded size, and adds a warning if its encoding had to be guessed. */
 export function readInput(file: string, warnings: Remark[]): string {
   const bytes = readBounded(file);
@@ -47,8 +42,7 @@ function readBounded(file: string): Buffer | null {
     }
     return length > MAX_BYTES ? null : bytes.subarray(0, length);
   } catch (error) {
-    const { code = '', message } = error as NodeJS.ErrnoException;
-    throw new Error(`cannot read ${file}: ${CAUSES[code] ?? message}`);
+    throw new Error(`cannot read ${file}: ${causeOf(error as Error)}`);
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }

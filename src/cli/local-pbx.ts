@@ -3,10 +3,10 @@ import { existsSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import type { AriConnection } from '../pbx/compare/connection.js';
 import { type AsteriskCli, runFolderOf, socketConsole } from '../pbx/console.js';
-import { ARI, ariServers } from '../settings/connections.js';
+import { findOnPath, run } from '../programs/program.js';
 import { environment } from '../settings/environment.js';
 import { readSettings } from '../settings/settings.js';
-import { findOnPath, run } from '../standalone/program.js';
+import { ARI, ariServers } from '../wiring/connections.js';
 
 const COMMAND_MS = 60_000;
 

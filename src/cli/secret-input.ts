@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
-import { decodeText } from '../bulk/text-encoding.js';
+import { decodeText } from '../text/decode.js';
 
 const PIPE_WAIT_MS = 2000;
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { pbxStatuses } from '../admin/pbxs.js';
 import { pbxName } from '../pbx/compare/site.js';
 import type { Queryable } from '../postgres/database.js';
-import { run } from '../standalone/program.js';
+import { run } from '../programs/program.js';
 
 const SYSTEMCTL_MS = 30_000;
 /** The one that the shipped unit follows. */

@@ -3,9 +3,9 @@ import type { CredentialContext } from '../auth/context.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
 import { Database, type Queryable } from '../postgres/database.js';
 import { checkPepper } from '../postgres/peppers.js';
-import { credentialContext, PEPPERS } from '../settings/connections.js';
 import { type Environment, environment } from '../settings/environment.js';
 import { readSettings } from '../settings/settings.js';
+import { credentialContext, PEPPERS } from '../wiring/connections.js';
 import { createLogger } from './logger.js';
 
 export const COMMAND_LINE: Origin = { interface: 'cli', source: null };

@@ -3,9 +3,10 @@ import type { Admission } from '../auth/outcome.js';
 import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
+import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
 import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
-import { PinPrompt, type RequestedMailbox, refusal, SHORTEST_COMMON_PIN } from './pin-prompt.js';
+import { PinPrompt, type RequestedMailbox, refusal } from './pin-prompt.js';
 
 export interface SignedIn extends Admission {
   /** No PIN was asked for. */

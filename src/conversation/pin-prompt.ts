@@ -4,12 +4,11 @@ import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
 import type { Sound } from '../call/line.js';
+import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
 import { type Dialogue, Goodbye } from './dialogue.js';
 import { SpokenPin } from './spoken-pin.js';
 
 const TRIES = 3;
-/** Many imported PINs are this long, and shorter than the rule allows. */
-export const SHORTEST_COMMON_PIN = 4;
 /** A very slow caller may pause after every digit. */
 const MAX_PIECES = 12;
 

@@ -1,5 +1,5 @@
 import type { MailStatus } from '../admin/notices.js';
-import { type MailSettings, smtpOf, wordingOf } from '../settings/mail.js';
+import { type MailSettings, smtpOf, wordingOf } from '../wiring/mail.js';
 import { type Finding, fault, good } from './finding.js';
 
 export async function checkMail(settings: MailSettings, queue: MailStatus | null): Promise<Finding> {

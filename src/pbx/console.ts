@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { keyOf, type Mailbox, nameOf } from '../call/line.js';
-import { decodeMixed } from './files/mixed-text.js';
+import { decodeMixed } from '../text/mixed.js';
 import { isPlaceholder } from './files/placeholder-pin.js';
 
 /** Runs one command, and resolves to what it printed. One that is run privately is in no process's arguments and no error. */

@@ -37,3 +37,6 @@ export const reversed = (text: string): string => [...text].reverse().join('');
 
 /** As in `vmgate._one_time_pin`. */
 export const oneTimePinLength = (minLength: number): number => Math.max(minLength, 8);
+
+/** Many imported PINs are this long, and shorter than the rule allows. */
+export const SHORTEST_COMMON_PIN = 4;

@@ -6,6 +6,11 @@ import type { Queryable } from './database.js';
 
 const ITERATIONS = 4096;
 const CONNECT_MS = 5000;
+
+export const asteriskLogin = (keyring: Keyring, user: string): AsteriskLogin => ({
+  user,
+  password: keyring.sign('database login', user),
+});
 export const ASTERISK_ROLE = 'vmgate_asterisk';
 
 export interface AsteriskLogin {
@@ -42,7 +47,7 @@ export async function chooseAsteriskLogin(
   inUse?: AsteriskLogin,
 ): Promise<AsteriskLogin> {
   if (inUse && (await findRole(database, inUse.user))?.reads_mailboxes) return inUse;
-  const login = (user: string): AsteriskLogin => ({ user, password: keyring.sign('database login', user) });
+  const login = (user: string): AsteriskLogin => asteriskLogin(keyring, user);
   const plain = await findRole(database, ASTERISK_ROLE);
   if (
     !plain ||

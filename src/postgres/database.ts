@@ -13,7 +13,7 @@ export interface Queryable {
 /** SQLSTATE classes: bad data, broken constraint, and RAISE in a function. */
 const REFUSALS = /^(22|23|P0)/;
 const UNDEFINED_OBJECT = /^(42P01|3F000|42883|42703)$/;
-const LOCK_NOT_AVAILABLE = '55P03';
+export const [LOCK_NOT_AVAILABLE, DEADLOCK] = ['55P03', '40P01'];
 /** How long a transaction that steps aside waits for a row, and then how long until it tries again. */
 const BRIEF_WAIT_MS = 25;
 const STEP_ASIDE_MS = 100;

@@ -12,9 +12,9 @@ import { POOL_SIZE } from '../postgres/pool.js';
 import { RedisAttemptStore } from '../redis/attempt-store.js';
 import { RedisConnection } from '../redis/connection.js';
 import { RedisSessionStore } from '../redis/session-store.js';
-import { credentialContext, redisServer } from '../settings/connections.js';
-import { directoryOf } from '../settings/directory.js';
 import { centreUrlOf, type Settings } from '../settings/settings.js';
+import { credentialContext, redisServer } from '../wiring/connections.js';
+import { directoryOf } from '../wiring/directory.js';
 import { Metrics } from './metrics.js';
 
 /** With the time to start a prompt, this keeps a caller's wait in an outage under three seconds. */

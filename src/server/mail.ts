@@ -2,7 +2,7 @@ import { scheduleTask } from '../admin/tasks/scheduler.js';
 import { TASKS } from '../admin/tasks/tasks.js';
 import { Mailer } from '../mail/mailer.js';
 import { printingTransport } from '../mail/transport.js';
-import { smtpOf, wordingOf } from '../settings/mail.js';
+import { smtpOf, wordingOf } from '../wiring/mail.js';
 import type { Core } from './core.js';
 
 /** Resolves to the function that stops it. With `onlyShow`, messages are printed and nobody is mailed. */

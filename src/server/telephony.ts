@@ -4,8 +4,8 @@ import { Asterisk } from '../ari/asterisk.js';
 import type { Decline } from '../ari/switchboard.js';
 import { LoadShedder, type QueueTicket } from '../call/load-shedder.js';
 import { answer } from '../conversation/answer.js';
-import { ariServers } from '../settings/connections.js';
 import type { SpeechEngine } from '../speech/engine.js';
+import { ariServers } from '../wiring/connections.js';
 import type { Core } from './core.js';
 import { SPEECH_CHECK } from './speech.js';
 

@@ -1,12 +1,13 @@
 import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parse } from 'dotenv';
-import { decodeText } from '../bulk/text-encoding.js';
-import { ENV_FILE } from '../standalone/home.js';
+import { decodeText } from '../text/decode.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const MACHINE_FILE = '/etc/vmgate/.env';
+/** In a standalone home, while it runs. */
+export const ENV_FILE = 'vmgate.env';
 
 export const homeOf = (environment: Environment): string => resolve(environment.VMGATE_HOME || '.vmgate');
 

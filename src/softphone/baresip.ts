@@ -4,9 +4,9 @@ import { connect, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { samplesOf } from '../call/audio.js';
-import { freePort, LOOPBACK } from '../standalone/ports.js';
-import type { BaresipInstall } from '../standalone/programs.js';
-import { Service } from '../standalone/service.js';
+import type { BaresipInstall } from '../programs/find.js';
+import { freePort, LOOPBACK } from '../programs/ports.js';
+import { Service } from '../programs/service.js';
 import { audioSource, fileAudio, writeProfile } from './profile.js';
 
 const WAV_HEADER_BYTES = 44;

@@ -1,9 +1,9 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { wavOf } from '../call/audio.js';
-import { LOOPBACK } from '../standalone/ports.js';
-import type { Program } from '../standalone/program.js';
-import type { BaresipInstall } from '../standalone/programs.js';
+import type { BaresipInstall } from '../programs/find.js';
+import { LOOPBACK } from '../programs/ports.js';
+import type { Program } from '../programs/program.js';
 
 /** baresip hangs up when its audio file runs out. */
 const MAX_CALL_SECONDS = 900;

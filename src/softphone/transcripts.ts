@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import type { AsteriskInstall } from '../standalone/programs.js';
+import type { AsteriskInstall } from '../programs/find.js';
 
 /** The words of Asterisk's stock recordings, by name, from the list that comes with them. Empty if it is missing. */
 export function stockTranscripts({ sounds, data }: AsteriskInstall): Map<string, string> {

@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { chmod, mkdir, mkdtemp, readFile, rename, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { cacheFolder, type Fetching } from '../standalone/apt.js';
-import { run } from '../standalone/program.js';
+import { cacheFolder, type Fetching } from '../programs/apt.js';
+import { run } from '../programs/program.js';
 
 interface Part {
   /** Only some files of it are taken. Installing these packages would bring far more, and Moonshine's does not install. */

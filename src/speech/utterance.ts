@@ -1,5 +1,6 @@
 import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { samplesOf } from '../call/audio.js';
+import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
 import { type Detector, FRAME } from './detector.js';
 
 /** Resolves to the digits that the audio says; null if it is not clearly digits and nothing else. */
@@ -17,7 +18,6 @@ const MARGIN = frames(320);
 const SHORT_PAUSE = frames(850);
 const LONG_PAUSE = frames(2500);
 const LONGEST = frames(15_000);
-const FEWEST_DIGITS = 4;
 /** A line or a speakerphone returns the question, 20 dB down or more. While it can, speech must be louder (RMS) to count. */
 const ECHO = { level: 1000, lastsFor: frames(400) };
 
@@ -109,11 +109,11 @@ export class Utterance {
       this.digits = await this.options.transcribe(audio);
     }
     const length = this.digits?.length ?? 0;
-    const hasEnough = length >= Math.max(this.options.enough, FEWEST_DIGITS);
+    const hasEnough = length >= Math.max(this.options.enough, SHORTEST_COMMON_PIN);
     // Someone who has paused for long between groups may do so again.
     const pause = hasEnough ? Math.min(Math.max(SHORT_PAUSE, this.longestPause + MARGIN), LONG_PAUSE) : LONG_PAUSE;
     // A PIN that has lost its beginning must not be counted as a wrong one.
-    const isWhole = hasEnough || (length >= FEWEST_DIGITS && this.sinceMissed >= MARGIN);
+    const isWhole = hasEnough || (length >= SHORTEST_COMMON_PIN && this.sinceMissed >= MARGIN);
     if (this.quiet >= pause) this.end((isWhole && this.digits) || null);
   }
 

@@ -11,8 +11,7 @@ import {
 } from 'node:fs';
 import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
-
-export const ENV_FILE = 'vmgate.env';
+import { ENV_FILE } from '../settings/environment.js';
 
 /** Writes a file that only its owner can read, whole or not at all. */
 export function writePrivate(path: string, content: string): void {

@@ -2,11 +2,11 @@ import { rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { renderConfigs } from '../pbx/files/shipped-config.js';
 import type { ConfigValues } from '../pbx/files/templates.js';
+import type { AsteriskInstall } from '../programs/find.js';
+import { freePort, LOOPBACK } from '../programs/ports.js';
+import { withArguments } from '../programs/program.js';
+import { Service } from '../programs/service.js';
 import { type Home, writePrivate } from './home.js';
-import { freePort, LOOPBACK } from './ports.js';
-import { withArguments } from './program.js';
-import type { AsteriskInstall } from './programs.js';
-import { Service } from './service.js';
 
 export interface AsteriskOptions {
   readonly sipPort: number;

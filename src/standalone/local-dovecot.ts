@@ -1,13 +1,13 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { render } from '../pbx/files/templates.js';
-import { type Fetching, unpack } from './apt.js';
+import { type Fetching, unpack } from '../programs/apt.js';
+import { libraryFolders } from '../programs/find.js';
+import { freePort, isListening, LOOPBACK } from '../programs/ports.js';
+import { isExecutable, type Program, run } from '../programs/program.js';
+import { Service } from '../programs/service.js';
+import { shedRoot } from '../programs/unprivileged.js';
 import { type Home, writePrivate } from './home.js';
-import { freePort, isListening, LOOPBACK } from './ports.js';
-import { isExecutable, type Program, run } from './program.js';
-import { libraryFolders } from './programs.js';
-import { Service } from './service.js';
-import { shedRoot } from './unprivileged.js';
 
 const MASTER = 'vmgate';
 

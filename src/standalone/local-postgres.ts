@@ -1,13 +1,13 @@
 import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
-import type { Fetching } from './apt.js';
+import type { Fetching } from '../programs/apt.js';
+import { findPostgres } from '../programs/find.js';
+import { freePort, LOOPBACK } from '../programs/ports.js';
+import { run, withArguments } from '../programs/program.js';
+import { Service } from '../programs/service.js';
+import { shedRoot, wrapped } from '../programs/unprivileged.js';
 import { type Home, writePrivate } from './home.js';
-import { freePort, LOOPBACK } from './ports.js';
-import { run, withArguments } from './program.js';
-import { findPostgres } from './programs.js';
-import { Service } from './service.js';
-import { shedRoot, wrapped } from './unprivileged.js';
 
 const NAME = 'vmgate';
 

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import type { Fetching } from './apt.js';
+import type { Fetching } from '../programs/apt.js';
+import { findRedis } from '../programs/find.js';
+import { freePort, isListening, LOOPBACK } from '../programs/ports.js';
+import { withArguments } from '../programs/program.js';
+import { Service } from '../programs/service.js';
 import { type Home, writePrivate } from './home.js';
-import { freePort, isListening, LOOPBACK } from './ports.js';
-import { withArguments } from './program.js';
-import { findRedis } from './programs.js';
-import { Service } from './service.js';
 
 export interface LocalRedis {
   readonly service: Service;

@@ -1,12 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Fetching } from './apt.js';
+import type { Fetching } from '../programs/apt.js';
+import { findAsterisk } from '../programs/find.js';
+import type { Service } from '../programs/service.js';
 import type { Home } from './home.js';
 import { type AsteriskOptions, type LocalAsterisk, prepareAsterisk } from './local-asterisk.js';
 import { prepareDovecot } from './local-dovecot.js';
 import { type LocalPostgres, preparePostgres } from './local-postgres.js';
 import { type LocalRedis, prepareRedis } from './local-redis.js';
-import { findAsterisk } from './programs.js';
-import type { Service } from './service.js';
 
 const RESTART_MS = 1000;
 

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { decodeText } from '../bulk/text-encoding.js';
+import { decodeText } from '../text/decode.js';
 
 const FOLDERS = ['Urgent', 'INBOX', 'Old', 'Work', 'Family', 'Friends', 'Cust1', 'Cust2', 'Cust3', 'Cust4', 'Cust5'];
 /** Best first. Browsers play only the first two, which are plain PCM. */

@@ -3,8 +3,8 @@ import { copyFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSyn
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
+import { findAsterisk } from '../../src/programs/find.js';
 import { shellWord } from '../../src/softphone/profile.js';
-import { findAsterisk } from '../../src/standalone/programs.js';
 import { MAIN, ROOT, scratch } from '../support/command.js';
 import { voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';

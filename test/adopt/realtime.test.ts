@@ -2,7 +2,7 @@
 import { appendFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { run, withArguments } from '../../src/standalone/program.js';
+import { run, withArguments } from '../../src/programs/program.js';
 import { DebianPbx } from '../support/debian-pbx.js';
 import { findSqlite } from '../support/programs.js';
 import { until } from '../support/until.js';

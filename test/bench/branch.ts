@@ -1,4 +1,4 @@
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { enlist, serveOn } from '../support/branch.js';
 import { PIN, Stores } from '../support/stores.js';
 import { fixed, note, target } from './report.js';

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Keyring } from '../../src/auth/secrets/keyring.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { serveOn } from '../support/branch.js';
 import { BranchPair, post } from '../support/branch-pair.js';
 import { certificate } from '../support/certificate.js';

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { unpackAsterisk } from '../../src/standalone/programs.js';
+import { unpackAsterisk } from '../../src/programs/find.js';
 import { ROOT, scratch, vmgate } from '../support/command.js';
 import { fetching, Stores } from '../support/stores.js';
 

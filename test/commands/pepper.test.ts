@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { signIn } from '../../src/auth/sign-in.js';
 import { sealHashes } from '../../src/postgres/sealer.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { scratch, vmgate } from '../support/command.js';
 import { NEW_PIN, NO_ASTERISK, PASSWORD, PIN, Stores } from '../support/stores.js';
 

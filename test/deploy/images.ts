@@ -2,7 +2,7 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parse } from 'yaml';
-import { unpackAsterisk } from '../../src/standalone/programs.js';
+import { unpackAsterisk } from '../../src/programs/find.js';
 import { ROOT } from '../support/command.js';
 import { attempt, LIMITS, must, podman } from './shell.js';
 

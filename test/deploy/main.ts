@@ -7,7 +7,7 @@ import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { findAsterisk, findBaresip } from '../../src/standalone/programs.js';
+import { findAsterisk, findBaresip } from '../../src/programs/find.js';
 import { ROOT } from '../support/command.js';
 import { buildImages } from './images.js';
 import { buildInstallables } from './installables.js';

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { vmgate } from '../support/command.js';
 import { Stack } from '../support/stack.js';
 import { PIN } from '../support/stores.js';

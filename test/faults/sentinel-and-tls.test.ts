@@ -2,10 +2,10 @@ import { appendFileSync, chownSync, copyFileSync, readFileSync, statSync, writeF
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { freePort, isListening } from '../../src/standalone/ports.js';
-import { withArguments } from '../../src/standalone/program.js';
-import { findRedis } from '../../src/standalone/programs.js';
-import { Service } from '../../src/standalone/service.js';
+import { findRedis } from '../../src/programs/find.js';
+import { freePort, isListening } from '../../src/programs/ports.js';
+import { withArguments } from '../../src/programs/program.js';
+import { Service } from '../../src/programs/service.js';
 import { certificate } from '../support/certificate.js';
 import { scratch, vmgate } from '../support/command.js';
 import { Stack } from '../support/stack.js';

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { cacheFolder } from '../../src/standalone/apt.js';
+import { cacheFolder } from '../../src/programs/apt.js';
 import { withoutAsterisk } from '../support/branch.js';
 import { launch, MAIN, ROOT, scratch, vmgate } from '../support/command.js';
 import { Stores } from '../support/stores.js';

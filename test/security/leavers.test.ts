@@ -3,7 +3,7 @@ import { Attribute, Change, Client as Ldap } from 'ldapts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { deactivateLeavers } from '../../src/admin/tasks/directory-leavers.js';
 import { generationOf } from '../../src/auth/sessions/session.js';
-import { directoryOf } from '../../src/settings/directory.js';
+import { directoryOf } from '../../src/wiring/directory.js';
 import { vmgate } from '../support/command.js';
 import { startSlapd } from '../support/slapd.js';
 import { PIN, Stores } from '../support/stores.js';

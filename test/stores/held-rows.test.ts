@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TASKS } from '../../src/admin/tasks/tasks.js';
 import { changeCredential } from '../../src/auth/change-credential.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';
 import { MailServer } from '../support/smtp.js';
 import { NEW_PIN, PASSWORD, PHONE, PIN, Stores, times, WRONG_PIN } from '../support/stores.js';

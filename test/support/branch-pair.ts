@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, onTestFinished } from 'vitest';
 import { provision } from '../../src/branch/centre.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { enlist, serveOn } from './branch.js';
 import { scratch } from './command.js';
 import { PASSWORD, PHONE, Stores } from './stores.js';

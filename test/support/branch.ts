@@ -1,4 +1,4 @@
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { PASSWORD } from './stores.js';
 
 /** What a node needs in order to start. These tests place no calls, so nothing answers there. */

@@ -1,9 +1,9 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { unpack } from '../../src/standalone/apt.js';
-import { findOnPath } from '../../src/standalone/program.js';
-import { libraryFolders } from '../../src/standalone/programs.js';
+import { unpack } from '../../src/programs/apt.js';
+import { libraryFolders } from '../../src/programs/find.js';
+import { findOnPath } from '../../src/programs/program.js';
 
 const fetching = { progress: console.error };
 

@@ -11,11 +11,11 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { unpackAsterisk } from '../../src/programs/find.js';
+import { freePort } from '../../src/programs/ports.js';
+import { run, withArguments } from '../../src/programs/program.js';
+import { Service } from '../../src/programs/service.js';
 import { shellWord } from '../../src/softphone/profile.js';
-import { freePort } from '../../src/standalone/ports.js';
-import { run, withArguments } from '../../src/standalone/program.js';
-import { unpackAsterisk } from '../../src/standalone/programs.js';
-import { Service } from '../../src/standalone/service.js';
 import { launch, ROOT, scratch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, Stores } from './stores.js';

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { decodeUlaw, encodeUlaw } from '../../src/call/audio.js';
 import { PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../src/call/prompts.js';
+import { findAsterisk } from '../../src/programs/find.js';
 import { PromptSpotter } from '../../src/softphone/prompt-spotter.js';
-import { findAsterisk } from '../../src/standalone/programs.js';
 
 const { sounds } = await findAsterisk({ progress: console.error });
 const promptOfSound = new Map(Object.keys(PROMPTS).map((prompt) => [soundOf(prompt, {}), prompt]));

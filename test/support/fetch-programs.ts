@@ -1,6 +1,6 @@
+import { findAsterisk, findBaresip, unpackAsterisk } from '../../src/programs/find.js';
 import { fetchSpeechFiles } from '../../src/speech/files.js';
 import { findDovecot } from '../../src/standalone/local-dovecot.js';
-import { findAsterisk, findBaresip, unpackAsterisk } from '../../src/standalone/programs.js';
 import { findChromium } from './browser.js';
 import { findCurl, findPgBouncer, findSecurityTools, findSlapd, findSqlite, findVoices } from './programs.js';
 

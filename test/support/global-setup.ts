@@ -3,9 +3,9 @@ import { appendFileSync, chmodSync, mkdtempSync, readFileSync, rmSync, statfsSyn
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { migrate } from '../../src/postgres/migrate.js';
+import { findRedis } from '../../src/programs/find.js';
 import { Home } from '../../src/standalone/home.js';
 import { preparePostgres } from '../../src/standalone/local-postgres.js';
-import { findRedis } from '../../src/standalone/programs.js';
 
 const fetching = { progress: console.error };
 const MEMORY = '/dev/shm';

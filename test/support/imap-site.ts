@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { Gateway } from '../../src/imap/gateway.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { certificate } from './certificate.js';
 import { mailClient, Raw } from './imap.js';
 import { startSlapd } from './slapd.js';

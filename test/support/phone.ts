@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { decodeUlaw, encodeUlaw } from '../../src/call/audio.js';
+import { findBaresip } from '../../src/programs/find.js';
 import { BaresipCall } from '../../src/softphone/baresip.js';
-import { findBaresip } from '../../src/standalone/programs.js';
 import { Ear } from './ear.js';
 import { SipCall } from './sip.js';
 

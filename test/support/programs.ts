@@ -1,9 +1,9 @@
 /** Programs that only the tests need, found or unpacked as the product finds its own. */
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { unpack } from '../../src/standalone/apt.js';
-import { findOnPath, run, withArguments } from '../../src/standalone/program.js';
-import { libraryFolders, ownLoader, unpacked } from '../../src/standalone/programs.js';
+import { unpack } from '../../src/programs/apt.js';
+import { libraryFolders, ownLoader, unpacked } from '../../src/programs/find.js';
+import { findOnPath, run, withArguments } from '../../src/programs/program.js';
 
 const fetching = { progress: console.error };
 

@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, isListening } from '../../src/standalone/ports.js';
-import { run, withArguments } from '../../src/standalone/program.js';
-import { Service } from '../../src/standalone/service.js';
+import { freePort, isListening } from '../../src/programs/ports.js';
+import { run, withArguments } from '../../src/programs/program.js';
+import { Service } from '../../src/programs/service.js';
 import { certificate } from './certificate.js';
 import { scratch } from './command.js';
 import { findSlapd } from './programs.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { simpleParser } from 'mailparser';
 import { SMTPServer } from 'smtp-server';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { until } from './until.js';
 
 export const refusal = (reply) =>

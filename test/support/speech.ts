@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { samplesOfWav } from '../../src/call/audio.js';
-import { findAsterisk } from '../../src/standalone/programs.js';
+import { findAsterisk } from '../../src/programs/find.js';
 import { fetching } from './stores.js';
 
 const { sounds } = await findAsterisk(fetching);

@@ -9,15 +9,15 @@ import { Revocations } from '../../src/auth/sessions/revocations.js';
 import { signIn } from '../../src/auth/sign-in.js';
 import { Database } from '../../src/postgres/database.js';
 import { migrate } from '../../src/postgres/migrate.js';
+import { freePort } from '../../src/programs/ports.js';
+import { run } from '../../src/programs/program.js';
 import { RedisAttemptStore } from '../../src/redis/attempt-store.js';
 import { RedisConnection } from '../../src/redis/connection.js';
 import { RedisSessionStore } from '../../src/redis/session-store.js';
-import { credentialContext } from '../../src/settings/connections.js';
 import { Home } from '../../src/standalone/home.js';
 import { preparePostgres } from '../../src/standalone/local-postgres.js';
 import { prepareRedis } from '../../src/standalone/local-redis.js';
-import { freePort } from '../../src/standalone/ports.js';
-import { run } from '../../src/standalone/program.js';
+import { credentialContext } from '../../src/wiring/connections.js';
 import { launch, scratch, vmgate } from './command.js';
 import { until } from './until.js';
 

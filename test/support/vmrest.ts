@@ -1,4 +1,4 @@
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { NO_ASTERISK, PASSWORD } from './stores.js';
 import { until } from './until.js';
 

@@ -1,4 +1,4 @@
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { PASSWORD, PIN } from './stores.js';
 
 /** The settings that turn the pages on, at a free port. */

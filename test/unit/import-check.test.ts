@@ -14,6 +14,8 @@ test.each([
   ['web', "import { Database } from '../postgres/database.js';", 'web may not import postgres'],
   ['vmrest', "await database.query<Row>('SELECT');", 'vmrest may not send SQL'],
   ['server', "import { x } from '../cli/output.js';", 'server may not import cli'],
+  ['speech', "import { x } from '../standalone/home.js';", 'speech may not import standalone'],
+  ['settings', "import { x } from '../mail/smtp.js';", 'settings may not import mail'],
   ['utils', '', 'has no row'],
 ])('the import check, given %s with %s', (folder, source, complaint) => {
   const root = scratch();

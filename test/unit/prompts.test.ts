@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { samplesOfWav } from '../../src/call/audio.js';
 import { PROMPT_AUDIO_FOLDER, PROMPTS } from '../../src/call/prompts.js';
 import { playlistOf } from '../../src/call/voice.js';
-import { findAsterisk } from '../../src/standalone/programs.js';
+import { findAsterisk } from '../../src/programs/find.js';
 
 const own = Object.entries(PROMPTS).flatMap(([name, { stock, translations = {} }]) => [
   ...(stock ? [] : [name]),

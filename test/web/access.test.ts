@@ -2,7 +2,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { sourceOfAddress } from '../../src/auth/address.js';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { ROOT, vmgate } from '../support/command.js';
 import { NEW_PASSWORD, tally, times, WRONG_PIN } from '../support/stores.js';
 import { Client, webSettings } from '../support/web.js';

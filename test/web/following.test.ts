@@ -1,8 +1,8 @@
 /** What the pages, the metrics and the other ways in make of a PBX that is followed. */
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { auditFileChange, expectFollower, noteUndone, setFaults } from '../../src/admin/pbxs.js';
+import { freePort } from '../../src/programs/ports.js';
 import { prepareDovecot } from '../../src/standalone/local-dovecot.js';
-import { freePort } from '../../src/standalone/ports.js';
 import { scratch } from '../support/command.js';
 import { Raw } from '../support/imap.js';
 import { BLANK, BY_PBX, PaperPbx } from '../support/paper-pbx.js';

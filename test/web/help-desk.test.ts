@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { freePort } from '../../src/standalone/ports.js';
+import { freePort } from '../../src/programs/ports.js';
 import { NEW_PIN, NO_ASTERISK, PASSWORD, PIN, Stores, times, WRONG_PIN } from '../support/stores.js';
 import { Client } from '../support/web.js';
 

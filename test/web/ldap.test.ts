@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { directoryOf } from '../../src/settings/directory.js';
+import { directoryOf } from '../../src/wiring/directory.js';
 import { certificate } from '../support/certificate.js';
 import { vmgate } from '../support/command.js';
 import { directoryFront } from '../support/directory-front.js';

@@ -11,10 +11,10 @@ import {
   admitAsterisk,
   chooseAsteriskLogin,
 } from '../../postgres/asterisk-login.js';
-import { ARI } from '../../settings/connections.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
 import { writePrivate } from '../../standalone/home.js';
+import { ARI } from '../../wiring/connections.js';
 import { withDatabase } from '../stores.js';
 
 interface Options {

@@ -1,16 +1,16 @@
 import { writeFileSync } from 'node:fs';
-import { Keyring } from '../../auth/secrets/keyring.js';
+import type { Keyring } from '../../auth/secrets/keyring.js';
 import { makeBackup } from '../../backup/back-up.js';
 import { checkBackup, restoreBackup } from '../../backup/restore.js';
 import { putBackAdoption, type Surroundings, wakeFollowers } from '../../backup/surroundings.js';
 import { backupFolderOf } from '../../pbx/compare/site.js';
-import { admitAsterisk, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
+import { admitAsterisk, asteriskLogin, mayAdmitAsterisk } from '../../postgres/asterisk-login.js';
 import type { Database } from '../../postgres/database.js';
 import { connectTo } from '../../postgres/migrate.js';
 import { checkPepper } from '../../postgres/peppers.js';
-import { PEPPERS } from '../../settings/connections.js';
 import { environment, ownEnvironment } from '../../settings/environment.js';
 import { readSettings, SETTING_NAMES } from '../../settings/settings.js';
+import { keyringOf, PEPPERS } from '../../wiring/connections.js';
 import { Questions } from '../questions.js';
 import { withDatabase } from '../stores.js';
 
@@ -21,7 +21,7 @@ function connection(): { url: string; keyring: Keyring } {
   const settings = readSettings(environment(), ['DATABASE_URL', ...PEPPERS]);
   return {
     url: settings.DATABASE_URL,
-    keyring: new Keyring(settings.CREDENTIAL_PEPPER, settings.CREDENTIAL_PEPPER_PREVIOUS),
+    keyring: keyringOf(settings),
   };
 }
 
@@ -99,7 +99,7 @@ async function restoreLogins(
       `Make these database logins again, with the help desk's role: ${missing.map(({ name }) => name).join(', ')}.`,
     );
   for (const user of asteriskLogins) {
-    const login = { user, password: keyring.sign('database login', user) };
+    const login = asteriskLogin(keyring, user);
     if (!(await mayAdmitAsterisk(database, login)))
       throw new Error(
         `Asterisk cannot read mailboxes from here, as the user in DATABASE_URL may not make its login, ${user}.`,

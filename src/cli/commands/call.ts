@@ -3,13 +3,13 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { samplesOfWav } from '../../call/audio.js';
 import { isPrompt, PROMPT_AUDIO_FOLDER, PROMPTS, soundOf } from '../../call/prompts.js';
+import { type AsteriskInstall, findAsterisk, findBaresip } from '../../programs/find.js';
+import { isFree, LOOPBACK } from '../../programs/ports.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
 import { BaresipCall } from '../../softphone/baresip.js';
 import { PromptSpotter } from '../../softphone/prompt-spotter.js';
 import { stockTranscripts } from '../../softphone/transcripts.js';
-import { isFree, LOOPBACK } from '../../standalone/ports.js';
-import { type AsteriskInstall, findAsterisk, findBaresip } from '../../standalone/programs.js';
 import { aborted, stopSignal } from '../signals.js';
 
 const KEY_MS = 150;

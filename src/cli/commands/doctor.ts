@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { mailStatus } from '../../admin/notices.js';
 import { pbxStatuses } from '../../admin/pbxs.js';
 import { Hasher } from '../../auth/secrets/hasher.js';
-import { Keyring } from '../../auth/secrets/keyring.js';
 import { PbxUsers } from '../../bulk/pbx/pbx-users.js';
 import { checkAsterisk } from '../../doctor/asterisk.js';
 import { checkSyslog, checkTasks } from '../../doctor/background.js';
@@ -13,11 +12,11 @@ import { checkNumbers } from '../../doctor/numbers.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
-import { ARI, ariServers, PEPPERS, REDIS, redisServer } from '../../settings/connections.js';
-import { directoryOf, LDAP } from '../../settings/directory.js';
 import { environment } from '../../settings/environment.js';
-import { MAIL } from '../../settings/mail.js';
 import { readSettings, type Settings, SettingsError } from '../../settings/settings.js';
+import { ARI, ariServers, keyringOf, PEPPERS, REDIS, redisServer } from '../../wiring/connections.js';
+import { directoryOf, LDAP } from '../../wiring/directory.js';
+import { MAIL } from '../../wiring/mail.js';
 import { type JsonOption, print, printable } from '../output.js';
 import { COMMAND_LINE } from '../stores.js';
 
@@ -43,7 +42,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   };
 
   const [postgres, peppers, redis, ari] = [read(['DATABASE_URL']), read(PEPPERS), read(REDIS), read(ARI)];
-  const keyring = peppers && new Keyring(peppers.CREDENTIAL_PEPPER, peppers.CREDENTIAL_PEPPER_PREVIOUS);
+  const keyring = peppers && keyringOf(peppers);
   const database = postgres && new Database(postgres.DATABASE_URL, DEADLINE_MS);
   const stored = database && (await checkDatabase(database, keyring));
   const challenge = randomUUID();

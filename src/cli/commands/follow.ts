@@ -2,15 +2,14 @@ import { hostname } from 'node:os';
 import { auditFileChange, expectFollower, noteUndone, setFaults } from '../../admin/pbxs.js';
 import type { Origin } from '../../auth/account.js';
 import { Hasher } from '../../auth/secrets/hasher.js';
-import { Keyring } from '../../auth/secrets/keyring.js';
 import { PbxUsers } from '../../bulk/pbx/pbx-users.js';
 import { pbxName } from '../../pbx/compare/site.js';
 import { Follower } from '../../pbx/follow/follower.js';
 import { Database } from '../../postgres/database.js';
 import { checkPepper } from '../../postgres/peppers.js';
-import { PEPPERS } from '../../settings/connections.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
+import { keyringOf, PEPPERS } from '../../wiring/connections.js';
 import { configFolder, connectionSettings, consoleOf } from '../local-pbx.js';
 import { createLogger } from '../logger.js';
 import { stopSignal } from '../signals.js';
@@ -25,7 +24,7 @@ export async function follow(given: string): Promise<void> {
   const settings = readSettings(environment(), ['DATABASE_URL', 'LOG_LEVEL', ...PEPPERS]);
   const log = createLogger(settings.LOG_LEVEL, 1);
   const database = new Database(settings.DATABASE_URL, DEADLINE_MS, log);
-  const keyring = new Keyring(settings.CREDENTIAL_PEPPER, settings.CREDENTIAL_PEPPER_PREVIOUS);
+  const keyring = keyringOf(settings);
   const [pbx, origin]: [string, Origin] = [pbxName(folder), { interface: 'pbx', source: hostname() }];
 
   const users = new PbxUsers(database, origin, { pbx, hasher: new Hasher(keyring) });

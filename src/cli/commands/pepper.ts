@@ -1,8 +1,8 @@
 import { findLoss, type Loss, type LostSecret, startAfresh } from '../../admin/lost-pepper.js';
 import { resetPassword } from '../../admin/passwords.js';
-import { credentialContext, PEPPERS } from '../../settings/connections.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
+import { credentialContext, PEPPERS } from '../../wiring/connections.js';
 import { createLogger } from '../logger.js';
 import { OneTimePinsFile } from '../one-time-pins.js';
 import { Questions } from '../questions.js';

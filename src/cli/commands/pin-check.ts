@@ -1,10 +1,10 @@
 import { pipeline } from 'node:stream/promises';
 import { accountOf, userIdOf } from '../../admin/users.js';
-import { decodeLines } from '../../bulk/text-encoding.js';
 import { DEFAULT_PIN_RULE, type PinRule, pinFaults } from '../../policy/pin-rules.js';
 import type { Owner } from '../../policy/rule.js';
 import { PostgresAccountStore } from '../../postgres/account-store.js';
 import { environment } from '../../settings/environment.js';
+import { decodeLines } from '../../text/decode.js';
 import { withDatabase } from '../stores.js';
 
 const NOBODY: Owner = { alias: '', firstName: '', lastName: '', numbers: [] };

@@ -1,13 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PROMPT_AUDIO_FOLDER } from '../../call/prompts.js';
 import { dialplanValues } from '../../pbx/files/shipped-config.js';
+import type { Fetching } from '../../programs/apt.js';
+import { freePort, isFree, LOOPBACK } from '../../programs/ports.js';
 import { type Server, startServer } from '../../server/server.js';
 import { type Environment, homeOf, ownEnvironment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
-import type { Fetching } from '../../standalone/apt.js';
 import { Home } from '../../standalone/home.js';
 import { LocalServices } from '../../standalone/local-services.js';
-import { freePort, isFree, LOOPBACK } from '../../standalone/ports.js';
 import { createLogger } from '../logger.js';
 import { aborted, stopSignal } from '../signals.js';
 import { addFirstUsers, prepareDatabase } from '../standalone/first-run.js';

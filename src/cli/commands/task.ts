@@ -2,9 +2,9 @@ import { deactivateLeavers, type LeaverOptions } from '../../admin/tasks/directo
 import { noteOutcome } from '../../admin/tasks/runs.js';
 import { TASKS } from '../../admin/tasks/tasks.js';
 import type { Queryable } from '../../postgres/database.js';
-import { directoryOf, LDAP } from '../../settings/directory.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
+import { directoryOf, LDAP } from '../../wiring/directory.js';
 import { type JsonOption, print, table } from '../output.js';
 import { inTransaction } from '../stores.js';
 

@@ -1,9 +1,9 @@
+import type { Fetching } from '../../programs/apt.js';
+import { findBaresip } from '../../programs/find.js';
+import { LOOPBACK } from '../../programs/ports.js';
 import type { Environment } from '../../settings/environment.js';
 import { dialCommand, shellWord } from '../../softphone/profile.js';
-import type { Fetching } from '../../standalone/apt.js';
 import type { Home } from '../../standalone/home.js';
-import { LOOPBACK } from '../../standalone/ports.js';
-import { findBaresip } from '../../standalone/programs.js';
 import { FIRST_ADMIN, FIRST_MAILBOX, type FirstSecrets } from './first-run.js';
 
 /** The server works without a softphone, so not getting one is no reason to stop. */

@@ -1,9 +1,9 @@
 /** Changes to Asterisk's files, held until they are written. Whatever is not changed keeps its bytes. */
 import { isUtf8 } from 'node:buffer';
+import { decodeMixed, encodeLike } from '../../text/mixed.js';
 import { type FileState, readFile, stampOf } from './disk.js';
 import type { IniEntry } from './ini.js';
 import { editValue, type Splice } from './ini-line.js';
-import { decodeMixed, encodeLike } from './mixed-text.js';
 import { at, type Place } from './remarks.js';
 
 /** The order in which changes take effect. No caller notices the first. */

@@ -1,6 +1,6 @@
 import type { Smtp } from '../mail/smtp.js';
 import { Wording } from '../mail/wording.js';
-import { type Settings, SettingsError } from './settings.js';
+import { type Settings, SettingsError } from '../settings/settings.js';
 
 export const MAIL = ['SMTP_URL', 'MAIL_FROM', 'MAIL_TEMPLATES'] as const;
 export type MailSettings = Pick<Settings, (typeof MAIL)[number]>;

@@ -8,9 +8,12 @@ import { PostgresAuditTrail } from '../postgres/audit-trail.js';
 import type { Database } from '../postgres/database.js';
 import { PostgresFactorStore } from '../postgres/factor-store.js';
 import type { RedisServer } from '../redis/connection.js';
-import type { Settings } from './settings.js';
+import type { Settings } from '../settings/settings.js';
 
 export const PEPPERS = ['CREDENTIAL_PEPPER', 'CREDENTIAL_PEPPER_PREVIOUS'] as const;
+
+export const keyringOf = (settings: Pick<Settings, (typeof PEPPERS)[number]>): Keyring =>
+  new Keyring(settings.CREDENTIAL_PEPPER, settings.CREDENTIAL_PEPPER_PREVIOUS);
 
 export const ARI = ['ARI_URL', 'ARI_USERNAME', 'ARI_PASSWORD', 'ARI_APP', 'PROMPT_SOUNDS'] as const;
 
@@ -30,7 +33,7 @@ export function credentialContext(
   settings: Pick<Settings, (typeof PEPPERS)[number]>,
   log: Logger,
 ): CredentialContext & { readonly audit: PostgresAuditTrail } {
-  const keyring = new Keyring(settings.CREDENTIAL_PEPPER, settings.CREDENTIAL_PEPPER_PREVIOUS);
+  const keyring = keyringOf(settings);
   const accounts = new PostgresAccountStore(database);
   return {
     accounts,

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { LdapDirectory } from '../ldap/directory.js';
-import { readNamedFile } from './certificate.js';
-import { type Settings, SettingsError } from './settings.js';
+import { readNamedFile } from '../settings/certificate.js';
+import { type Settings, SettingsError } from '../settings/settings.js';
 
 export const LDAP = [
   'LDAP_URL',

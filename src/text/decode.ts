@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { decodeMixed } from '../pbx/files/mixed-text.js';
+import { decodeMixed } from './mixed.js';
 
 const MARKS = [
   ['efbbbf', 'utf8'],
