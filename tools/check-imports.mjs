@@ -22,9 +22,9 @@ const MAY_IMPORT = {
   bulk: [...BEHIND_THE_PAGES, 'text', 'call', 'postgres', 'pbx'],
   backup: ['text', 'auth', 'postgres', 'pbx'],
   branch: [...BEHIND_THE_PAGES, 'postgres'],
-  web: [...BEHIND_THE_PAGES, 'text', 'bulk', 'branch'],
+  mail: [...BEHIND_THE_PAGES, 'postgres'],
+  web: [...BEHIND_THE_PAGES, 'text', 'bulk', 'branch', 'mail'],
   vmrest: BEHIND_THE_PAGES,
-  mail: BEHIND_THE_PAGES,
   imap: ['auth', 'policy'],
   standalone: ['programs', 'settings', 'pbx'],
   softphone: ['programs', 'call'],
@@ -34,7 +34,9 @@ const MAY_IMPORT = {
 for (const folder of ['wiring', 'server', 'doctor', 'cli']) MAY_IMPORT[folder] = Object.keys(MAY_IMPORT);
 
 /** These hand the database on to others. They may name its type, and send it no SQL. */
-const WITHOUT_SQL = ['web', 'vmrest', 'mail'];
+const WITHOUT_SQL = ['web', 'vmrest'];
+/** Only `mail` names these, and `backup`, which replaces every table. Others queue a notice through a function or trigger. */
+const MAIL_TABLES = /\bvmgate\._(notices|notified|links|mailer|refused_addresses|undelivered_notices)\b/;
 const ONLY_IN = { 'ari-client': 'ari', 'swagger-client': 'ari', ioredis: 'redis', ldapts: 'ldap', nodemailer: 'mail' };
 
 const root = process.argv[2] ?? 'src';
@@ -49,6 +51,8 @@ for (const file of readdirSync(root, { recursive: true }).filter((name) => name.
   const source = readFileSync(join(root, file), 'utf8');
   const hasNoSql = WITHOUT_SQL.includes(folder);
   if (hasNoSql && /\.query(<.*>)?\(/.test(source)) faults.push(`${file}: ${folder} may not send SQL`);
+  if (MAIL_TABLES.test(source) && !['mail', 'backup'].includes(folder))
+    faults.push(`${file}: ${folder} may not name the tables of mail`);
   importsOf.set(file, []);
   for (const [, typesOnly, target] of source.matchAll(
     /\b(?:(import type [^;]*?)?from|import|require)\s*\(?'([^']+)'/g,

@@ -4,7 +4,7 @@ import type { AccountStore } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
 import { addAlternates } from './alternates.js';
-import { inviteUser } from './links.js';
+import { inviteUser } from './credentials/invitations.js';
 import { issuePin } from './pins.js';
 
 export interface NewUser {

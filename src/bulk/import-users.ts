@@ -1,4 +1,4 @@
-import { inviteUsers, requireMail } from '../admin/links.js';
+import { inviteUsers, requireMail } from '../admin/credentials/invitations.js';
 import type { OneTimePin } from '../admin/pins.js';
 import type { Origin } from '../auth/account.js';
 import type { Hasher } from '../auth/secrets/hasher.js';

@@ -1,4 +1,4 @@
-import type { MailStatus } from '../admin/notices.js';
+import type { MailStatus } from '../mail/status.js';
 import { type MailSettings, smtpOf, wordingOf } from '../wiring/mail.js';
 import { type Finding, fault, good } from './finding.js';
 

@@ -1,6 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { ASKING_PATH, isLinkKind, LINK_PATH, makeLink } from '../admin/links.js';
+import { SCHEDULER } from '../admin/tasks/scheduler.js';
+import { formatTime } from '../admin/time.js';
+import { fullName } from '../auth/account.js';
+import { SECRET_NAMES } from '../auth/fault-text.js';
+import { RowHeld } from '../auth/stores.js';
+import type { Database } from '../postgres/database.js';
+import { ASKING_PATH, isLinkKind, LINK_PATH, makeLink } from './links.js';
 import {
   announceMailer,
   dropNotice,
@@ -9,13 +15,7 @@ import {
   noteMailError,
   retryNotice,
   takeNotice,
-} from '../admin/notices.js';
-import { SCHEDULER } from '../admin/tasks/scheduler.js';
-import { formatTime } from '../admin/time.js';
-import { fullName } from '../auth/account.js';
-import { SECRET_NAMES } from '../auth/fault-text.js';
-import { RowHeld } from '../auth/stores.js';
-import type { Database } from '../postgres/database.js';
+} from './queue.js';
 import { templateFor } from './template-choice.js';
 import { type MailMessage, type MailTransport, MessageRefused, Undeliverable } from './transport.js';
 import type { Wording } from './wording.js';

@@ -1,4 +1,4 @@
-import type { Notice } from '../admin/notices.js';
+import type { Notice } from './queue.js';
 
 /** A notice may have waited, so what it advises follows from how things stand as it is sent. */
 export function templateFor({ kind, lockedUntil, cannotChange, hasSelfService }: Notice): string {

@@ -1,6 +1,6 @@
 import { scheduleTask } from '../admin/tasks/scheduler.js';
-import { TASKS } from '../admin/tasks/tasks.js';
 import { Mailer } from '../mail/mailer.js';
+import { queueReminders } from '../mail/reminders.js';
 import { printingTransport } from '../mail/transport.js';
 import { smtpOf, wordingOf } from '../wiring/mail.js';
 import type { Core } from './core.js';
@@ -20,7 +20,7 @@ export async function startMail(
     log,
   });
   await mailer.start();
-  const unschedule = scheduleTask(bulkDatabase, 'reminders', settings.REMINDERS_SCHEDULE, TASKS.reminders, log);
+  const unschedule = scheduleTask(bulkDatabase, 'reminders', settings.REMINDERS_SCHEDULE, queueReminders, log);
   return () => {
     unschedule();
     return mailer.close();

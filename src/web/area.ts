@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, RouteShorthandOptions } from 'fastify';
-import { ASKING_PATH, offersSelfService } from '../admin/links.js';
 import type { Admission, SignInOutcome } from '../auth/outcome.js';
 import { accountOfChallenge, isRecoveryCode } from '../auth/second-factor.js';
 import type { BrowserInterface } from '../auth/sessions/browser-session.js';
 import { signIn } from '../auth/sign-in.js';
+import { ASKING_PATH, offersSelfService } from '../mail/links.js';
 import { type Content, type Html, html } from './html.js';
 import { button, hidden, type InputOptions, input, notice } from './parts.js';
 import { Visit, type WebContext } from './visit.js';

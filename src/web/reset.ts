@@ -1,10 +1,10 @@
 /** The pages by which a user gets a link, and chooses a PIN with it. They need no sign-in. */
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { ASKING_PATH, accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../admin/links.js';
 import { type Account, mailboxNameOf } from '../auth/account.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection } from '../auth/fault-text.js';
 import { mayRequestLink } from '../auth/lockout/link-requests.js';
+import { ASKING_PATH, accountOfLink, LINK_PATH, offersSelfService, requestLink } from '../mail/links.js';
 import { newSecretInputs } from './account.js';
 import { addOpenRoute } from './area.js';
 import { type Content, html } from './html.js';

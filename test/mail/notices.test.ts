@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { mailStatus, takeNotice } from '../../src/admin/notices.js';
 import { Mailer } from '../../src/mail/mailer.js';
+import { takeNotice } from '../../src/mail/queue.js';
+import { mailStatus } from '../../src/mail/status.js';
 import { MessageRefused } from '../../src/mail/transport.js';
 import { Wording } from '../../src/mail/wording.js';
 import { scratch, vmgate } from '../support/command.js';

@@ -13,6 +13,8 @@ test.each([
   ['web', "import type { Database } from '../postgres/database.js';", ''],
   ['web', "import { Database } from '../postgres/database.js';", 'web may not import postgres'],
   ['vmrest', "await database.query<Row>('SELECT');", 'vmrest may not send SQL'],
+  ['admin', "import { x } from '../mail/links.js';", 'admin may not import mail'],
+  ['admin', "await database.query('DELETE FROM vmgate._links');", 'admin may not name the tables of mail'],
   ['server', "import { x } from '../cli/output.js';", 'server may not import cli'],
   ['speech', "import { x } from '../standalone/home.js';", 'speech may not import standalone'],
   ['settings', "import { x } from '../mail/smtp.js';", 'settings may not import mail'],

@@ -1,5 +1,4 @@
 import { only, type Queryable } from '../../postgres/database.js';
-import { queueReminders } from '../notices.js';
 
 /** Resolves to how many things it acted on. */
 export type Task = (transaction: Queryable) => Promise<number>;
@@ -27,7 +26,6 @@ export const TASKS = {
     await transaction.query('SET LOCAL vmgate.allow_no_admin = on');
     return counting(MARK_IDLE)(transaction);
   },
-  reminders: queueReminders,
   'trim-audit': counting(`
     DELETE FROM vmgate.audit_events WHERE at < (SELECT now() - nullif(audit_retention_days, 0) * interval '24 hours' FROM vmgate.settings)`),
 } satisfies Record<string, Task>;

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { mailStatus } from '../../admin/notices.js';
 import { pbxStatuses } from '../../admin/pbxs.js';
 import { Hasher } from '../../auth/secrets/hasher.js';
 import { PbxUsers } from '../../bulk/pbx/pbx-users.js';
@@ -10,6 +9,7 @@ import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
 import { checkNumbers } from '../../doctor/numbers.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
+import { mailStatus } from '../../mail/status.js';
 import { Database } from '../../postgres/database.js';
 import { installationProof } from '../../postgres/peppers.js';
 import { environment } from '../../settings/environment.js';

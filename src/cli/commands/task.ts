@@ -1,6 +1,7 @@
 import { deactivateLeavers, type LeaverOptions } from '../../admin/tasks/directory-leavers.js';
 import { noteOutcome } from '../../admin/tasks/runs.js';
 import { TASKS } from '../../admin/tasks/tasks.js';
+import { queueReminders } from '../../mail/reminders.js';
 import type { Queryable } from '../../postgres/database.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
@@ -10,6 +11,7 @@ import { inTransaction } from '../stores.js';
 
 const LEAVERS = 'directory-leavers';
 
+const COUNTED = { ...TASKS, reminders: queueReminders };
 const DONE = {
   'inactive-users': 'Users marked inactive',
   reminders: 'Reminders queued',
@@ -34,11 +36,11 @@ async function runLeavers(options: JsonOption & LeaverOptions): Promise<void> {
 }
 
 export async function run(
-  task: keyof typeof TASKS | typeof LEAVERS,
+  task: keyof typeof COUNTED | typeof LEAVERS,
   options: JsonOption & LeaverOptions,
 ): Promise<void> {
   if (task === LEAVERS) return runLeavers(options);
   if (options.dryRun || options.force) throw new Error(`only ${LEAVERS} takes --dry-run and --force; nothing was run`);
-  const count = await runNow(task, TASKS[task]);
+  const count = await runNow(task, COUNTED[task]);
   print(options, { task, count }, () => `${DONE[task]}: ${count}`);
 }

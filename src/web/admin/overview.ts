@@ -1,6 +1,5 @@
 /** The console's first page: what needs attention. */
 import { randomUUID } from 'node:crypto';
-import { type MailStatus, mailStatus } from '../../admin/notices.js';
 import { listUsers, type UserStatus } from '../../admin/reports.js';
 import { troubledTasks } from '../../admin/tasks/runs.js';
 import { fullName } from '../../auth/account.js';
@@ -8,6 +7,7 @@ import { SECRET_NAMES } from '../../auth/fault-text.js';
 import { LINK_REQUESTS } from '../../auth/lockout/link-requests.js';
 import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
+import { type MailStatus, mailStatus } from '../../mail/status.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import type { Area } from '../area.js';
 import { action, type Page } from '../forms.js';

@@ -3,7 +3,6 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { Account, Origin } from '../auth/account.js';
 import type { AccountStore } from '../auth/stores.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
-import { Refused } from './refused.js';
 
 const LIFETIMES = { 'reset-link': '15 minutes', invitation: '7 days' } as const;
 export type LinkKind = keyof typeof LIFETIMES;
@@ -27,24 +26,6 @@ export async function requestLink(database: Database, origin: Origin, number: st
     queued AS (INSERT INTO vmgate._notices (user_id, kind, facts) SELECT id, $2, '{}' FROM chosen)
     SELECT vmgate._audit(id, 'pin', 'link_requested', 'reset_link') FROM chosen`;
   await database.transaction(origin, (transaction) => transaction.query(request, [number, 'reset-link']));
-}
-
-export async function requireMail(database: Queryable): Promise<void> {
-  const { ready } = only(await database.query<{ ready: boolean }>('SELECT vmgate._mail_is_on(true) AS ready'));
-  if (!ready) throw new Refused('invitations need a running server that was started with SMTP_URL and WEB_URL');
-}
-
-/** Resolves to the ids of those who could be invited. */
-export async function inviteUsers(transaction: Queryable, ids: readonly string[]): Promise<Set<string>> {
-  const invite = 'SELECT id FROM unnest($1::uuid[]) AS id WHERE vmgate._invite(id) IS NULL';
-  return new Set((await transaction.query<{ id: string }>(invite, [ids])).map(({ id }) => id));
-}
-
-/** Is refused, with the reason, if the user cannot be invited. */
-export async function inviteUser(transaction: Queryable, id: string): Promise<void> {
-  await requireMail(transaction);
-  const { why } = only(await transaction.query<{ why: string | null }>('SELECT vmgate._invite($1) AS why', [id]));
-  if (why) throw new Refused(`no invitation can be sent, because ${why}`);
 }
 
 /** The token of a queued notice, which replaces any earlier one of its kind. Null if the link is no longer wanted. */

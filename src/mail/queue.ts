@@ -1,5 +1,5 @@
 /** The queue of notices. Triggers fill it, and every node that has a mail server takes from it. */
-import { only, type Queryable } from '../postgres/database.js';
+import type { Queryable } from '../postgres/database.js';
 import { SHORT_NAME } from '../postgres/projections.js';
 
 export interface Notice {
@@ -23,8 +23,8 @@ export interface Notice {
   readonly hasSelfService: boolean;
 }
 
-const IS_LINK = `n.kind IN ('reset-link', 'invitation')`;
-const IS_STALE = `n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END`;
+export const IS_LINK = `n.kind IN ('reset-link', 'invitation')`;
+export const IS_STALE = `n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END`;
 
 export async function announceMailer(database: Queryable, hasPages: boolean): Promise<void> {
   await database.query(
@@ -90,60 +90,3 @@ export async function noteAddress(database: Queryable, { userId, email }: Notice
       [userId, email, cause],
     );
 }
-
-export interface RefusedAddress {
-  readonly userId: string;
-  readonly alias: string;
-  readonly email: string;
-  /** An ISO time. */
-  readonly at: string;
-  readonly cause: string;
-}
-
-export interface MailStatus {
-  readonly waiting: number;
-  /** Those of them that no running server can send. */
-  readonly withoutMailer: number;
-  /** Why the latest try failed or, if it did not, why some notice is still waiting. */
-  readonly lastError: string | null;
-  /** The latest ten of the past week that have not been corrected, newest first. */
-  readonly refused: readonly RefusedAddress[];
-}
-
-const MAIL_STATUS = `
-  WITH waiting AS (SELECT due_at, last_error, ${IS_LINK} AS is_link FROM vmgate._notices n WHERE NOT ${IS_STALE})
-  SELECT count(*)::int AS waiting,
-    count(*) FILTER (WHERE NOT CASE WHEN is_link THEN (SELECT vmgate._mail_is_on(true)) ELSE (SELECT vmgate._mail_is_on(false)) END)::int AS "withoutMailer",
-    coalesce(
-      (SELECT last_error FROM vmgate._mailer WHERE vmgate._mail_is_on(false)),
-      (SELECT last_error FROM waiting WHERE last_error IS NOT NULL ORDER BY due_at LIMIT 1)) AS "lastError",
-    (SELECT coalesce(json_agg(latest ORDER BY at DESC), '[]') FROM (
-      SELECT u.id AS "userId", u.alias, u.email, r.at, r.cause FROM vmgate._refused_addresses r
-      JOIN vmgate.users u ON (u.id, u.email) = (r.user_id, r.email)
-      WHERE r.at > now() - interval '7 days' ORDER BY r.at DESC LIMIT 10) AS latest) AS refused
-  FROM waiting`;
-
-export const mailStatus = async (database: Queryable): Promise<MailStatus> =>
-  only(await database.query<MailStatus>(MAIL_STATUS));
-
-/** Each warning is given once: when the rule's warning period begins, or a week before the inactivity limit. A held user waits for the next run. */
-const QUEUE_REMINDERS = `
-  WITH reachable AS NOT MATERIALIZED (
-    SELECT * FROM vmgate.users u WHERE email IS NOT NULL AND active AND NOT EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id)
-  ), due AS MATERIALIZED (
-    SELECT u.id, 'expiring' AS kind, s.kind::text AS credential, s.expires_at AS time, c.changed_at AS since
-    FROM reachable u JOIN vmgate._credential_status s ON s.user_id = u.id JOIN vmgate.credentials c ON (c.user_id, c.kind) = (u.id, s.kind)
-    WHERE s.status = 'expiring' AND NOT (s.kind = 'password' AND u.directory)
-    UNION ALL
-    SELECT u.id, 'inactive-soon', NULL, idle.since + inactivity_days * interval '24 hours', idle.since
-    FROM reachable u, vmgate.settings, LATERAL (SELECT greatest(coalesce(last_sign_in_at, created_at), activated_at)) AS idle (since)
-    WHERE inactivity_days > 0 AND now() - idle.since BETWEEN
-      (inactivity_days - least(7, inactivity_days / 2.0)) * interval '24 hours' AND inactivity_days * interval '24 hours')
-  INSERT INTO vmgate._notices (user_id, kind, facts)
-  SELECT id, kind, jsonb_build_object('credential', credential, 'time', time) FROM due
-  WHERE CASE WHEN vmgate._keeps_notices() AND EXISTS (SELECT FROM vmgate.users u WHERE u.id = due.id FOR KEY SHARE SKIP LOCKED)
-    THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
-
-/** Resolves to how many. */
-export const queueReminders = async (transaction: Queryable): Promise<number> =>
-  (await transaction.query(QUEUE_REMINDERS)).length;
