@@ -1,6 +1,4 @@
-/** The PBXs that vmgate follows, and how their followers are doing. */
-import type { Origin } from '../auth/account.js';
-import type { Database, Queryable } from '../postgres/database.js';
+import type { Queryable, Transaction } from '../postgres/database.js';
 
 /** Something that a follower could not do. */
 export interface FollowerFault {
@@ -60,8 +58,6 @@ export async function noteUndone(database: Queryable, pbx: string): Promise<void
   await setFaults(database, pbx, []);
 }
 
-export async function auditFileChange(database: Database, origin: Origin, file: string): Promise<void> {
-  await database.transaction(origin, (transaction) =>
-    transaction.query(`INSERT INTO vmgate.audit_events (event, reason) VALUES ('pbx_file_changed', $1)`, [file]),
-  );
+export async function auditFileChange(transaction: Transaction, file: string): Promise<void> {
+  await transaction.query(`INSERT INTO vmgate.audit_events (event, reason) VALUES ('pbx_file_changed', $1)`, [file]);
 }

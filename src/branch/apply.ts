@@ -1,10 +1,10 @@
 /** A branch's side of a cycle: taking the centre's users, all of them or none, but for those whose rows are held. */
 
-import { addAlternates, dropOtherAlternates, type WantedAlternates } from '../admin/alternates.js';
 import { Refused } from '../admin/refused.js';
+import { addAlternates, dropOtherAlternates, type WantedAlternates } from '../admin/users/alternates.js';
 import type { Origin } from '../auth/account.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
-import { type Database, expectGrowth, type Queryable } from '../postgres/database.js';
+import { type Database, expectGrowth, type Transaction } from '../postgres/database.js';
 import { ALTERNATES, timestamp } from '../postgres/projections.js';
 import { TURN_MS } from './cycles.js';
 import type { Cycle } from './messages.js';
@@ -120,18 +120,18 @@ export function applyCycle(database: Database, hasher: Hasher, origin: Origin, c
   });
 }
 
-const idsOf = async (transaction: Queryable, select: string, values?: unknown[]): Promise<string[]> =>
+const idsOf = async (transaction: Transaction, select: string, values?: unknown[]): Promise<string[]> =>
   (await transaction.query<{ id: string }>(select, values)).map(({ id }) => id);
 
 /** Takes out of `incoming` those of these users who are held, and resolves to them. */
-async function setAsideHeld(transaction: Queryable, ids: readonly string[]): Promise<string[]> {
+async function setAsideHeld(transaction: Transaction, ids: readonly string[]): Promise<string[]> {
   const held = await idsOf(transaction, HELD, [ids]);
   await transaction.query(LOCK_HELD, [held]);
   return held;
 }
 
 /** Cycles take turns on one row, and an older one is refused. A setting is applied when it has changed at the centre. */
-async function takeTurn(transaction: Queryable, { cycle, centreUrl, settings }: Cycle): Promise<void> {
+async function takeTurn(transaction: Transaction, { cycle, centreUrl, settings }: Cycle): Promise<void> {
   await transaction.query(
     `INSERT INTO vmgate._centre (url, cycle, settings) VALUES ('', 0, $1) ON CONFLICT DO NOTHING`,
     [DEFAULT_SETTINGS],

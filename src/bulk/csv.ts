@@ -1,4 +1,4 @@
-import { splitNumbers } from '../admin/alternates.js';
+import { splitNumbers } from '../admin/users/alternates.js';
 import { type MailboxOption, parseOptions } from '../pbx/files/voicemail.js';
 import { type Column, type Columns, columnsOf, keyOf, likenessToHeadings } from './csv-columns.js';
 import { firstCells, type Row, readTable } from './csv-table.js';

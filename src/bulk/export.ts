@@ -1,5 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
-import type { OneTimePin } from '../admin/pins.js';
+import type { OneTimePin } from '../admin/credentials/pins.js';
 import type { Queryable } from '../postgres/database.js';
 import { ALTERNATES } from '../postgres/projections.js';
 import { toCell } from './cells.js';

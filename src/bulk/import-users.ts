@@ -1,8 +1,8 @@
 import { inviteUsers, requireMail } from '../admin/credentials/invitations.js';
-import type { OneTimePin } from '../admin/pins.js';
+import type { OneTimePin } from '../admin/credentials/pins.js';
 import type { Origin } from '../auth/account.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
-import type { Database, Queryable } from '../postgres/database.js';
+import type { Database, Transaction } from '../postgres/database.js';
 import { loadCurrent } from './current.js';
 import { changesOf, type Plan, planImport } from './plan.js';
 import type { Reading, Remark } from './records.js';
@@ -60,7 +60,7 @@ export async function importUsers(
   let invited = new Set<string>();
   let plans = planImport(reading, await loadCurrent(database, reading.records), options.permanent ?? false);
 
-  const write = (stage: string, beforeCommit: (transaction: Queryable) => Promise<boolean>): Promise<boolean> =>
+  const write = (stage: string, beforeCommit: (transaction: Transaction) => Promise<boolean>): Promise<boolean> =>
     database
       .transaction(options.origin, async (transaction) => {
         plans = await writePlans(transaction, plans, errors, progress(stage, plans.length));

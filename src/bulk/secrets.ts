@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { inventPin } from '../admin/pins.js';
+import { inventPin } from '../admin/credentials/pins.js';
 import { SECRET_NAMES } from '../auth/fault-text.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
 import type { Plan, PlannedSecret } from './plan.js';

@@ -1,5 +1,5 @@
 import { existsSync, writeFileSync } from 'node:fs';
-import type { OneTimePin } from '../admin/pins.js';
+import type { OneTimePin } from '../admin/credentials/pins.js';
 import { oneTimePinsCsv } from '../bulk/export.js';
 
 /** The file in which a command hands over one-time PINs. Only its owner can read it, and it replaces no other. */

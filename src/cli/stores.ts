@@ -1,7 +1,7 @@
 import type { Origin } from '../auth/account.js';
 import type { CredentialContext } from '../auth/context.js';
 import type { Hasher } from '../auth/secrets/hasher.js';
-import { Database, type Queryable } from '../postgres/database.js';
+import { Database, type Transaction } from '../postgres/database.js';
 import { checkPepper } from '../postgres/peppers.js';
 import { type Environment, environment } from '../settings/environment.js';
 import { readSettings } from '../settings/settings.js';
@@ -24,7 +24,7 @@ export async function withDatabase<T>(
 }
 
 /** For a command that is one transaction. */
-export const inTransaction = <T>(work: (transaction: Queryable) => Promise<T>): Promise<T> =>
+export const inTransaction = <T>(work: (transaction: Transaction) => Promise<T>): Promise<T> =>
   withDatabase((database) => database.transaction(COMMAND_LINE, work));
 
 /** For a command that hashes, and so needs the right pepper too. */
@@ -44,8 +44,16 @@ export function withCredentials<T>(
   }, settings.DATABASE_URL);
 }
 
-/** For a command that uses the pepper if one is set, and can do without. */
-export const withHasherIfAny = <T>(work: (database: Database, hasher: Hasher | null) => Promise<T>): Promise<T> =>
+/** For a command that is one transaction, and hashes. */
+export const inHashingTransaction = <T>(
+  work: (transaction: Transaction, auth: CredentialContext) => Promise<T>,
+): Promise<T> =>
+  withCredentials((auth, database) => database.transaction(COMMAND_LINE, (transaction) => work(transaction, auth)));
+
+/** For one that uses the pepper if one is set, and can do without. */
+export const withHasherIfAny = <T>(
+  work: (transaction: Transaction, hasher: Hasher | null) => Promise<T>,
+): Promise<T> =>
   environment().CREDENTIAL_PEPPER
-    ? withCredentials((auth, database) => work(database, auth.hasher))
-    : withDatabase((database) => work(database, null));
+    ? inHashingTransaction((transaction, auth) => work(transaction, auth.hasher))
+    : inTransaction((transaction) => work(transaction, null));

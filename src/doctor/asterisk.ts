@@ -1,4 +1,4 @@
-import type { UserMailbox } from '../admin/users.js';
+import type { UserMailbox } from '../admin/reports/pbx-mailbox.js';
 import { inspect, type Probe } from '../ari/inspection.js';
 import { AriError, type AriServer } from '../ari/transport.js';
 import type { PromptSounds } from '../call/prompts.js';

@@ -1,5 +1,5 @@
 /** Asks the running Asterisk about its mailboxes, which may not be as its files have them, and looks for what they leave open. */
-import type { UserMailbox } from '../admin/users.js';
+import type { UserMailbox } from '../admin/reports/pbx-mailbox.js';
 import type { Probe } from '../ari/inspection.js';
 import { keyOf, type Mailbox, nameOf } from '../call/line.js';
 import type { Comparison } from '../pbx/compare/compare.js';

@@ -1,5 +1,5 @@
 import { pino } from 'pino';
-import { allMailboxes, type UserMailbox } from '../admin/users.js';
+import { allMailboxes, type UserMailbox } from '../admin/reports/pbx-mailbox.js';
 import type { Keyring } from '../auth/secrets/keyring.js';
 import type { LdapDirectory } from '../ldap/directory.js';
 import { type Database, only } from '../postgres/database.js';

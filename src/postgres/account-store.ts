@@ -3,7 +3,7 @@ import { generation } from '../auth/sessions/session.js';
 import type { AccountStore, Proof, SecretChange } from '../auth/stores.js';
 import type { CredentialKind } from '../policy/rule.js';
 import { raiseLock } from './backlog.js';
-import { type Database, only } from './database.js';
+import { type Database, only, type Transaction, type Work } from './database.js';
 import { ACCOUNT, RULE, SETTINGS } from './projections.js';
 
 const MATCH: Readonly<Record<Identity['by'], string>> = {
@@ -17,8 +17,13 @@ const MATCH: Readonly<Record<Identity['by'], string>> = {
   nobody: '$1::text IS NULL',
 };
 
+/** On the database, it commits each change itself. On a transaction, its changes are part of that. */
 export class PostgresAccountStore implements AccountStore {
-  constructor(private readonly database: Database) {}
+  constructor(private readonly database: Database | Transaction) {}
+
+  private atomically<T>(origin: Origin, work: Work<T>): Promise<T> {
+    return 'origin' in this.database ? work(this.database) : this.database.transaction(origin, work);
+  }
 
   async settings(): Promise<SiteSettings> {
     const text = `SELECT ${SETTINGS} AS settings FROM vmgate.settings s`;
@@ -68,7 +73,7 @@ export class PostgresAccountStore implements AccountStore {
   replaceSecret({ account, hash, mustChange, byOwner, lock, origin }: SecretChange): Promise<number | null> {
     const { kind, secret } = account.credential;
     const key = [account.id, kind];
-    return this.database.transaction(origin, async (transaction) => {
+    return this.atomically(origin, async (transaction) => {
       const held = await transaction.query(
         'SELECT FROM vmgate.credentials WHERE user_id = $1 AND kind = $2 FOR UPDATE',
         key,
@@ -104,7 +109,7 @@ export class PostgresAccountStore implements AccountStore {
   }
 
   advanceEnrollment({ id }: Account, next: EnrollmentStep | null, origin: Origin): Promise<void> {
-    return this.database.transaction(origin, async (transaction) => {
+    return this.atomically(origin, async (transaction) => {
       const advanced = await transaction.query(
         `UPDATE vmgate.users SET needs_enrollment = $2::text IS NOT NULL, enrollment_step = coalesce($2, 'name')
          WHERE id = $1 AND needs_enrollment RETURNING id`,

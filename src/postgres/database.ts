@@ -10,6 +10,11 @@ export interface Queryable {
   query<Row>(sql: string | { name: string; text: string }, values?: readonly unknown[]): Promise<Row[]>;
 }
 
+/** Whoever began it commits it. The audit events that triggers write within it carry `origin`. */
+export interface Transaction extends Queryable {
+  readonly origin: Origin;
+}
+
 /** SQLSTATE classes: bad data, broken constraint, and RAISE in a function. */
 const REFUSALS = /^(22|23|P0)/;
 const UNDEFINED_OBJECT = /^(42P01|3F000|42883|42703)$/;
@@ -18,7 +23,7 @@ export const [LOCK_NOT_AVAILABLE, DEADLOCK] = ['55P03', '40P01'];
 const BRIEF_WAIT_MS = 25;
 const STEP_ASIDE_MS = 100;
 
-type Work<T> = (transaction: Queryable) => Promise<T>;
+export type Work<T> = (transaction: Transaction) => Promise<T>;
 
 function translate(error: unknown): Error {
   if (!(error instanceof pg.DatabaseError)) {
@@ -71,7 +76,6 @@ export class Database implements Queryable {
     return this.connected((connection) => run(connection, ...args));
   }
 
-  /** The audit events that triggers write within it carry `origin`. */
   async transaction<T>(origin: Origin, work: Work<T>): Promise<T> {
     const { deadlineMs = 0 } = this;
     if (this.whenHeld === 'wait') return this.once(origin, work, deadlineMs);
@@ -108,7 +112,7 @@ export class Database implements Queryable {
         origin.administrator,
         lockTimeoutMs,
       ]);
-      const result = await work({ query: (...args) => run(connection, ...args) });
+      const result = await work({ origin, query: (...args) => run(connection, ...args) });
       await run(connection, 'COMMIT');
       return result;
     });

@@ -1,4 +1,4 @@
-import { addAlternate, alternatesOf, changeAlternate, removeAlternate } from '../admin/one-alternate.js';
+import { addAlternate, alternatesOf, changeAlternate, removeAlternate } from '../admin/users/alternates.js';
 import type { Exchange, Resources } from './exchange.js';
 import { Failure, noSuchItem } from './failure.js';
 import { derivedId, type Item } from './item.js';
@@ -53,7 +53,7 @@ export const ALTERNATES: Resources = {
       const { id, extension } = await userIn(exchange);
       const wanted = exchange.body(NAME).required('DtmfAccessId');
       if (extension === null) throw new Failure(400, 'alternate extensions need a primary extension');
-      const number = await addAlternate(exchange.service.database, exchange.caller.origin, id, wanted);
+      const number = await exchange.change((transaction) => addAlternate(transaction, id, wanted));
       return exchange.created(pathOf(id, number));
     },
   },
@@ -62,12 +62,12 @@ export const ALTERNATES: Resources = {
     async PUT(exchange) {
       const { userId, number } = await alternateIn(exchange);
       const wanted = exchange.body(NAME).text('DtmfAccessId') ?? number;
-      await changeAlternate(exchange.service.database, exchange.caller.origin, userId, number, wanted);
+      await exchange.change((transaction) => changeAlternate(transaction, userId, number, wanted));
       return exchange.done();
     },
     async DELETE(exchange) {
       const { userId, number } = await alternateIn(exchange);
-      await removeAlternate(exchange.service.database, exchange.caller.origin, userId, number);
+      await exchange.change((transaction) => removeAlternate(transaction, userId, number));
       return exchange.done();
     },
   },

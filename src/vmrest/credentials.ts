@@ -1,6 +1,6 @@
-import { credentialState } from '../admin/credential-state.js';
-import { type CredentialPatch, patchCredential, patchCredentialForHelpDesk } from '../admin/patch-credential.js';
-import { accountOf } from '../admin/users.js';
+import { type CredentialChange, changeAsAdministrator, changeAsHelpDesk } from '../admin/credentials/change.js';
+import { credentialState } from '../admin/reports/credential-state.js';
+import { accountOf } from '../admin/users/find.js';
 import type { CredentialKind } from '../policy/rule.js';
 import type { Exchange, Resource, Resources } from './exchange.js';
 import { Failure } from './failure.js';
@@ -26,7 +26,7 @@ const timeText = (time: Date | number | null): string | null =>
   time === null ? null : new Date(time).toISOString().replace('T', ' ').replace('Z', '');
 
 async function itemOf({ service: { auth, database } }: Exchange, userId: string, kind: CredentialKind): Promise<Item> {
-  const account = await accountOf(auth.accounts, userId, kind);
+  const account = await accountOf(database, userId, kind);
   const [state, failures] = await Promise.all([
     credentialState(database, userId, kind),
     auth.attempts.failures(account, auth.now()),
@@ -66,7 +66,7 @@ async function ruleIn({ service }: Exchange, fields: Fields): Promise<string | u
   return rule.name;
 }
 
-async function patchOf(exchange: Exchange, userId: string, kind: CredentialKind): Promise<CredentialPatch> {
+async function changeIn(exchange: Exchange, userId: string, kind: CredentialKind): Promise<CredentialChange> {
   const sent = exchange.body('Credential');
   const shown = await itemOf(exchange, userId, kind);
   const changed = sent.changedFrom(shown);
@@ -95,9 +95,9 @@ const resourceFor = (kind: CredentialKind): Resource => ({
   GET: async (exchange) => exchange.item('Credential', await itemOf(exchange, (await userIn(exchange)).id, kind)),
   async PUT(exchange) {
     const { service, caller } = exchange;
-    const patch = await patchOf(exchange, (await userIn(exchange)).id, kind);
-    const apply = caller.isAdmin ? patchCredential : patchCredentialForHelpDesk;
-    await apply(service.auth, service.database, caller.origin, patch);
+    const change = await changeIn(exchange, (await userIn(exchange)).id, kind);
+    const apply = caller.isAdmin ? changeAsAdministrator : changeAsHelpDesk;
+    await exchange.change((transaction) => apply(transaction, service.auth, change));
     return exchange.done();
   },
 });

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Logger } from 'pino';
 import type { AuthContext } from '../auth/context.js';
-import type { Database } from '../postgres/database.js';
+import type { Database, Work } from '../postgres/database.js';
 import type { Caller } from './caller.js';
 import { Fields } from './fields.js';
 import { formatFor } from './formats.js';
@@ -56,6 +56,11 @@ export class Exchange {
     const fields = readBody(headers['content-type'] ?? '', Buffer.isBuffer(body) ? body : Buffer.alloc(0), itemName);
     refuseMisplaced(fields, itemName);
     return fields;
+  }
+
+  /** One transaction, whose audit events name the caller. */
+  change<T>(work: Work<T>): Promise<T> {
+    return this.service.database.transaction(this.caller.origin, work);
   }
 
   item(name: string, item: Item): FastifyReply {

@@ -1,6 +1,11 @@
 import { Failure } from './failure.js';
 import type { Item } from './item.js';
 
+export function booleanOf(name: string, text: string): boolean {
+  if (!/^(true|false|1|0)$/i.test(text)) throw new Failure(400, `${name} must be true or false`);
+  return /^(true|1)$/i.test(text);
+}
+
 /** The values of a body or a query string. Names ignore case, so that no flag is passed over for its spelling. */
 export class Fields {
   private readonly values = new Map<string, string>();
@@ -24,9 +29,7 @@ export class Fields {
 
   boolean(name: string): boolean | undefined {
     const text = this.text(name)?.trim();
-    if (text === undefined) return undefined;
-    if (!/^(true|false|1|0)$/i.test(text)) throw new Failure(400, `${name} must be true or false`);
-    return /^(true|1)$/i.test(text);
+    return text === undefined ? undefined : booleanOf(name, text);
   }
 
   whole(name: string): number | undefined {

@@ -53,7 +53,8 @@ const XML_FORMAT: Format = {
   item: (name, item) => DECLARATION + element(name, item),
   async list(name, total, items) {
     const elements = await writeEach(items, (item) => element(name, item));
-    return `${DECLARATION}<${name}s total="${total}">${elements.join('')}</${name}s>`;
+    const root = `${name.replace(/y$/, 'ie').replace(/s$/, 'se')}s`;
+    return `${DECLARATION}<${root} total="${total}">${elements.join('')}</${root}>`;
   },
   failure: ({ code, message }) => `${DECLARATION}<ErrorDetails>${element('errors', { code, message })}</ErrorDetails>`,
 };

@@ -1,15 +1,13 @@
-import { deleteRow } from '../admin/editable.js';
-import { type Patch, patchRow } from '../admin/patch-row.js';
-import { listRules, type NamedRule } from '../admin/rule-list.js';
+import { listRules, type NamedRule, type RuleColumns, rules } from '../admin/rules/rules.js';
 import { type CredentialKind, DAY_MS } from '../policy/rule.js';
 import type { Database } from '../postgres/database.js';
 import type { Exchange, Resources } from './exchange.js';
 import { Failure, noSuchItem } from './failure.js';
 import type { Fields } from './fields.js';
 import { derivedId, type Item } from './item.js';
+import { readOnly } from './read-only.js';
 
 const NAME = 'AuthenticationRule';
-const TABLE = 'authentication_rules';
 const MINUTE_MS = 60_000;
 
 export const CREDENTIAL_TYPES: Readonly<Record<CredentialKind, number>> = { password: 3, pin: 4 };
@@ -55,21 +53,21 @@ function kindIn(fields: Fields): CredentialKind | undefined {
   throw new Failure(400, 'CredentialType must be 3 for a password, or 4 for a PIN');
 }
 
-function patchOf(fields: Fields): Patch {
+function columnsIn(fields: Fields): RuleColumns {
   const duration = (name: string, unit: 'minutes' | 'days'): string | undefined => {
     const count = fields.whole(name);
     return count === undefined ? undefined : `${count} ${unit}`;
   };
   const lockout = fields.whole('LockoutDuration');
   return {
-    name: fields.text('DisplayName'),
+    name: fields.text('DisplayName')?.trim(),
     kind: kindIn(fields),
     failed_attempts: fields.whole('MaxHacks'),
     reset_after: duration('HackResetTime', 'minutes'),
     admin_must_unlock: lockout === undefined ? undefined : lockout === 0,
     lockout_duration: lockout === 0 ? undefined : duration('LockoutDuration', 'minutes'),
     min_age: duration('MinDuration', 'minutes'),
-    expires_after: fields.whole('MaxDays') === 0 ? '' : duration('MaxDays', 'days'),
+    expires_after: fields.whole('MaxDays') === 0 ? null : duration('MaxDays', 'days'),
     expiry_warning: duration('ExpiryWarningDays', 'days'),
     min_length: fields.whole('MinLength'),
     history: fields.whole('PrevCredCount'),
@@ -79,14 +77,18 @@ function patchOf(fields: Fields): Patch {
 }
 
 export const RULES: Resources = {
+  // Cisco's other name for them, which a credential's CredentialPolicyObjectId is looked up under.
+  ...readOnly('/credentialpolicies', 'CredentialPolicy', 'rule', async (database) =>
+    (await listRules(database)).map(itemOf),
+  ),
   '/authenticationrules': {
     GET: async (exchange) => exchange.list(NAME, (await listRules(exchange.service.database)).map(itemOf)),
     async POST(exchange) {
-      const { service, caller } = exchange;
       const fields = exchange.body(NAME);
       const name = fields.required('DisplayName');
-      if (await ruleWithId(service.database, ruleId(name))) throw new Failure(400, 'a rule already has that name');
-      await patchRow(service.database, caller.origin, TABLE, null, patchOf(fields));
+      if (await ruleWithId(exchange.service.database, ruleId(name)))
+        throw new Failure(400, 'a rule already has that name');
+      await exchange.change((transaction) => rules.add(transaction, columnsIn(fields)));
       return exchange.created(pathOf(name));
     },
   },
@@ -94,12 +96,13 @@ export const RULES: Resources = {
     GET: async (exchange) => exchange.item(NAME, itemOf(await ruleIn(exchange))),
     async PUT(exchange) {
       const rule = await ruleIn(exchange);
-      const patch = patchOf(exchange.body(NAME).changedFrom(itemOf(rule)));
-      await patchRow(exchange.service.database, exchange.caller.origin, TABLE, [rule.name], patch);
+      const change = columnsIn(exchange.body(NAME).changedFrom(itemOf(rule)));
+      await exchange.change((transaction) => rules.change(transaction, rule.name, change));
       return exchange.done();
     },
     async DELETE(exchange) {
-      await deleteRow(exchange.service.database, exchange.caller.origin, TABLE, [(await ruleIn(exchange)).name]);
+      const { name } = await ruleIn(exchange);
+      await exchange.change((transaction) => rules.remove(transaction, name));
       return exchange.done();
     },
   },

@@ -1,6 +1,6 @@
 /** The `query`, `sort`, `rowsPerPage` and `pageNumber` of a list. */
 import { Failure } from './failure.js';
-import type { Fields } from './fields.js';
+import { booleanOf, type Fields } from './fields.js';
 import type { Item } from './item.js';
 
 export const MAX_ROWS_PER_PAGE = 20_000;
@@ -13,8 +13,12 @@ export interface Selection<Key> {
   readonly limit: number;
 }
 
-/** `keys` maps the fields that can be queried and sorted to what the caller knows them by. */
-export function readSelection<Key>(parameters: Fields, keys: Readonly<Record<string, Key>>): Selection<Key> {
+/** `keys` maps the fields that can be queried and sorted to what the caller knows them by. `flags` are the boolean ones. */
+export function readSelection<Key>(
+  parameters: Fields,
+  keys: Readonly<Record<string, Key>>,
+  flags: readonly string[],
+): Selection<Key> {
   const read = (name: string, form: RegExp, example: string): [Key, string, string] | null => {
     const text = parameters.text(name)?.trim();
     if (!text) return null;
@@ -22,7 +26,8 @@ export function readSelection<Key>(parameters: Fields, keys: Readonly<Record<str
     if (!field) throw new Failure(400, `${name} must be like ${example}`);
     const known = Object.entries(keys).find(([each]) => each.toLowerCase() === field.toLowerCase());
     if (!known) throw new Failure(400, `${name} takes one of these fields: ${Object.keys(keys).join(', ')}`);
-    return [known[1], word.toLowerCase(), value.trim()];
+    const isFlag = name === 'query' && flags.includes(known[0]);
+    return [known[1], word.toLowerCase(), isFlag ? String(booleanOf(known[0], value.trim())) : value.trim()];
   };
   const query = read('query', /^\( *(\w+) +(is|startswith) (.*)\)$/i, '(field is value) or (field startswith value)');
   const sort = read('sort', /^\( *(\w+)(?: +(asc|desc))? *\)$/i, '(field asc) or (field desc)');
@@ -47,7 +52,8 @@ export function selectFrom(all: readonly Item[], parameters: Fields): Listing {
   const names = [...new Set(all.flatMap(Object.keys))];
   if (names.length === 0) return { total: 0, items: [] };
   const keys = Object.fromEntries(names.map((name) => [name, name]));
-  const { condition, order, offset, limit } = readSelection(parameters, keys);
+  const flags = names.filter((name) => typeof all[0]?.[name] === 'boolean');
+  const { condition, order, offset, limit } = readSelection(parameters, keys, flags);
   const textAt = (item: Item, key: string): string => String(item[key] ?? '').toLowerCase();
 
   const matches = all.filter((item) => {

@@ -1,14 +1,21 @@
-import { addPatchedUser, patchUser, type UserPatch } from '../admin/patch-user.js';
 import { Refused } from '../admin/refused.js';
-import { countUsers, searchUsers, type UserKey, type UserRecord, userRecord } from '../admin/user-search.js';
-import { removeUser } from '../admin/users.js';
+import {
+  countUsers,
+  searchUsers,
+  type UserGroup,
+  type UserKey,
+  type UserRecord,
+  userRecord,
+} from '../admin/reports/user-search.js';
+import { addUser, changeUser, removeUser, type UserColumns } from '../admin/users/users.js';
+import { IN_THE_CLASS } from './class-of-service.js';
 import type { Exchange, Operation, Resources, VmrestContext } from './exchange.js';
 import { Failure, noSuchItem } from './failure.js';
 import type { Fields } from './fields.js';
 import type { Item } from './item.js';
 import { UNSUPPORTED_USER_FIELDS } from './misplaced.js';
 import { MAX_ROWS_PER_PAGE, readSelection } from './selection.js';
-import { templateNamed } from './templates.js';
+import { TEMPLATE_FIELDS, templateIn } from './templates.js';
 
 const KEYS: Readonly<Record<string, UserKey>> = {
   Alias: 'alias',
@@ -21,7 +28,10 @@ const KEYS: Readonly<Record<string, UserKey>> = {
   SmtpAddress: 'email',
   CreationTime: 'createdAt',
   ObjectId: 'id',
+  Inactive: 'inactive',
+  IsVmEnrolled: 'needsEnrollment',
 };
+const FLAGS = ['Inactive', 'IsVmEnrolled'];
 
 const LDAP_TYPES = { local: 0, directory: 3 } as const;
 
@@ -56,6 +66,7 @@ function itemOf(user: UserRecord, timeZone: string): Item {
     CreationTime: user.createdAt,
     LdapType: user.directory ? LDAP_TYPES.directory : LDAP_TYPES.local,
     TimeZone: timeZone,
+    ...IN_THE_CLASS,
     UserVoicePinURI: `${path}/credential/pin`,
     UserWebPasswordURI: `${path}/credential/password`,
     AlternateExtensionsURI: `${path}/alternateextensions`,
@@ -80,7 +91,7 @@ function withContext<Name extends string | undefined>(extension: Name, context: 
 }
 
 /** `shown` is the user as a GET would give them now. */
-function patchOf(service: VmrestContext, sent: Fields, shown: Item = {}): UserPatch {
+function columnsIn(service: VmrestContext, sent: Fields, shown: Item): UserColumns {
   const fields = sent.changedFrom(shown);
   fields.refuse(UNSUPPORTED_USER_FIELDS);
   const filled = (name: string): string | undefined =>
@@ -88,24 +99,23 @@ function patchOf(service: VmrestContext, sent: Fields, shown: Item = {}): UserPa
   const context = filled('MailboxContext');
   // Even if it shows so already: a user who is only past the inactivity limit would come back if the limit were raised.
   const inactive = sent.boolean('Inactive');
+  const email = fields.text('EmailAddress')?.trim();
   return {
+    alias: filled('Alias'),
+    extension: withContext(filled('DtmfAccessId') ?? (context && shown.DtmfAccessId?.toString()), context),
+    first_name: fields.text('FirstName')?.trim(),
+    last_name: fields.text('LastName')?.trim(),
+    email: email === '' ? null : email,
+    needs_enrollment: fields.boolean('IsVmEnrolled'),
+    directory: inDirectory(service, fields),
     active: inactive === undefined ? undefined : !inactive,
-    columns: {
-      alias: filled('Alias'),
-      extension: withContext(filled('DtmfAccessId') ?? (context && shown.DtmfAccessId?.toString()), context),
-      first_name: fields.text('FirstName'),
-      last_name: fields.text('LastName'),
-      email: fields.text('EmailAddress'),
-      needs_enrollment: fields.boolean('IsVmEnrolled'),
-      directory: inDirectory(service, fields),
-    },
   };
 }
 
-const list: Operation = async (exchange) => {
+async function list(exchange: Exchange, group: UserGroup): ReturnType<Operation> {
   const { service } = exchange;
-  const { condition, order, offset, limit } = readSelection(exchange.parameters, KEYS);
-  const [total, timeZone] = await Promise.all([countUsers(service.database, condition), timeZoneOf(service)]);
+  const { condition, order, offset, limit } = readSelection(exchange.parameters, KEYS, FLAGS);
+  const [total, timeZone] = await Promise.all([countUsers(service.database, group, condition), timeZoneOf(service)]);
   const rows = Math.min(limit, total - offset);
   // A list that was cut short would pass for the whole.
   if (rows > MAX_ROWS_PER_PAGE)
@@ -115,42 +125,47 @@ const list: Operation = async (exchange) => {
     );
   const users =
     rows > 0
-      ? await searchUsers(service.database, condition, order ?? { key: 'alias', descending: false }, {
+      ? await searchUsers(service.database, group, condition, order ?? { key: 'alias', descending: false }, {
           offset,
           limit: rows,
         })
       : [];
   return exchange.page('User', { total, items: users.map((user) => itemOf(user, timeZone)) });
-};
+}
 
 const add: Operation = async (exchange) => {
-  const { service, caller } = exchange;
+  const { service } = exchange;
   const fields = exchange.body('User');
   const user = {
     alias: fields.required('Alias'),
     extension: withContext(fields.required('DtmfAccessId'), fields.text('MailboxContext')?.trim()),
-    firstName: fields.text('FirstName')?.trim(),
-    lastName: fields.text('LastName')?.trim(),
-    email: fields.text('EmailAddress')?.trim(),
-    template: await templateNamed(service.database, exchange.parameters.text('templateAlias')),
+    template: await templateIn(exchange, fields),
   };
-  const id = await addPatchedUser(service.database, service.auth.hasher, caller.origin, user, patchOf(service, fields));
+  const columns = columnsIn(service, fields, IN_THE_CLASS);
+  const { id } = await exchange.change((transaction) =>
+    addUser(transaction, service.auth.hasher, { ...columns, ...user }),
+  );
   return exchange.created(userPath(id));
 };
 
 export const USERS: Resources = {
-  '/users': { GET: list, POST: add },
+  '/users': { GET: (exchange) => list(exchange, 'mailboxes'), POST: add },
+  '/adminusers': { GET: (exchange) => list(exchange, 'others') },
   '/users/:user': {
     GET: async (exchange) => exchange.item('User', itemOf(await userIn(exchange), await timeZoneOf(exchange.service))),
     async PUT(exchange) {
-      const { service, caller } = exchange;
+      const { service } = exchange;
       const user = await userIn(exchange);
-      const patch = patchOf(service, exchange.body('User'), itemOf(user, await timeZoneOf(service)));
-      await patchUser(service.database, caller.origin, user.id, patch);
+      const fields = exchange.body('User');
+      // A template is only what a user starts with.
+      fields.refuse(TEMPLATE_FIELDS);
+      const change = columnsIn(service, fields, itemOf(user, await timeZoneOf(service)));
+      await exchange.change((transaction) => changeUser(transaction, user.id, change));
       return exchange.done();
     },
     async DELETE(exchange) {
-      await removeUser(exchange.service.database, exchange.caller.origin, (await userIn(exchange)).id);
+      const { id } = await userIn(exchange);
+      await exchange.change((transaction) => removeUser(transaction, id));
       return exchange.done();
     },
   },

@@ -1,10 +1,10 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { NeedsAdministrator } from '../admin/patch-credential.js';
-import { Refused } from '../admin/refused.js';
-import { NoSuchUser } from '../admin/users.js';
+import { NeedsAdministrator, Refused } from '../admin/refused.js';
+import { NoSuchUser } from '../admin/users/find.js';
 import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { ALTERNATES } from './alternates.js';
 import { authenticate, type Caller } from './caller.js';
+import { CLASSES_OF_SERVICE } from './class-of-service.js';
 import { CREDENTIALS } from './credentials.js';
 import { Exchange, type Resource, type Resources, type VmrestContext } from './exchange.js';
 import { Failure, noSuchItem } from './failure.js';
@@ -22,6 +22,7 @@ const RESOURCES: Resources = {
   ...ALTERNATES,
   ...TEMPLATES,
   ...RULES,
+  ...CLASSES_OF_SERVICE,
   ...LEFT_OUT,
 };
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'] as const;
@@ -50,8 +51,9 @@ export async function vmrest(app: FastifyInstance, service: VmrestContext): Prom
 
   const routes = async (scope: FastifyInstance): Promise<void> => {
     scope.setNotFoundHandler((request, reply) => sendFailure(request, reply, noSuchItem('resource in vmgate')));
+    // Clients update an item with POST as well as PUT.
     for (const [path, resource] of Object.entries(RESOURCES))
-      scope.all(path, (request, reply) => answer(service, resource, request, reply));
+      scope.all(path, (request, reply) => answer(service, { POST: resource.PUT, ...resource }, request, reply));
   };
   for (const prefix of PREFIXES) await app.register(routes, { prefix });
 }

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import { recentSignIns } from '../admin/reports.js';
-import { accountOf } from '../admin/users.js';
+import { recentSignIns } from '../admin/reports/audit.js';
+import { accountOf } from '../admin/users/find.js';
 import { changeCredential } from '../auth/change-credential.js';
 import { describeObjection, SECRET_NAMES } from '../auth/fault-text.js';
 import type { Admission } from '../auth/outcome.js';
@@ -74,7 +74,7 @@ function forcedChange(visit: Visit, user: Admission, message?: Content): Fastify
 }
 
 async function pinCard(visit: Visit, user: Admission): Promise<Html> {
-  const { credential } = await accountOf(visit.site.auth.accounts, user.account.id, 'pin');
+  const { credential } = await accountOf(visit.site.database, user.account.id, 'pin');
   const { lockedUntil, managedBy, cannotChange, rule } = credential;
   const lock =
     lockedUntil >= FOREVER
@@ -136,7 +136,7 @@ async function change(visit: Visit, user: Admission, kind: CredentialKind): Prom
   const proof = await provePassword(visit, user);
   if (proof.is !== 'admitted') return refuse(...explainRefusal(proof, 'That is not your current password.'));
 
-  const account = kind === 'pin' ? await accountOf(auth.accounts, user.account.id, 'pin') : proof.account;
+  const account = kind === 'pin' ? await accountOf(visit.site.database, user.account.id, 'pin') : proof.account;
   const outcome = await changeCredential(
     auth,
     { account, by: 'owner', previous: password, origin: visit.origin },

@@ -1,6 +1,5 @@
 import type { FastifyReply } from 'fastify';
 import { Refused } from '../admin/refused.js';
-import type { Origin } from '../auth/account.js';
 import type { Admission } from '../auth/outcome.js';
 import { DataRefused } from '../auth/stores.js';
 import type { Handler } from './area.js';
@@ -12,11 +11,11 @@ export type Page = (visit: Visit, user: Admission, message?: Content) => Promise
 
 /** An action whose audit events name who took it. If it is refused, `page` is shown again with the reason. */
 export const action =
-  (page: Page, work: (visit: Visit, origin: Origin, user: Admission) => Promise<FastifyReply>): Handler =>
+  (page: Page, work: (visit: Visit, user: Admission) => Promise<FastifyReply>): Handler =>
   async (visit, user) => {
     try {
       visit.administrator = user.account.alias;
-      return await work(visit, visit.actingOrigin, user);
+      return await work(visit, user);
     } catch (error) {
       if (!(error instanceof DataRefused || error instanceof Refused)) throw error;
       visit.reply.code(400);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import cookie from '@fastify/cookie';
 import formbody from '@fastify/formbody';
 import type { FastifyError, FastifyInstance, FastifyReply } from 'fastify';
-import { NoSuchUser } from '../admin/users.js';
+import { NoSuchUser } from '../admin/users/find.js';
 import { DataRefused, StoreUnavailable } from '../auth/stores.js';
 import { addAccountPages } from './account.js';
 import { addConsole } from './admin/console.js';

@@ -87,7 +87,7 @@ const page: Page = async (visit, user, message) => {
 
 /** An action that needs the password. */
 const proved = (work: Handler): Handler =>
-  action(page, async (visit, _origin, user) => {
+  action(page, async (visit, user) => {
     if (!mayHaveSecondFactor(user)) throw notFound();
     const proof = await provePassword(visit, user);
     if (proof.is === 'admitted') return work(visit, user);
@@ -140,7 +140,7 @@ export function addSecondFactorPages(account: Area): void {
   account.post('/second-factor/tokens', proved(makeToken));
   account.post(
     '/second-factor/tokens/revoke',
-    action(page, async (visit, _origin, user) => {
+    action(page, async (visit, user) => {
       await visit.change((transaction) => revokeToken(transaction, user.account.id, visit.fields.name ?? ''));
       return visit.redirect(SECOND_FACTOR_PATH, 'removed');
     }),

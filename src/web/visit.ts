@@ -7,7 +7,7 @@ import { sourceOfAddress } from '../auth/address.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Admission } from '../auth/outcome.js';
 import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/sessions/browser-session.js';
-import type { Database, Queryable } from '../postgres/database.js';
+import type { Database, Transaction } from '../postgres/database.js';
 import { type Content, type Html, html } from './html.js';
 import { type Frame, layout } from './layout.js';
 import { button, hidden, notice } from './parts.js';
@@ -104,7 +104,7 @@ export class Visit {
   }
 
   /** Runs operations in one transaction. It may be run again, if a row is held. */
-  change<T>(work: (transaction: Queryable) => Promise<T>): Promise<T> {
+  change<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
     return this.site.database.transaction(this.actingOrigin, work);
   }
 

@@ -17,7 +17,9 @@ test('a help desk’s day: list the locked, see why, unlock, reset, read the tra
   expect((await stores.command(['user', 'list'])).stdout).toMatch(
     new RegExp(`^EXTENSION .*\\n${extension} +${extension} +Emma Watson +locked +not_set +-\\n`),
   );
-  expect((await stores.command(['user', 'show', extension])).stdout).toMatch(/pin_locked_until +\d{4}-\d\d-\d\d \d\d:/);
+  expect((await stores.command(['user', 'show', extension])).stdout).toMatch(
+    /^PIN +locked\n {2}Locked until +\d{4}-\d\d-\d\d \d\d:/m,
+  );
 
   expect((await stores.command(['unlock', extension])).code).toBe(0);
   expect(await stores.attempt(extension, PIN)).toBe('admitted');

@@ -113,7 +113,7 @@ test('every door sees the lock of the user whose row is held', async () => {
 
   expect((await boss.get('/admin')).text).toContain(held.id);
   expect((await boss.get(`/admin/users/${held.id}`)).text).toContain('Someone unlocks it');
-  expect((await stores.command(['user', 'show', held.extension])).stdout).toMatch(/pin_status +locked/);
+  expect((await stores.command(['user', 'show', held.extension])).stdout).toMatch(/^PIN +locked/m);
   expect(await script.read(`users/${held.id}/credential/pin`)).toMatchObject({ Hacked: 'true' });
   expect((await smtp.next(held.email, 'has been locked')).text).toContain('administrator');
   expect(await choose(token)).toBe(410);

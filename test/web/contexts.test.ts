@@ -2,8 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { listAudit } from '../../src/admin/reports.js';
-import { userIdOf } from '../../src/admin/users.js';
+import { listAudit } from '../../src/admin/reports/audit.js';
+import { userIdOf } from '../../src/admin/users/find.js';
 import { exportUsers } from '../../src/bulk/export.js';
 import { importUsers } from '../../src/bulk/import-users.js';
 import { readUsers } from '../../src/bulk/read.js';

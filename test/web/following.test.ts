@@ -123,7 +123,9 @@ describe('a user’s page', () => {
     expect(await textAt(`/admin/users/${(await pbx.user(1)).id}`)).not.toContain('someone else');
 
     await pbx.edit([`#1 => ${BLANK},Lee Example`, pat('058193')], new Date(0));
-    await auditFileChange(stores.database, BY_PBX, '/etc/asterisk/extensions_custom.conf');
+    await stores.database.transaction(BY_PBX, (transaction) =>
+      auditFileChange(transaction, '/etc/asterisk/extensions_custom.conf'),
+    );
     const rows = (await textAt('/admin/audit')).split('<tr>').map((row) => row.replace(/(<.*?>)+/g, '|'));
     for (const row of [
       'Mailbox deleted',

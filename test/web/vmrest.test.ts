@@ -82,7 +82,48 @@ describe('users', () => {
     expect((await stores.account('7002')).credential.doesNotExpire).toBe(true);
   });
 
+  test('get the template that the body names, and no template later', async () => {
+    await stores.sql(`INSERT INTO vmgate.user_templates (name, pin_locked) VALUES ('Strict', true)`);
+    const { ObjectId } = (await admin.read('usertemplates?query=(alias is strict)')).UserTemplate;
+    const add = (number, query, fields) =>
+      admin.post(`users?${query}`, { Alias: `t${number}`, DtmfAccessId: number, ...fields });
+    for (const { text } of [
+      await add(7011, '', { TemplateAlias: 'strict' }),
+      await add(7012, 'templateAlias=voicemailusertemplate', { TemplateAlias: 'Strict' }),
+      await add(7013, `templateObjectId=${ObjectId}`, {}),
+    ])
+      expect((await admin.read(`${text}/credential/pin`)).Locked).toBe('true');
+    expect(await add(7014, 'templateAlias=default', { TemplateAlias: 'Strict' })).toMatchObject(
+      refused('two different'),
+    );
+    expect(await admin.put((await someone()).path, { TemplateAlias: 'Strict' })).toMatchObject(
+      refused('cannot be set'),
+    );
+  });
+
+  test('are changed by POST too, in the one class of service', async () => {
+    const { path, pin, extension } = await someone();
+    const { Cos } = await admin.read('coses');
+    expect(await statusOf(admin.post(path, { EmailAddress: 'e@example.com', CosObjectId: Cos.ObjectId }))).toBe(204);
+    expect(await admin.read(path)).toMatchObject({ EmailAddress: 'e@example.com', CosURI: Cos.URI });
+    expect(await admin.read(Cos.URI)).toEqual(Cos);
+    expect(await statusOf(admin.post(pin, { Credentials: NEW_PIN }))).toBe(204);
+    expect(await stores.attempt(extension, NEW_PIN)).toBe('admitted');
+    expect(await statusOf(admin.post('users', { Alias: 'cos', DtmfAccessId: 7015, CosObjectId: Cos.ObjectId }))).toBe(
+      201,
+    );
+    expect((await admin.get('coses', XML)).text).toMatch(/<Coses total="1"><Cos>/);
+  });
+
+  test("have their credential's policy among the credential policies", async () => {
+    const id = (await admin.read((await someone()).pin)).CredentialPolicyObjectId;
+    expect((await admin.read(`credentialpolicies/${id}`)).DisplayName).toBe('default_pin');
+    const { text } = await admin.get('credentialpolicies?query=(TrivialCredChecking is 1)', XML);
+    expect(text).toMatch(new RegExp(`<CredentialPolicies total="2"><CredentialPolicy>.*${id}`));
+  });
+
   test.each([
+    [{ TemplateAlias: 'nothing' }, 'no template'],
     [{ Alias: 'two words' }, 'alias must be'],
     [{ Alias: '' }, 'Alias is required'],
     [{ DtmfAccessId: '4100' }, 'already'],
@@ -179,6 +220,23 @@ describe('lists', () => {
     [`${LISTED}&rowsPerPage=0`, '3'],
     [`${LISTED}&pageNumber=0`, '3'],
   ])('%s gives %s', async (parameters, expected) => expect(await found(parameters)).toBe(expected));
+
+  test('flags are queried as true or false', async () => {
+    await stores.sql(`UPDATE vmgate.users SET active = false, needs_enrollment = false WHERE alias = 'list_d'`);
+    const aliases = async (query) =>
+      (await found(`query=(${query})`)).split(' ').filter((alias) => /^list/i.test(alias));
+    expect(await aliases('Inactive is true')).toEqual(['list_d']);
+    expect(await aliases('inactive is 0')).toEqual(['list.a', 'List.B', 'list.c']);
+    expect(await aliases('IsVmEnrolled is FALSE')).toEqual(['list_d']);
+    expect(await admin.get('users?query=(Inactive is yes)')).toMatchObject(refused('true or false'));
+  });
+
+  test('of users hold only those with a mailbox', async () => {
+    await stores.sql(`INSERT INTO vmgate.users (alias, is_admin) VALUES ('list.ops', true)`);
+    expect(await found(LISTED)).toBe('3 list.a List.B list.c');
+    const { User } = await admin.read(`adminusers?${LISTED}`);
+    expect((await admin.read(User.URI)).Alias).toBe('list.ops');
+  });
 
   test('one item is an object, and none has no key', async () => {
     expect(await admin.read('users?query=(alias is list.a)')).toMatchObject({ User: { Alias: 'list.a' } });
@@ -404,8 +462,8 @@ test("what is missing gets an error in Cisco's shape", async () => {
 test('a list that is too long for one reply is refused, not cut short', async () => {
   // Without the triggers, for speed: these users need no credentials.
   await stores.sql(`BEGIN; SET LOCAL session_replication_role = replica;
-    INSERT INTO vmgate.users (alias, needs_enrollment, voice_recognition, mailbox_context)
-    SELECT 'many' || n, false, false, 'default' FROM generate_series(1, 20001) n;
+    INSERT INTO vmgate.users (alias, extension, needs_enrollment, voice_recognition, mailbox_context)
+    SELECT 'many' || n, 'many' || n, false, false, 'default' FROM generate_series(1, 20001) n;
     COMMIT`);
   const many = 'users?query=(alias startswith many)';
   expect(await admin.get(many)).toMatchObject(refused('20001 users match'));

@@ -1,16 +1,16 @@
 import { newRecoveryCodes } from '../../auth/second-factor.js';
 import type { SealedSecret } from '../../auth/stores.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Queryable, Transaction } from '../../postgres/database.js';
 
 /** False if the user had none. */
-export async function removeSecondFactor(transaction: Queryable, userId: string): Promise<boolean> {
+export async function removeSecondFactor(transaction: Transaction, userId: string): Promise<boolean> {
   const remove = 'DELETE FROM vmgate._second_factors WHERE user_id = $1 RETURNING 1';
   return (await transaction.query(remove, [userId])).length > 0;
 }
 
 /** Replaces any earlier app. `step` is that of the code which showed that the app works. Resolves to the recovery codes. */
 export async function enrollApp(
-  transaction: Queryable,
+  transaction: Transaction,
   userId: string,
   { pepperId, box }: SealedSecret,
   step: number,

@@ -1,5 +1,5 @@
 import { digestOf, newToken } from '../../auth/second-factor.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Queryable, Transaction } from '../../postgres/database.js';
 import { Refused } from '../refused.js';
 
 export interface TokenRecord {
@@ -10,11 +10,11 @@ export interface TokenRecord {
   readonly last_used_at: string | null;
 }
 
-const audit = (transaction: Queryable, userId: string, event: string, name: string): Promise<unknown> =>
+const audit = (transaction: Transaction, userId: string, event: string, name: string): Promise<unknown> =>
   transaction.query('SELECT vmgate._audit($1, NULL, $2, $3)', [userId, event, name]);
 
 /** Resolves to the token, which is not stored. */
-export async function addToken(transaction: Queryable, userId: string, name: string): Promise<string> {
+export async function addToken(transaction: Transaction, userId: string, name: string): Promise<string> {
   const token = newToken();
   const added = await transaction.query(
     `INSERT INTO vmgate._tokens (user_id, name, hash)
@@ -26,7 +26,7 @@ export async function addToken(transaction: Queryable, userId: string, name: str
   return token;
 }
 
-export async function revokeToken(transaction: Queryable, userId: string, name: string): Promise<void> {
+export async function revokeToken(transaction: Transaction, userId: string, name: string): Promise<void> {
   const revoke = 'DELETE FROM vmgate._tokens WHERE user_id = $1 AND name = $2::text RETURNING 1';
   if ((await transaction.query(revoke, [userId, name])).length === 0)
     throw new Refused('the user has no token of that name');

@@ -1,6 +1,6 @@
 /** Sets inactive the users who have been disabled in the directory, or deleted from it. */
 import type { Directory, Leaving } from '../../auth/stores.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Transaction } from '../../postgres/database.js';
 import { Refused } from '../refused.js';
 
 const ASKED_AT_ONCE = 50;
@@ -72,7 +72,7 @@ async function survey(
 
 /** Each leaving is acted on once, and nobody is set active again. Resolves to those who were set inactive. */
 export async function deactivateLeavers(
-  transaction: Queryable,
+  transaction: Transaction,
   directory: Directory,
   options: LeaverOptions = {},
 ): Promise<Leaver[]> {

@@ -1,5 +1,5 @@
 /** What is on record of each scheduled task's runs. */
-import { only, type Queryable } from '../../postgres/database.js';
+import { only, type Queryable, type Transaction } from '../../postgres/database.js';
 
 export interface TroubledTask {
   readonly task: string;
@@ -21,7 +21,7 @@ export async function expectRun(database: Queryable, task: string, at: Date | nu
 }
 
 /** Every node tries; the row lets one through for each time that the task is due. */
-export async function claimRun(transaction: Queryable, task: string, due: Date, now: Date): Promise<boolean> {
+export async function claimRun(transaction: Transaction, task: string, due: Date, now: Date): Promise<boolean> {
   const claim = 'UPDATE vmgate._task_runs SET due = $3, last_error = NULL WHERE task = $1 AND due < $2 RETURNING 1';
   return (await transaction.query(claim, [task, due, now])).length > 0;
 }

@@ -1,7 +1,7 @@
-import { only, type Queryable } from '../../postgres/database.js';
+import { only, type Transaction } from '../../postgres/database.js';
 
 /** Resolves to how many things it acted on. */
-export type Task = (transaction: Queryable) => Promise<number>;
+export type Task = (transaction: Transaction) => Promise<number>;
 
 const counting =
   (statement: string): Task =>

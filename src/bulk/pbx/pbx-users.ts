@@ -3,7 +3,7 @@ import type { Origin } from '../../auth/account.js';
 import { keyOf, type Mailbox, nameOf } from '../../call/line.js';
 import type { RuleChange } from '../../pbx/compare/difference.js';
 import type { KnownUser, Rehearsal, UserChanges, Users, VmgateState } from '../../pbx/compare/users.js';
-import type { Database, Queryable } from '../../postgres/database.js';
+import type { Database, Transaction } from '../../postgres/database.js';
 import { loadState } from './state.js';
 import { type Writer, writeChanges } from './write-changes.js';
 
@@ -78,7 +78,7 @@ export class PbxUsers implements Users {
   }
 
   /** A row that an open transaction holds is refused, and so holds up no other. */
-  private transaction<T>(work: (transaction: Queryable) => Promise<T>): Promise<T> {
+  private transaction<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
     return this.database.transaction(this.origin, async (transaction) => {
       await transaction.query(ENTER, [this.writer.pbx]);
       await transaction.query(`SET LOCAL lock_timeout = '250ms'`);

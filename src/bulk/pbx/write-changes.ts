@@ -1,11 +1,11 @@
 /** Brings vmgate's users into step with a PBX's mailboxes, inside the caller's transaction. */
-import type { OneTimePin } from '../../admin/pins.js';
+import type { OneTimePin } from '../../admin/credentials/pins.js';
 import type { Hasher } from '../../auth/secrets/hasher.js';
 import { keyOf, nameOf } from '../../call/line.js';
 import type { KnownUser, MailboxChange, Rehearsal, UserChanges } from '../../pbx/compare/users.js';
 import { at } from '../../pbx/files/remarks.js';
 import type { SiteMailbox } from '../../pbx/files/voicemail.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Transaction } from '../../postgres/database.js';
 import { loadCurrent } from '../current.js';
 import { columnsOf } from '../mailbox-record.js';
 import { type Plan, planImport } from '../plan.js';
@@ -46,7 +46,7 @@ const NOTE = `
 
 /** A rehearsal stores no PIN, and its caller must roll it back. */
 export async function writeChanges(
-  transaction: Queryable,
+  transaction: Transaction,
   changes: UserChanges,
   writer: Writer,
   isRehearsal: boolean,
@@ -132,7 +132,7 @@ const recordOf = ({
 });
 
 async function importRecords(
-  transaction: Queryable,
+  transaction: Transaction,
   reading: Reading,
   { filesAreLive }: UserChanges,
   { hasher, deliver, onProgress }: Writer,

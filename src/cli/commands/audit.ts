@@ -1,4 +1,4 @@
-import { type AuditFilter, listAudit } from '../../admin/reports.js';
+import { type AuditFilter, listAudit } from '../../admin/reports/audit.js';
 import { type JsonOption, print, table } from '../output.js';
 import { withDatabase } from '../stores.js';
 

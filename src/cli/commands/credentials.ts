@@ -1,10 +1,11 @@
 import { removeSecondFactor } from '../../admin/credentials/second-factor.js';
-import { addAdministrator, resetPassword, setSecret } from '../../admin/passwords.js';
-import { accountOf, userIdOf } from '../../admin/users.js';
+import { resetPassword, setSecret } from '../../admin/credentials/secrets.js';
+import { addAdministrator } from '../../admin/users/administrators.js';
+import { userIdOf } from '../../admin/users/find.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { type JsonOption, print } from '../output.js';
 import { readPipedSecret, readSecret } from '../secret-input.js';
-import { COMMAND_LINE, inTransaction, withCredentials } from '../stores.js';
+import { COMMAND_LINE, inHashingTransaction, inTransaction, withCredentials } from '../stores.js';
 
 interface Options {
   readonly permanent?: boolean;
@@ -14,14 +15,11 @@ const setting =
   (kind: CredentialKind, name: string) =>
   (who: string, options: Options): Promise<void> =>
     withCredentials(async (auth, database) => {
-      const account = await accountOf(auth.accounts, await userIdOf(database, who), kind);
+      const id = await userIdOf(database, who);
       const typed = await readSecret(name);
-      const mustChange = await setSecret(
-        auth,
-        COMMAND_LINE,
-        account,
-        kind === 'pin' ? typed.trim() : typed,
-        !options.permanent,
+      const secret = { value: kind === 'pin' ? typed.trim() : typed, mustChange: !options.permanent };
+      const mustChange = await database.transaction(COMMAND_LINE, (transaction) =>
+        setSecret(transaction, auth, id, kind, secret),
       );
       console.log(`The ${name} of ${who} is set.${mustChange ? ' It must be changed at the next sign-in.' : ''}`);
     });
@@ -29,11 +27,11 @@ const setting =
 export const setPin = setting('pin', 'PIN');
 export const setPassword = setting('password', 'password');
 
-export function reset(who: string, options: JsonOption): Promise<void> {
-  return withCredentials(async (auth, database) => {
-    const password = await resetPassword(auth, COMMAND_LINE, await userIdOf(database, who));
-    print(options, { user: who, password }, () => `One-time password of ${who}: ${password}`);
-  });
+export async function reset(who: string, options: JsonOption): Promise<void> {
+  const password = await inHashingTransaction(async (transaction, auth) =>
+    resetPassword(transaction, auth, await userIdOf(transaction, who)),
+  );
+  print(options, { user: who, password }, () => `One-time password of ${who}: ${password}`);
 }
 
 export async function resetSecondFactor(alias: string): Promise<void> {
@@ -49,8 +47,10 @@ export async function resetSecondFactor(alias: string): Promise<void> {
 export function addAdmin(alias: string, options: Options & JsonOption): Promise<void> {
   return withCredentials(async (auth, database) => {
     const piped = await readPipedSecret('password');
-    const supplied = piped ? { password: piped, mustChange: !options.permanent } : undefined;
-    const password = await addAdministrator(auth, database, COMMAND_LINE, alias, supplied);
+    const supplied = piped ? { value: piped, mustChange: !options.permanent } : undefined;
+    const password = await database.transaction(COMMAND_LINE, (transaction) =>
+      addAdministrator(transaction, auth, alias, supplied),
+    );
     print(
       options,
       { alias, password },

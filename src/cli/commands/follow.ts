@@ -31,7 +31,7 @@ export async function follow(given: string): Promise<void> {
   const follower = new Follower({
     ...{ folder, connection, users, log, asterisk: consoleOf(folder) },
     requireReady: () => checkPepper(database, keyring),
-    changedFile: (file) => auditFileChange(database, origin, file),
+    changedFile: (file) => database.transaction(origin, (transaction) => auditFileChange(transaction, file)),
     report: (faults) => (faults ? setFaults(database, pbx, faults) : noteUndone(database, pbx)),
   });
 

@@ -1,5 +1,5 @@
-import { findLoss, type Loss, type LostSecret, startAfresh } from '../../admin/lost-pepper.js';
-import { resetPassword } from '../../admin/passwords.js';
+import { findLoss, type Loss, type LostSecret, startAfresh } from '../../admin/credentials/lost-pepper.js';
+import { resetPassword } from '../../admin/credentials/secrets.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
 import { credentialContext, PEPPERS } from '../../wiring/connections.js';
@@ -45,10 +45,12 @@ export function reset(options: { yes?: boolean; pins?: string }): Promise<void> 
     console.log(describe(foreseen));
     if (!options.yes && !(await isAgreed())) throw new Error('nothing was changed');
 
-    const loss = await startAfresh(auth, database, COMMAND_LINE, file.write);
+    const loss = await database.transaction(COMMAND_LINE, (transaction) => startAfresh(transaction, auth, file.write));
     if (file.path) console.log(`The one-time PINs are in ${file.path}. Hand them out, then delete it.`);
-    for (const { id, alias } of lost(loss, 'administrator'))
-      console.log(`One-time password of ${alias}: ${await resetPassword(auth, COMMAND_LINE, id)}`);
+    for (const { id, alias } of lost(loss, 'administrator')) {
+      const password = await database.transaction(COMMAND_LINE, (transaction) => resetPassword(transaction, auth, id));
+      console.log(`One-time password of ${alias}: ${password}`);
+    }
     await auth.audit.close();
   });
 }

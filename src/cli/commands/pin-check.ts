@@ -1,5 +1,5 @@
 import { pipeline } from 'node:stream/promises';
-import { accountOf, userIdOf } from '../../admin/users.js';
+import { accountOf, userIdOf } from '../../admin/users/find.js';
 import { DEFAULT_PIN_RULE, type PinRule, pinFaults } from '../../policy/pin-rules.js';
 import type { Owner } from '../../policy/rule.js';
 import { PostgresAccountStore } from '../../postgres/account-store.js';
@@ -25,7 +25,7 @@ async function ruleFor(extension: string | undefined): Promise<{ owner: Owner; r
     const accounts = new PostgresAccountStore(database);
     if (extension === undefined)
       return { owner: NOBODY, rule: (await accounts.lookUp({ by: 'number', value: '' }, 'pin')).rule };
-    const owner = await accountOf(accounts, await userIdOf(database, extension), 'pin');
+    const owner = await accountOf(database, await userIdOf(database, extension), 'pin');
     return { owner, rule: owner.credential.rule };
   });
 }

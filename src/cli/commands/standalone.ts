@@ -12,7 +12,7 @@ import { createLogger } from '../logger.js';
 import { aborted, stopSignal } from '../signals.js';
 import { addFirstUsers, prepareDatabase } from '../standalone/first-run.js';
 import { printWelcome, softphoneCommand } from '../standalone/welcome.js';
-import { withCredentials } from '../stores.js';
+import { COMMAND_LINE, withCredentials } from '../stores.js';
 
 const READY_MS = 30_000;
 const USUAL_IMAP_PORT = 1143;
@@ -66,7 +66,8 @@ export async function standalone({ imap = false, branch = false, speech = false 
     await untilReady(server, stop);
 
     const secrets = await withCredentials(
-      (auth, database) => addFirstUsers(auth, database, { branch, speech }),
+      (auth, database) =>
+        database.transaction(COMMAND_LINE, (transaction) => addFirstUsers(transaction, auth, { branch, speech })),
       variables,
     );
     printWelcome(home, settings, softphone, secrets);

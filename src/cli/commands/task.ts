@@ -2,7 +2,7 @@ import { deactivateLeavers, type LeaverOptions } from '../../admin/tasks/directo
 import { noteOutcome } from '../../admin/tasks/runs.js';
 import { TASKS } from '../../admin/tasks/tasks.js';
 import { queueReminders } from '../../mail/reminders.js';
-import type { Queryable } from '../../postgres/database.js';
+import type { Transaction } from '../../postgres/database.js';
 import { environment } from '../../settings/environment.js';
 import { readSettings } from '../../settings/settings.js';
 import { directoryOf, LDAP } from '../../wiring/directory.js';
@@ -19,13 +19,13 @@ const DONE = {
 } as const;
 
 /** A run by hand that succeeds also clears the fault of a scheduled one. */
-const runNow = <T>(task: string, work: (transaction: Queryable) => Promise<T>): Promise<T> =>
+const runNow = <T>(task: string, work: (transaction: Transaction) => Promise<T>): Promise<T> =>
   inTransaction((transaction) => noteOutcome(transaction, task, null).then(() => work(transaction)));
 
 async function runLeavers(options: JsonOption & LeaverOptions): Promise<void> {
   const directory = directoryOf(readSettings(environment(), LDAP));
   if (!directory) throw new Error('LDAP_URL is not set');
-  const work = (transaction: Queryable): ReturnType<typeof deactivateLeavers> =>
+  const work = (transaction: Transaction): ReturnType<typeof deactivateLeavers> =>
     deactivateLeavers(transaction, directory, options);
   const leavers = await (options.dryRun ? inTransaction(work) : runNow(LEAVERS, work));
   const users = leavers.map(({ alias, reason }) => ({ alias, reason }));

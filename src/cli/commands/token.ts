@@ -1,5 +1,5 @@
 import { addToken, listTokens, revokeToken } from '../../admin/credentials/tokens.js';
-import { userIdOf } from '../../admin/users.js';
+import { userIdOf } from '../../admin/users/find.js';
 import { type JsonOption, print, table } from '../output.js';
 import { inTransaction, withDatabase } from '../stores.js';
 

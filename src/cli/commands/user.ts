@@ -1,10 +1,14 @@
-import { describeUser, listUsers, type UserFilter } from '../../admin/reports.js';
-import { addUser, type NewUser, NoSuchUser, removeUser, resetPin, unlockUser, userIdOf } from '../../admin/users.js';
+import { unlockUser } from '../../admin/credentials/locks.js';
+import { resetPin } from '../../admin/credentials/pins.js';
+import { describeUser, listUsers, type UserFilter } from '../../admin/reports/users.js';
+import { NoSuchUser, userIdOf } from '../../admin/users/find.js';
+import { addUser, type NewUser, removeUser } from '../../admin/users/users.js';
 import { fullName } from '../../auth/account.js';
 import { type JsonOption, print, table } from '../output.js';
-import { COMMAND_LINE, withDatabase, withHasherIfAny } from '../stores.js';
+import { inTransaction, withDatabase, withHasherIfAny } from '../stores.js';
+import { userInWords } from '../user-in-words.js';
 
-type AddOptions = Omit<NewUser, 'extension' | 'alternates'> & JsonOption & { alternate?: string[] };
+type AddOptions = Pick<NewUser, 'alias' | 'email' | 'template' | 'invite'> & JsonOption & { alternate?: string[] };
 
 export async function add(
   extension: string,
@@ -12,8 +16,9 @@ export async function add(
   lastName: string | undefined,
   options: AddOptions,
 ): Promise<void> {
-  const user = { firstName, lastName, ...options, extension, alternates: options.alternate };
-  const { pin } = await withHasherIfAny((database, hasher) => addUser(database, hasher, COMMAND_LINE, user));
+  const { alias, email, template, invite, alternate: alternates } = options;
+  const user = { extension, first_name: firstName, last_name: lastName, alias, email, template, invite, alternates };
+  const { pin } = await withHasherIfAny((transaction, hasher) => addUser(transaction, hasher, user));
   if (options.invite)
     print(
       options,
@@ -39,7 +44,7 @@ export async function list(options: UserFilter & JsonOption): Promise<void> {
 export async function show(who: string, options: JsonOption): Promise<void> {
   const user = await withDatabase(async (database) => describeUser(database, await userIdOf(database, who)));
   if (!user) throw new NoSuchUser();
-  print(options, user, () => table(Object.entries(user)));
+  print(options, user, () => userInWords(user));
 }
 
 export async function remove(who: string, options: JsonOption): Promise<void> {
@@ -48,18 +53,18 @@ export async function remove(who: string, options: JsonOption): Promise<void> {
     alias,
     mailbox_context: context,
     inPbx,
-  } = await withDatabase(async (database) => removeUser(database, COMMAND_LINE, await userIdOf(database, who)));
+  } = await inTransaction(async (transaction) => removeUser(transaction, await userIdOf(transaction, who)));
   const left = extension ? ` Any messages are still in Asterisk's spool, under voicemail/${context}/${extension}.` : '';
   const stays = inPbx ? ' The PBX still has the mailbox, so it will get a new user with no PIN. Delete it there.' : '';
   print(options, { extension, alias, removed: true }, () => `Removed ${who}.${left}${stays}`);
 }
 
 export async function unlock(who: string, options: JsonOption): Promise<void> {
-  await withDatabase(async (database) => unlockUser(database, COMMAND_LINE, await userIdOf(database, who)));
+  await inTransaction(async (transaction) => unlockUser(transaction, await userIdOf(transaction, who)));
   print(options, { user: who, unlocked: true }, () => `Unlocked ${who}.`);
 }
 
 export async function reset(extension: string, options: JsonOption): Promise<void> {
-  const pin = await withHasherIfAny((database, hasher) => resetPin(database, hasher, COMMAND_LINE, extension));
+  const pin = await withHasherIfAny((transaction, hasher) => resetPin(transaction, hasher, extension));
   print(options, { extension, pin }, () => `One-time PIN of ${extension}: ${pin}`);
 }

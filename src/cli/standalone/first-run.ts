@@ -1,10 +1,10 @@
-import { addAdministrator } from '../../admin/passwords.js';
-import { addUser } from '../../admin/users.js';
+import { addAdministrator } from '../../admin/users/administrators.js';
+import { addUser } from '../../admin/users/users.js';
 import type { CredentialContext } from '../../auth/context.js';
 import { ASTERISK_ROLE, admitAsterisk } from '../../postgres/asterisk-login.js';
-import type { Database } from '../../postgres/database.js';
+import type { Transaction } from '../../postgres/database.js';
 import { migrate } from '../../postgres/migrate.js';
-import { COMMAND_LINE, withDatabase } from '../stores.js';
+import { withDatabase } from '../stores.js';
 
 export const FIRST_MAILBOX = '1001';
 export const FIRST_ADMIN = 'admin';
@@ -25,16 +25,17 @@ export async function prepareDatabase(url: string, asteriskPassword: string, ima
 
 /** Adds nobody if this database has ever had a user. A branch's mailboxes all come from its centre. */
 export async function addFirstUsers(
+  transaction: Transaction,
   auth: CredentialContext,
-  database: Database,
   { branch, speech }: { branch: boolean; speech: boolean },
 ): Promise<FirstSecrets> {
-  const used = await database.query('SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1');
+  const used = await transaction.query(
+    'SELECT FROM vmgate.users UNION ALL SELECT FROM vmgate.retired_mailboxes LIMIT 1',
+  );
   if (used.length > 0) return {};
-  const first = branch ? undefined : await addUser(database, auth.hasher, COMMAND_LINE, { extension: FIRST_MAILBOX });
-  if (speech) await database.query('UPDATE vmgate.users SET voice_recognition = true');
+  const user = { extension: FIRST_MAILBOX, voice_recognition: speech };
   return {
-    pin: first?.pin,
-    password: await addAdministrator(auth, database, COMMAND_LINE, FIRST_ADMIN),
+    pin: branch ? undefined : (await addUser(transaction, auth.hasher, user)).pin,
+    password: await addAdministrator(transaction, auth, FIRST_ADMIN),
   };
 }

@@ -1,4 +1,4 @@
-import { dailySignIns, listAudit } from '../../admin/reports.js';
+import { dailySignIns, listAudit } from '../../admin/reports/audit.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
 import { badge, button, card, input, select, table } from '../parts.js';

@@ -30,8 +30,8 @@ export function addBranchPage(area: Area): void {
   area.get('/branches', page);
   area.post(
     '/branches/:name/provision',
-    action(page, async (visit, origin) => {
-      const { error } = await visit.site.provision(origin, visit.params.name ?? '');
+    action(page, async (visit) => {
+      const { error } = await visit.site.provision(visit.actingOrigin, visit.params.name ?? '');
       if (error) throw new Refused(`the branch was not updated: ${error}`);
       return visit.redirect('/admin/branches', 'provisioned');
     }),

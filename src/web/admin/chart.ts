@@ -1,4 +1,4 @@
-import type { DailyCount } from '../../admin/reports.js';
+import type { DailyCount } from '../../admin/reports/audit.js';
 import { type Html, html } from '../html.js';
 
 const [TOP, BASE] = [20, 150];

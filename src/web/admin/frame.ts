@@ -1,11 +1,9 @@
 /** What the console's pages share. */
 import type { FastifyReply } from 'fastify';
-import { type Field, type FormValues, shownAs } from '../../admin/editable.js';
 import type { Admission } from '../../auth/outcome.js';
 import { type Content, type Html, html } from '../html.js';
-import { checkbox, expiryNotice, hidden, input, select } from '../parts.js';
+import { expiryNotice } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
-import { columnLabel } from './labels.js';
 
 const HELP_DESK_NAVIGATION = {
   '/admin/overview': 'Overview',
@@ -39,27 +37,6 @@ export function show(visit: Visit, admin: Admission, title: string, ...content: 
     content,
   );
 }
-
-/** The controls of a row. `typed` is a refused submission, which is kept so that nobody types it twice. */
-export function controls(fields: readonly Field[], typed?: FormValues): Html[] {
-  return fields.map((field) => {
-    const shown = shownAs(field.name);
-    const kept = field.readOnly ? undefined : typed;
-    return html`${hidden(shown, kept?.[shown] ?? field.value)}${control(field, kept ? (kept[field.name] ?? '') : field.value)}`;
-  });
-}
-
-function control({ name, type, help, choices, readOnly }: Field, value: string): Html {
-  const hint = help.replace(/\b([Nn])ull\b/, (_, initial) => (initial === 'N' ? 'Empty' : 'empty'));
-  if (type === 'boolean') return checkbox(columnLabel(name), name, value === 'true', hint);
-  return choices
-    ? select(columnLabel(name), name, choices, value, hint)
-    : input(columnLabel(name), name, { value, help: hint, digits: type === 'integer', readOnly });
-}
-
-/** What was submitted, if this request is a submission of the form at `path`. */
-export const typedInto = (visit: Visit, path: string): FormValues | undefined =>
-  visit.request.method === 'POST' && visit.path === path && visit.reply.statusCode === 400 ? visit.fields : undefined;
 
 export function userIdIn(visit: Visit): string {
   const { id = '' } = visit.params;

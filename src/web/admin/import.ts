@@ -1,4 +1,4 @@
-import type { OneTimePin } from '../../admin/pins.js';
+import type { OneTimePin } from '../../admin/credentials/pins.js';
 import { Refused } from '../../admin/refused.js';
 import type { Origin } from '../../auth/account.js';
 import { closeBox, openBox } from '../../auth/secrets/secret-box.js';
@@ -59,7 +59,8 @@ const start: Page = async (visit, admin, message) => {
   return show(visit, admin, 'Import users', message, html`<div class="card">${form}</div>`);
 };
 
-const preview = action(start, async (visit, origin, admin) => {
+const preview = action(start, async (visit, admin) => {
+  const origin = visit.actingOrigin;
   const { auth, bulkDatabase: database } = visit.site;
   const upload = await visit.request.file();
   const token = upload?.fields.csrf;
@@ -101,7 +102,8 @@ const preview = action(start, async (visit, origin, admin) => {
   );
 });
 
-const apply = action(start, async (visit, origin, admin) => {
+const apply = action(start, async (visit, admin) => {
+  const origin = visit.actingOrigin;
   const { auth, bulkDatabase: database } = visit.site;
   const { parcel = '', permanent, skip, invite } = visit.fields;
   const file = openBox(parcelKey(visit, origin), parcel);

@@ -1,6 +1,6 @@
 /** The console's first page: what needs attention. */
 import { randomUUID } from 'node:crypto';
-import { listUsers, type UserStatus } from '../../admin/reports.js';
+import { listUsers, type UserStatus } from '../../admin/reports/users.js';
 import { troubledTasks } from '../../admin/tasks/runs.js';
 import { fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
@@ -126,7 +126,8 @@ export function addOverview(area: Area): void {
   area.get('/overview', overview);
   area.post(
     '/sources/unblock',
-    action(overview, async (visit, origin) => {
+    action(overview, async (visit) => {
+      const origin = visit.actingOrigin;
       const { attempts, audit } = visit.site.auth;
       const { source = '' } = visit.fields;
       if (await attempts.unblockSource(source))

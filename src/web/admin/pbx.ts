@@ -1,6 +1,7 @@
 /** What the console says of the PBXs that vmgate follows, and of their mailboxes. */
-import type { PbxMailbox } from '../../admin/pbx-mailbox.js';
+
 import { HOW_TO_FOLLOW, pbxStatuses } from '../../admin/pbxs.js';
+import type { PbxMailbox } from '../../admin/reports/pbx-mailbox.js';
 import { type Content, html } from '../html.js';
 import { card, notice, sentence, table } from '../parts.js';
 import type { Visit } from '../visit.js';

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { accountOf } from '../../admin/users.js';
+import { accountOf } from '../../admin/users/find.js';
 import { listSessions } from '../../auth/sessions/browser-session.js';
 import type { Area } from '../area.js';
 import { action, type Page } from '../forms.js';
@@ -36,9 +36,10 @@ export function addSessionPages(area: Area): void {
   area.get('/sessions', page);
   area.post(
     '/users/:id/end-session',
-    action(page, async (visit, origin) => {
+    action(page, async (visit) => {
+      const origin = visit.actingOrigin;
       const { auth } = visit.site;
-      const account = await accountOf(auth.accounts, userIdIn(visit), 'pin');
+      const account = await accountOf(visit.site.database, userIdIn(visit), 'pin');
       if (await auth.sessions.end(account.id, visit.fields.session ?? '')) {
         auth.audit.record({
           key: randomUUID(),

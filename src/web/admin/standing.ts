@@ -1,6 +1,6 @@
 /** Why a user can or cannot sign in. It is all that the help desk sees of them. */
-import type { UserDetail } from '../../admin/reports.js';
-import { accountOf } from '../../admin/users.js';
+import type { UserDetail } from '../../admin/reports/users.js';
+import { accountOf } from '../../admin/users/find.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { signInTable } from '../account.js';
 import { type Content, type Html, html } from '../html.js';
@@ -9,7 +9,7 @@ import type { Visit } from '../visit.js';
 import { adviceOn } from './advice.js';
 
 export async function standing(visit: Visit, user: UserDetail, kind: CredentialKind): Promise<Html> {
-  const { credential } = await accountOf(visit.site.auth.accounts, user.user_id, kind);
+  const { credential } = await accountOf(visit.site.database, user.user_id, kind);
   const status = user[`${kind}_status`];
   return html`<dl>
     <dt>State</dt><dd>${badge(status)} ${adviceOn(status, credential)}</dd>

@@ -1,20 +1,16 @@
 import type { FastifyReply } from 'fastify';
-import { saveUser } from '../../admin/edit-user.js';
-import { readFields, saveRow, wasEdited } from '../../admin/editable.js';
-import { resetPassword, setSecret } from '../../admin/passwords.js';
-import { ownedByPbx, pbxMailboxOf } from '../../admin/pbx-mailbox.js';
+import { changeAsAdministrator } from '../../admin/credentials/change.js';
+import { inviteUser } from '../../admin/credentials/invitations.js';
+import { unlockForHelpDesk, unlockUser } from '../../admin/credentials/locks.js';
+import { resetPin } from '../../admin/credentials/pins.js';
+import { resetPassword, setSecret } from '../../admin/credentials/secrets.js';
 import { Refused } from '../../admin/refused.js';
-import { describeUser, type UserDetail } from '../../admin/reports.js';
-import {
-  accountOf,
-  removeUser,
-  resetPin,
-  sendInvitation,
-  setActive,
-  unlockForHelpDesk,
-  unlockUser,
-} from '../../admin/users.js';
-import { type Account, fullName, type Origin } from '../../auth/account.js';
+import { ownedByPbx, pbxMailboxOf } from '../../admin/reports/pbx-mailbox.js';
+import { describeUser, type UserDetail } from '../../admin/reports/users.js';
+import { splitNumbers } from '../../admin/users/alternates.js';
+import { accountOf } from '../../admin/users/find.js';
+import { changeUser, removeUser } from '../../admin/users/users.js';
+import { type Account, fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Admission } from '../../auth/outcome.js';
 import type { CredentialKind } from '../../policy/rule.js';
@@ -23,8 +19,9 @@ import { action, type Page } from '../forms.js';
 import { type Content, type Html, html } from '../html.js';
 import { button, card, checkbox, hidden, input, notice, reveal } from '../parts.js';
 import { notFound, type Visit } from '../visit.js';
-import { controls, show, typedInto, userIdIn } from './frame.js';
+import { show, userIdIn } from './frame.js';
 import { lostMailboxNotice, ownershipNote } from './pbx.js';
+import { controls, fieldsOf, submitted, wasEdited } from './row-form.js';
 import { sessionTable } from './sessions.js';
 import { helpDeskView, standing, unlockButton } from './standing.js';
 
@@ -33,7 +30,7 @@ const pathOf = (id: string): string => `/admin/users/${id}`;
 async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKind): Promise<Html> {
   const path = `${pathOf(user.user_id)}/${kind}`;
   const name = SECRET_NAMES[kind];
-  const flags = (await readFields(visit.site.database, 'credentials', [user.user_id, kind])) ?? [];
+  const flags = (await fieldsOf(visit.site.database, 'credentials', { user_id: user.user_id, kind })) ?? [];
   return card(
     kind === 'pin' ? 'PIN' : 'Password',
     await standing(visit, user, kind),
@@ -57,17 +54,13 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
       button(`Set ${name}`, 'plain'),
     ),
     html`<hr>`,
-    visit.form(
-      `${path}/flags`,
-      controls(flags, typedInto(visit, `${path}/flags`)),
-      button(`Save ${name} options`, 'plain'),
-    ),
+    visit.form(`${path}/flags`, controls(visit, `${path}/flags`, flags), button(`Save ${name} options`, 'plain')),
   );
 }
 
 export async function showUser(visit: Visit, admin: Admission, id: string, message?: Content): Promise<FastifyReply> {
   const { database } = visit.site;
-  const [user, fields] = await Promise.all([describeUser(database, id), readFields(database, 'users', [id])]);
+  const [user, fields] = await Promise.all([describeUser(database, id), fieldsOf(database, 'users', { id })]);
   if (!user || !fields) throw notFound();
   const title = fullName(user.first_name, user.last_name) || user.alias;
   const inPbx = await pbxMailboxOf(database, id);
@@ -80,12 +73,12 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     type: 'text',
     nullable: true,
     value,
-    help: 'Other numbers that the user calls from, such as a mobile. Give up to 19, separated by commas.',
+    comment: 'Other numbers that the user calls from, such as a mobile. Give up to 19, separated by commas.',
   });
   const details = fields.map((field) =>
-    ownedByPbx(inPbx).includes(field.name) ? { ...field, readOnly: true, help: 'The PBX owns this.' } : field,
+    ownedByPbx(inPbx).includes(field.name) ? { ...field, readOnly: true, comment: 'The PBX owns this.' } : field,
   );
-  const fromCentre = (await accountOf(visit.site.auth.accounts, id, 'pin')).credential.managedBy === 'centre';
+  const fromCentre = (await accountOf(visit.site.database, id, 'pin')).credential.managedBy === 'centre';
 
   return show(
     visit,
@@ -104,7 +97,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
       <a class="button" href="/admin/audit?user=${encodeURIComponent((user.alias === user.extension && user.mailbox) || user.alias)}">Audit trail</a>
     </div>`,
     html`<div class="columns">
-      ${card('Details', user.extension && html`<p>Mailbox ${user.extension}@${user.mailbox_context}</p>`, ownershipNote(inPbx), visit.form(path, controls(details, typedInto(visit, path)), button('Save details')))}
+      ${card('Details', user.extension && html`<p>Mailbox ${user.extension}@${user.mailbox_context}</p>`, ownershipNote(inPbx), visit.form(path, controls(visit, path, details), button('Save details')))}
       ${user.extension && (await credentialCard(visit, user, 'pin'))}${await credentialCard(visit, user, 'password')}
     </div>`,
     card('Sessions', await sessionTable(visit, id)),
@@ -118,6 +111,21 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   );
 }
 
+/** Resolves to the spool folder that the user has left, if any. */
+async function saveDetails(visit: Visit, id: string): Promise<string | null> {
+  const { site, fields } = visit;
+  if (fields.directory && wasEdited(fields, 'directory') && !site.auth.directory)
+    throw new Refused('LDAP is not set up, so a directory user could not sign in');
+  const numbers = splitNumbers(fields.alternates ?? '');
+  if (!numbers) throw new Refused('put commas between the alternate extensions, or write one number without spaces');
+  if (ownedByPbx(await pbxMailboxOf(site.database, id)).some((name) => wasEdited(fields, name)))
+    throw new Refused('nothing was saved, as the PBX owns a field that you changed. Change it there');
+  const columns = await submitted(visit, 'users', { id });
+  // Numbers that stay must be looked at too if the primary extension goes.
+  const alternates = wasEdited(fields, 'alternates') || columns.extension === null ? numbers : undefined;
+  return visit.change((transaction) => changeUser(transaction, id, { ...columns, alternates }));
+}
+
 export function addUserPage(area: Area): void {
   const page: Page = (visit, admin, message) => showUser(visit, admin, userIdIn(visit), message);
   /** `work` resolves to a secret to reveal, or to the name of what it has done. */
@@ -125,16 +133,15 @@ export function addUserPage(area: Area): void {
     path: string,
     work: (
       visit: Visit,
-      origin: Origin,
       id: string,
       by: Account,
     ) => Promise<Html | 'saved' | 'invited' | 'unlocked' | 'removed' | CredentialKind>,
   ): void =>
     area.post(
       `/users/:id${path}`,
-      action(page, async (visit, origin, admin) => {
+      action(page, async (visit, admin) => {
         const id = userIdIn(visit);
-        const done = await work(visit, origin, id, admin.account);
+        const done = await work(visit, id, admin.account);
         return typeof done === 'string'
           ? visit.redirect(done === 'removed' ? '/admin/users' : pathOf(id), done)
           : page(visit, admin, done);
@@ -142,10 +149,8 @@ export function addUserPage(area: Area): void {
     );
 
   area.get('/users/:id', page);
-  post('', async ({ site, fields }, origin, id) => {
-    if (fields.directory && wasEdited(fields, 'directory') && !site.auth.directory)
-      throw new Refused('LDAP is not set up, so a directory user could not sign in');
-    const left = await saveUser(site.database, origin, id, fields);
+  post('', async (visit, id) => {
+    const left = await saveDetails(visit, id);
     return left
       ? notice(
           'warn',
@@ -153,31 +158,40 @@ export function addUserPage(area: Area): void {
         )
       : 'saved';
   });
-  post('/unlock', async ({ site }, origin, id, by) => {
-    const kept = await (by.isAdmin ? unlockUser : unlockForHelpDesk)(site.database, origin, id);
+  post('/unlock', async (visit, id, by) => {
+    const kept = await visit.change<unknown>((transaction) =>
+      (by.isAdmin ? unlockUser : unlockForHelpDesk)(transaction, id),
+    );
     return kept
       ? notice('warn', `Unlocked, except for the ${kept}, which only an administrator can unlock.`)
       : 'unlocked';
   });
-  post('/pin/invite', ({ site }, origin, id) => sendInvitation(site.database, origin, id).then(() => 'invited'));
-  post('/active', ({ site, fields }, origin, id) =>
-    setActive(site.database, origin, id, fields.active === 'true').then(() => 'saved'),
-  );
-  post('/remove', async ({ site, fields }, origin, id) => {
-    const { alias } = await accountOf(site.auth.accounts, id, 'pin');
-    if (fields.confirm?.trim() !== alias) throw new Refused('that is not their alias, so the user was not removed');
-    await removeUser(site.database, origin, id);
+  post('/pin/invite', (visit, id) => visit.change((transaction) => inviteUser(transaction, id)).then(() => 'invited'));
+  post('/active', async (visit, id) => {
+    await visit.change((transaction) => changeUser(transaction, id, { active: visit.fields.active === 'true' }));
+    return 'saved';
+  });
+  post('/remove', async (visit, id) => {
+    const { alias } = await accountOf(visit.site.database, id, 'pin');
+    if (visit.fields.confirm?.trim() !== alias)
+      throw new Refused('that is not their alias, so the user was not removed');
+    await visit.change((transaction) => removeUser(transaction, id));
     return 'removed';
   });
   for (const kind of ['pin', 'password'] as const) {
-    post(`/${kind}/flags`, ({ site, fields }, origin, id) =>
-      saveRow(site.database, origin, 'credentials', [id, kind], fields).then(() => 'saved'),
-    );
-    post(`/${kind}/reset`, async ({ site: { auth, database } }, origin, id) => {
-      const { extension, mailboxContext, credential } = await accountOf(auth.accounts, id, kind);
-      const secret = await (kind === 'pin'
-        ? resetPin(database, auth.hasher, origin, `${extension ?? ''}@${mailboxContext}`)
-        : resetPassword(auth, origin, id));
+    post(`/${kind}/flags`, async (visit, userId) => {
+      const flags = await submitted(visit, 'credentials', { user_id: userId, kind });
+      await visit.change((transaction) => changeAsAdministrator(transaction, visit.site.auth, { userId, kind, flags }));
+      return 'saved';
+    });
+    post(`/${kind}/reset`, async (visit, id) => {
+      const { auth, database } = visit.site;
+      const { extension, mailboxContext, credential } = await accountOf(database, id, kind);
+      const secret = await visit.change((transaction) =>
+        kind === 'pin'
+          ? resetPin(transaction, auth.hasher, `${extension ?? ''}@${mailboxContext}`)
+          : resetPassword(transaction, auth, id),
+      );
       return reveal(
         credential.cannotChange
           ? `New ${SECRET_NAMES[kind]}, which the user cannot change`
@@ -185,14 +199,9 @@ export function addUserPage(area: Area): void {
         secret,
       );
     });
-    post(`/${kind}/set`, async ({ site: { auth }, fields }, origin, id) => {
-      await setSecret(
-        auth,
-        origin,
-        await accountOf(auth.accounts, id, kind),
-        fields.secret ?? '',
-        fields.permanent !== 'true',
-      );
+    post(`/${kind}/set`, async (visit, id) => {
+      const secret = { value: visit.fields.secret ?? '', mustChange: visit.fields.permanent !== 'true' };
+      await visit.change((transaction) => setSecret(transaction, visit.site.auth, id, kind, secret));
       return kind;
     });
   }

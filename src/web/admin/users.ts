@@ -1,6 +1,6 @@
-import { choicesFor } from '../../admin/editable.js';
-import { listContexts, listUsers } from '../../admin/reports.js';
-import { addUser } from '../../admin/users.js';
+import { listContexts, listUsers } from '../../admin/reports/users.js';
+import { templates } from '../../admin/rules/rules.js';
+import { addUser } from '../../admin/users/users.js';
 import { fullName } from '../../auth/account.js';
 import type { Area } from '../area.js';
 import { action, type Page } from '../forms.js';
@@ -68,14 +68,14 @@ const list: Page = async (visit, admin) => {
 const newUser: Page = async (visit, admin, message) => {
   const { database, auth } = visit.site;
   const { fields } = visit;
-  const templates = (await choicesFor(database, 'default_template')) ?? [];
+  const names = await templates.names(database);
   const { defaultTemplate } = await auth.accounts.settings();
   const form = visit.form(
     '/admin/users/new',
     html`<div class="columns">
       ${input('Extension', 'extension', { value: fields.extension, required: true, autofocus: true, help: 'The mailbox’s number or name. Write 2001@sales to give its context.' })}
       ${input('Alias', 'alias', { value: fields.alias, help: 'The sign-in name. By default, the extension.' })}
-      ${select('Template', 'template', templates, fields.template ?? defaultTemplate, 'The template decides which PIN and password rules and options the user starts with.')}
+      ${select('Template', 'template', names, fields.template ?? defaultTemplate, 'The template decides which PIN and password rules and options the user starts with.')}
       ${input('First name', 'first_name', { value: fields.first_name })}${input('Last name', 'last_name', { value: fields.last_name })}
       ${input('E-mail address', 'email', { value: fields.email })}
     </div>`,
@@ -95,19 +95,18 @@ export function addUserList(area: Area): void {
   area.get('/users/new', newUser);
   area.post(
     '/users/new',
-    action(newUser, async (visit, origin, admin) => {
-      const { database } = visit.site;
+    action(newUser, async (visit, admin) => {
       const field = (name: string): string | undefined => visit.fields[name]?.trim() || undefined;
       const user = {
         extension: field('extension') ?? '',
-        firstName: field('first_name'),
-        lastName: field('last_name'),
+        first_name: field('first_name'),
+        last_name: field('last_name'),
         alias: field('alias'),
         email: field('email'),
         template: field('template'),
         invite: field('invite') === 'true',
       };
-      const { id, pin } = await addUser(database, visit.site.auth.hasher, origin, user);
+      const { id, pin } = await visit.change((transaction) => addUser(transaction, visit.site.auth.hasher, user));
       return showUser(
         visit,
         admin,

@@ -1,10 +1,13 @@
 /** Users by one condition, in one order, a page at a time. */
-import { only, type Queryable } from '../postgres/database.js';
-import { NoSuchUser } from './users.js';
+import { only, type Queryable } from '../../postgres/database.js';
+import { NoSuchUser } from '../users/find.js';
+import { HAS_MAILBOX } from './pbx-mailbox.js';
 
 const DISPLAY_NAME = `coalesce(nullif(btrim(first_name || ' ' || last_name), ''), alias)`;
 
-/** As the indexes have them: see migration 0014. */
+const IS_ACTIVE = '(active AND (SELECT true FROM vmgate._idle_users i WHERE i.id = u.id) IS NULL)';
+
+/** As the indexes have them: see migration 0014. The flags have none. */
 const KEYS = {
   id: 'id',
   alias: 'lower(alias)',
@@ -15,6 +18,8 @@ const KEYS = {
   displayName: `lower(${DISPLAY_NAME})`,
   email: 'lower(email)',
   createdAt: 'created_at',
+  inactive: `(NOT ${IS_ACTIVE})::text`,
+  needsEnrollment: 'needs_enrollment::text',
 } as const;
 export type UserKey = keyof typeof KEYS;
 
@@ -43,7 +48,7 @@ const CREATED_AT = `to_char(created_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI
 const RECORDS = `
   SELECT id, alias, extension, mailbox_context AS context, first_name AS "firstName", last_name AS "lastName", ${DISPLAY_NAME} AS "displayName", email,
     needs_enrollment AS "needsEnrollment", directory, ${CREATED_AT} AS "createdAt",
-    active AND (SELECT true FROM vmgate._idle_users i WHERE i.id = u.id) IS NULL AS active
+    ${IS_ACTIVE} AS active
   FROM vmgate.users u`;
 
 /** Ignores case. */
@@ -58,6 +63,9 @@ export interface UserOrder {
   readonly descending: boolean;
 }
 
+const GROUPS = { mailboxes: HAS_MAILBOX, others: `NOT (${HAS_MAILBOX})` } as const;
+export type UserGroup = keyof typeof GROUPS;
+
 function where(condition: UserCondition | null): [sql: string, values: string[]] {
   if (!condition) return ['true', []];
   const { key, isPrefix, value } = condition;
@@ -71,21 +79,26 @@ function where(condition: UserCondition | null): [sql: string, values: string[]]
   return [`(${whole} OR ${among})`, [value, `|${value}${isPrefix ? '' : '|'}`]];
 }
 
-export async function countUsers(database: Queryable, condition: UserCondition | null): Promise<number> {
+export async function countUsers(
+  database: Queryable,
+  group: UserGroup,
+  condition: UserCondition | null,
+): Promise<number> {
   const [matches, values] = where(condition);
-  const select = `SELECT count(*)::int AS total FROM vmgate.users WHERE ${matches}`;
+  const select = `SELECT count(*)::int AS total FROM vmgate.users u WHERE ${GROUPS[group]} AND ${matches}`;
   return only(await database.query<{ total: number }>(select, values)).total;
 }
 
 export function searchUsers(
   database: Queryable,
+  group: UserGroup,
   condition: UserCondition | null,
   { key, descending }: UserOrder,
   { offset, limit }: { readonly offset: number; readonly limit: number },
 ): Promise<UserRecord[]> {
   const [matches, values] = where(condition);
   const order = [KEYS[key], ...tieBreakers(key)].map((term) => `${term} ${descending ? 'DESC' : 'ASC'}`).join(', ');
-  const page = `SELECT id FROM vmgate.users WHERE ${matches} ORDER BY ${order} OFFSET $${values.length + 1} LIMIT $${values.length + 2}`;
+  const page = `SELECT id FROM vmgate.users u WHERE ${GROUPS[group]} AND ${matches} ORDER BY ${order} OFFSET $${values.length + 1} LIMIT $${values.length + 2}`;
   return database.query<UserRecord>(`${RECORDS} WHERE id = ANY (ARRAY(${page})) ORDER BY ${order}`, [
     ...values,
     offset,

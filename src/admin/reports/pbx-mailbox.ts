@@ -1,5 +1,5 @@
-/** A user's mailbox, where a PBX defines it or once did. */
-import type { Queryable } from '../postgres/database.js';
+/** Users' mailboxes, and whether a PBX defines them or once did. */
+import type { Queryable } from '../../postgres/database.js';
 
 export type PbxMailbox =
   /** `owned` are the user's columns that are to be changed in the PBX. It is empty until the PBX has been compared. */
@@ -21,3 +21,22 @@ export async function pbxMailboxOf(database: Queryable, id: string): Promise<Pbx
 
 export const ownedByPbx = (mailbox: PbxMailbox | null): readonly string[] =>
   mailbox?.is === 'defined' ? mailbox.owned : [];
+
+/** Of the user `u`. One whose mailbox the PBX has deleted keeps its number until somebody else is given it. */
+export const HAS_MAILBOX = `u.extension IS NOT NULL
+  AND NOT EXISTS (SELECT FROM vmgate._pbx_mailboxes m WHERE m.user_id = u.id AND m.removed_at IS NOT NULL AND u.mailbox_in_pbx)`;
+
+export interface UserMailbox {
+  readonly extension: string;
+  readonly context: string;
+  /** Asterisk defines it in its own files. */
+  readonly inPbx: boolean;
+  readonly options: string;
+}
+
+export function allMailboxes(database: Queryable): Promise<UserMailbox[]> {
+  return database.query<UserMailbox>(
+    `SELECT extension, mailbox_context AS context, mailbox_in_pbx AS "inPbx", mailbox_options AS options
+     FROM vmgate.users u WHERE ${HAS_MAILBOX} ORDER BY extension`,
+  );
+}

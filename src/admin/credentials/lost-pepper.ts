@@ -1,9 +1,8 @@
-import type { Origin } from '../auth/account.js';
-import type { CredentialContext } from '../auth/context.js';
-import { UNSEALED } from '../auth/secrets/hash-format.js';
-import type { Keyring } from '../auth/secrets/keyring.js';
-import type { Database, Queryable } from '../postgres/database.js';
-import { SHORT_NAME } from '../postgres/projections.js';
+import type { CredentialContext } from '../../auth/context.js';
+import { UNSEALED } from '../../auth/secrets/hash-format.js';
+import type { Keyring } from '../../auth/secrets/keyring.js';
+import type { Queryable, Transaction } from '../../postgres/database.js';
+import { SHORT_NAME } from '../../postgres/projections.js';
 import type { OneTimePin } from './pins.js';
 import { issuePin } from './pins.js';
 
@@ -56,32 +55,29 @@ export async function findLoss(database: Queryable, keyring: Keyring): Promise<L
 }
 
 /** Drops those hashes, and gives a one-time PIN for each lost PIN. Nothing changes unless `deliver` returns. */
-export function startAfresh(
+export async function startAfresh(
+  transaction: Transaction,
   { keyring, hasher }: CredentialContext,
-  database: Database,
-  origin: Origin,
   deliver: (pins: readonly OneTimePin[]) => void,
 ): Promise<Loss> {
-  return database.transaction(origin, async (transaction) => {
-    const loss = await findLoss(transaction, keyring);
-    const known = readable(keyring);
-    await transaction.query(
-      `WITH dropped AS (DELETE FROM vmgate._secrets WHERE ${IS_LOST} RETURNING *)
+  const loss = await findLoss(transaction, keyring);
+  const known = readable(keyring);
+  await transaction.query(
+    `WITH dropped AS (DELETE FROM vmgate._secrets WHERE ${IS_LOST} RETURNING *)
        SELECT vmgate._audit(user_id, kind, kind || '_removed', 'pepper_lost') FROM dropped WHERE is_current`,
-      [known],
-    );
-    await transaction.query(`DELETE FROM vmgate._second_factors WHERE ${IS_LOST}`, [known]);
-    // Their logins stay unreadable until they are added again, but no longer stop a server from starting.
-    await transaction.query(`UPDATE vmgate.branches SET pepper_id = $2 WHERE ${IS_LOST}`, [
-      known,
-      keyring.currentIds.pin,
-    ]);
-    const pins: OneTimePin[] = [];
-    for (const { id, extension, alias, what } of loss.secrets) {
-      if (what === 'pin' && extension)
-        pins.push({ extension, alias, pin: await issuePin(transaction, hasher, id, true) });
-    }
-    if (pins.length > 0) deliver(pins);
-    return loss;
-  });
+    [known],
+  );
+  await transaction.query(`DELETE FROM vmgate._second_factors WHERE ${IS_LOST}`, [known]);
+  // Their logins stay unreadable until they are added again, but no longer stop a server from starting.
+  await transaction.query(`UPDATE vmgate.branches SET pepper_id = $2 WHERE ${IS_LOST}`, [
+    known,
+    keyring.currentIds.pin,
+  ]);
+  const pins: OneTimePin[] = [];
+  for (const { id, extension, alias, what } of loss.secrets) {
+    if (what === 'pin' && extension)
+      pins.push({ extension, alias, pin: await issuePin(transaction, hasher, id, true) });
+  }
+  if (pins.length > 0) deliver(pins);
+  return loss;
 }

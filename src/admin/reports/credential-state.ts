@@ -1,6 +1,6 @@
-import type { CredentialKind } from '../policy/rule.js';
-import type { Queryable } from '../postgres/database.js';
-import { NoSuchUser } from './users.js';
+import type { CredentialKind } from '../../policy/rule.js';
+import type { Queryable } from '../../postgres/database.js';
+import { NoSuchUser } from '../users/find.js';
 
 /** A credential's flags as they are stored. An `Account` has them as they apply, which for a directory user differs. */
 export interface CredentialState {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
-import type { Hasher } from '../auth/secrets/hasher.js';
-import { oneTimePinLength } from '../policy/rule.js';
-import { only, type Queryable } from '../postgres/database.js';
+import type { Hasher } from '../../auth/secrets/hasher.js';
+import { oneTimePinLength } from '../../policy/rule.js';
+import { only, type Transaction } from '../../postgres/database.js';
 
 export interface OneTimePin {
   readonly extension: string;
@@ -17,7 +17,7 @@ export const inventPin = (minLength: number): string =>
  * Without a hasher SQL makes it, and its hash has no pepper until a server seals it.
  */
 export async function issuePin(
-  transaction: Queryable,
+  transaction: Transaction,
   hasher: Hasher | null,
   userId: string,
   mustChange?: boolean,
@@ -36,4 +36,10 @@ export async function issuePin(
   const hash = await hasher.hash(userId, 'pin', pin);
   await transaction.query(`SELECT vmgate._store_secret($1, 'pin', $3, $2, false)`, [...values, hash]);
   return pin;
+}
+
+/** Resolves to the new one-time PIN. `mailbox` is such as `2001` or `2001@sales`. */
+export async function resetPin(transaction: Transaction, hasher: Hasher | null, mailbox: string): Promise<string> {
+  const { id } = only(await transaction.query<{ id: string }>('SELECT vmgate.user_id($1) AS id', [mailbox]));
+  return issuePin(transaction, hasher, id, true);
 }
