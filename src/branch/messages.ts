@@ -15,7 +15,7 @@ const USER = z.object({
   mailbox_context: text,
   mailbox_options: text,
   active: z.boolean(),
-  /** A centre at the first release does not send it. */
+  /** A centre at release 0.1 does not send it. */
   voice_recognition: z.boolean().default(false),
   alternates: z.array(text),
   rule: text,

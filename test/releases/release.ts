@@ -12,8 +12,8 @@ import { Client, webSettings } from '../support/web.js';
 
 /** Oldest first. For the next release, add a row and run record.ts. */
 export const RELEASES = [
-  { commit: '66fb62a', folder: 'first-release', migrations: 8 },
-  { commit: 'fc75c88', folder: 'second-release', migrations: 15 },
+  { version: '0.1', commit: '66fb62a', folder: 'first-release', migrations: 8 },
+  { version: '0.2', commit: 'fc75c88', folder: 'second-release', migrations: 15 },
 ];
 export const FIRST = RELEASES[0];
 export const LAST = RELEASES.at(-1);
