@@ -1,3 +1,4 @@
+import { fixPins } from '../admin/credentials/pins.js';
 import { addAlternates, dropOtherAlternates } from '../admin/users/alternates.js';
 import { insertUsers, updateUsers } from '../admin/users/users.js';
 import { DataRefused, RowHeld } from '../auth/stores.js';
@@ -8,19 +9,11 @@ import type { Remark } from './records.js';
 
 const BATCH = 250;
 
-// A PIN that cannot be changed would be a dead end once expired.
-const FIX_PINS = `
-  UPDATE vmgate.credentials SET must_change = false, cannot_change = true, does_not_expire = true
-  FROM jsonb_to_recordset($1) AS r (id uuid) WHERE (user_id, kind) = (r.id, 'pin')`;
-
 const STORE_SECRETS = `
   SELECT vmgate._import_secret(id, kind, hash, must_change, supplied, replaces)
   FROM jsonb_to_recordset($1) AS r (id uuid, kind text, hash text, must_change boolean, supplied boolean, replaces bigint)`;
 
 async function writeBatch(transaction: Transaction, plans: readonly Plan[]): Promise<void> {
-  const send = async (sql: string, rows: readonly object[]): Promise<void> => {
-    if (rows.length > 0) await transaction.query(sql, [JSON.stringify(rows)]);
-  };
   const numbers = plans.flatMap(({ id, alternates }) => (alternates ? [{ id, alternates }] : []));
   const secrets = plans.flatMap(({ id, secrets }) =>
     secrets
@@ -45,11 +38,12 @@ async function writeBatch(transaction: Transaction, plans: readonly Plan[]): Pro
     plans.flatMap(({ id, columns, creation }) => (creation ? [{ id, ...columns, ...creation }] : [])),
   );
   await addAlternates(transaction, numbers);
-  await send(
-    FIX_PINS,
-    plans.filter((plan) => plan.fixesPin).map(({ id }) => ({ id })),
+  await fixPins(
+    transaction,
+    plans.flatMap(({ id, fixesPin }) => (fixesPin ? id : [])),
+    true,
   );
-  await send(STORE_SECRETS, secrets);
+  if (secrets.length > 0) await transaction.query(STORE_SECRETS, [JSON.stringify(secrets)]);
 }
 
 /** It asks only about those whose extension is not all that they are called. */

@@ -38,6 +38,13 @@ export async function issuePin(
   return pin;
 }
 
+/** As a dash before a PIN does in Asterisk. A PIN that cannot be changed would be a dead end once expired. */
+export async function fixPins(transaction: Transaction, userIds: readonly string[], isFixed: boolean): Promise<void> {
+  const update = `UPDATE vmgate.credentials SET must_change = false, cannot_change = $2, does_not_expire = $2
+    WHERE user_id = ANY ($1) AND kind = 'pin'`;
+  if (userIds.length > 0) await transaction.query(update, [userIds, isFixed]);
+}
+
 /** Resolves to the new one-time PIN. `mailbox` is such as `2001` or `2001@sales`. */
 export async function resetPin(transaction: Transaction, hasher: Hasher | null, mailbox: string): Promise<string> {
   const { id } = only(await transaction.query<{ id: string }>('SELECT vmgate.user_id($1) AS id', [mailbox]));

@@ -12,6 +12,9 @@ import { NoSuchUser } from './find.js';
 export interface UserColumns {
   /** Such as `2001` or `2001@sales`. */
   readonly extension?: string | null;
+  readonly mailbox_context?: string;
+  /** A PBX defines the mailbox. */
+  readonly mailbox_in_pbx?: boolean;
   readonly alias?: string;
   readonly first_name?: string;
   readonly last_name?: string;
@@ -32,8 +35,6 @@ export interface UserRow extends UserColumns {
 
 export interface NewUserRow extends UserRow {
   readonly template?: string | null;
-  readonly mailbox_context?: string;
-  readonly mailbox_in_pbx?: boolean;
 }
 
 const INSERT = `

@@ -1,5 +1,6 @@
 /** Brings vmgate's users into step with a PBX's mailboxes, inside the caller's transaction. */
-import type { OneTimePin } from '../../admin/credentials/pins.js';
+import { fixPins, type OneTimePin } from '../../admin/credentials/pins.js';
+import { updateUsers } from '../../admin/users/users.js';
 import type { Hasher } from '../../auth/secrets/hasher.js';
 import { keyOf, nameOf } from '../../call/line.js';
 import type { KnownUser, MailboxChange, Rehearsal, UserChanges } from '../../pbx/compare/users.js';
@@ -28,15 +29,8 @@ const FREE_NUMBERS = `
   retired AS (DELETE FROM vmgate.retired_mailboxes r USING wanted w WHERE (r.extension, r.mailbox_context) = (w.extension, w.context))
   DELETE FROM vmgate.alternate_extensions WHERE (number, lower(mailbox_context)) IN (SELECT extension, lower(context) FROM wanted)`;
 
-const MOVE = 'UPDATE vmgate.users SET (extension, mailbox_context) = ($2, $3) WHERE id = $1';
-
-// A PIN that cannot be changed would be a dead end once expired.
-const FIX_PIN = `
-  UPDATE vmgate.credentials SET must_change = false, cannot_change = $2, does_not_expire = $2 WHERE (user_id, kind) = ($1, 'pin')`;
-
 /** A rehearsal stores no PIN, and would not otherwise find that the row is held. */
 const HOLD_PIN = `SELECT FROM vmgate.credentials WHERE (user_id, kind) = ($1, 'pin') FOR UPDATE`;
-const MARK = 'UPDATE vmgate.users SET mailbox_in_pbx = true WHERE id = $1';
 const IGNORED = "SELECT vmgate._audit($1, 'pin', 'pin_ignored', $2)";
 
 const NOTE = `
@@ -52,15 +46,15 @@ export async function writeChanges(
   isRehearsal: boolean,
 ): Promise<Rehearsal> {
   const refused = new Map<SiteMailbox | KnownUser, string>();
-  const attempt = async (subject: SiteMailbox | KnownUser, statements: readonly Statement[]): Promise<void> => {
-    if (statements.length === 0) return;
+  const attempt = async (subject: SiteMailbox | KnownUser, steps: readonly Step[]): Promise<void> => {
+    if (steps.length === 0) return;
     const cause = await unlessRefused(transaction, async () => {
-      for (const [sql, ...values] of statements) await transaction.query(sql, values);
+      for (const step of steps) await step(transaction);
     });
     if (cause) refused.set(subject, cause);
   };
   for (const user of changes.removed)
-    await attempt(user, [['SELECT vmgate._remove_mailbox($1, $2)', user.id, writer.pbx]]);
+    await attempt(user, [sql('SELECT vmgate._remove_mailbox($1, $2)', user.id, writer.pbx)]);
   const arrivals = changes.mailboxes.filter(({ user, former }) => !user && !former).map(({ mailbox }) => mailbox);
   if (arrivals.length > 0) await unlessRefused(transaction, () => transaction.query(FREE_NUMBERS, numbersOf(arrivals)));
   for (const change of changes.mailboxes) await attempt(change.mailbox, preparationsFor(change, writer.pbx));
@@ -93,7 +87,11 @@ export async function writeChanges(
   };
 }
 
-type Statement = readonly [sql: string, ...values: unknown[]];
+type Step = (transaction: Transaction) => Promise<unknown>;
+const sql =
+  (text: string, ...values: unknown[]): Step =>
+  (transaction) =>
+    transaction.query(text, values);
 
 const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
   mailboxes.map(({ extension }) => extension),
@@ -101,19 +99,22 @@ const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
 ];
 
 /** What an import cannot do. */
-function preparationsFor({ mailbox, user, former, pin, ignored }: MailboxChange, pbx: string): Statement[] {
-  const statements: Statement[] = [];
+function preparationsFor({ mailbox, user, former, pin, ignored }: MailboxChange, pbx: string): Step[] {
+  const steps: Step[] = [];
   const moves = user && nameOf(user) !== nameOf(mailbox);
-  if (former) statements.push(['SELECT vmgate._release_mailbox($1, $2)', former.id, pbx]);
-  if (former || moves) statements.push([FREE_NUMBERS, ...numbersOf([mailbox])]);
-  if (!user) return statements;
-  if (moves) statements.push([MOVE, user.id, mailbox.extension, mailbox.context]);
-  if (!user.inPbx) statements.push([MARK, user.id]);
-  if (user.isRemoved) statements.push(['SELECT vmgate._restore_mailbox($1)', user.id]);
-  if (pin) statements.push([HOLD_PIN, user.id]);
-  if (pin && pin.isFixed !== (user.seen?.isFixed ?? false)) statements.push([FIX_PIN, user.id, pin.isFixed]);
-  if (ignored && !user.seen?.pinRemains) statements.push([IGNORED, user.id, ignored]);
-  return statements;
+  if (former) steps.push(sql('SELECT vmgate._release_mailbox($1, $2)', former.id, pbx));
+  if (former || moves) steps.push(sql(FREE_NUMBERS, ...numbersOf([mailbox])));
+  if (!user) return steps;
+  const { id, seen } = user;
+  const place = moves ? { extension: mailbox.extension, mailbox_context: mailbox.context } : {};
+  if (moves || !user.inPbx)
+    steps.push((transaction) => updateUsers(transaction, [{ id, ...place, mailbox_in_pbx: true }]));
+  if (user.isRemoved) steps.push(sql('SELECT vmgate._restore_mailbox($1)', id));
+  if (pin) steps.push(sql(HOLD_PIN, id));
+  if (pin && pin.isFixed !== (seen?.isFixed ?? false))
+    steps.push((transaction) => fixPins(transaction, [id], pin.isFixed));
+  if (ignored && !seen?.pinRemains) steps.push(sql(IGNORED, id, ignored));
+  return steps;
 }
 
 const needsImport = ({ user, pin, fields }: MailboxChange, { deliver }: Writer): boolean =>

@@ -18,6 +18,12 @@ export interface Difference {
   readonly change?: RuleChange;
 }
 
+/** Something about the mailboxes that is left to the administrator. */
+export const mailboxFault = (where: string, what: string, fix: string): Difference => ({
+  ...{ topic: 'mailboxes', is: 'named' },
+  ...{ where, what, fix },
+});
+
 export const changesIn = (differences: readonly Difference[]): RuleChange[] =>
   differences.flatMap(({ change }) => change ?? []);
 

@@ -2,7 +2,7 @@
 import { keyOf, nameOf } from '../../call/line.js';
 import { contextsInDoubt } from '../table/rows.js';
 import { isTablePlace } from '../table/table.js';
-import { type Difference, listOf } from './difference.js';
+import { type Difference, listOf, mailboxFault } from './difference.js';
 import type { Site } from './site.js';
 import type { KnownUser } from './users.js';
 
@@ -13,11 +13,6 @@ export interface TableDoubts {
   readonly unread: readonly Difference[];
   readonly doubts: readonly Difference[];
 }
-
-const named = (where: string, what: string, fix: string): Difference => ({
-  ...{ topic: 'mailboxes', is: 'named' },
-  ...{ where, what, fix },
-});
 
 const notDeleted = (users: Iterable<KnownUser>): string =>
   `so these mailboxes are not taken for deleted: ${listOf([...users].map(nameOf))}`;
@@ -33,22 +28,22 @@ export async function doubtsAboutTable(site: Site, missing: readonly KnownUser[]
   if (!table) return withoutMapping(site, missing);
   const { place, outage, rows, unusable } = table;
   const unread = [
-    ...(outage ? [named(place, 'Asterisk cannot read it, so its mailboxes are not followed', outage)] : []),
+    ...(outage ? [mailboxFault(place, 'Asterisk cannot read it, so its mailboxes are not followed', outage)] : []),
     ...table.unread.map((context) =>
-      named(
+      mailboxFault(
         place,
         `the rows of the context ${context} could not be read, so they are not followed`,
         'If that lasts, look for a space or a semicolon in their column context, or an empty column mailbox.',
       ),
     ),
-    ...unusable.map((row) => named(place, `mailbox ${nameOf(row)}: ${row.why}`, row.fix)),
+    ...unusable.map((row) => mailboxFault(place, `mailbox ${nameOf(row)}: ${row.why}`, row.fix)),
   ];
   // Nothing says where the mailbox of a user who has not been followed yet was defined.
   const ours = missing.filter(({ seen }) => !seen || isTablePlace(seen.file));
   if (rows.length === 0) {
     const emptied = outage ? [] : ours.filter(({ seen }) => seen);
     const fix = 'Put them back. If they are to go, they will once the table has any row.';
-    const doubts = emptied.length > 0 ? [named(place, `it is empty, ${notDeleted(emptied)}`, fix)] : [];
+    const doubts = emptied.length > 0 ? [mailboxFault(place, `it is empty, ${notDeleted(emptied)}`, fix)] : [];
     return { kept: new Set(outage ? ours : emptied), unread, doubts };
   }
 
@@ -59,7 +54,7 @@ export async function doubtsAboutTable(site: Site, missing: readonly KnownUser[]
   return {
     kept: new Set([...unproved, ...missing.filter((user) => stillThere.has(keyOf(user)))]),
     unread,
-    doubts: unproved.length > 0 ? [named(place, what, 'See that its database stays up.')] : [],
+    doubts: unproved.length > 0 ? [mailboxFault(place, what, 'See that its database stays up.')] : [],
   };
 }
 
@@ -71,5 +66,5 @@ async function withoutMapping({ asterisk, path }: Site, missing: readonly KnownU
   if (!isMapped) return { kept: new Set(), unread: [], doubts: [] };
   const what = `it no longer names the table of mailboxes that Asterisk reads, ${notDeleted(ours)}`;
   const fix = 'Put the line back. If they are to go, run "module reload extconfig".';
-  return { kept: new Set(ours), unread: [], doubts: [named(path('extconfig.conf'), what, fix)] };
+  return { kept: new Set(ours), unread: [], doubts: [mailboxFault(path('extconfig.conf'), what, fix)] };
 }

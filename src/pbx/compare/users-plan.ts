@@ -6,7 +6,7 @@ import { isPlaceholder } from '../files/placeholder-pin.js';
 import { at, type Remark } from '../files/remarks.js';
 import { type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { describeChanges } from './describe-changes.js';
-import { type Difference, listOf } from './difference.js';
+import { type Difference, listOf, mailboxFault } from './difference.js';
 import { compareMailboxes } from './mailboxes.js';
 import { planPins } from './pins.js';
 import { mailboxesOf, type Site } from './site.js';
@@ -39,14 +39,6 @@ export const NOTHING_TO_DO: UsersPlan = {
   ...{ changes: null, differences: [], leftOut: [], passing: [] },
   ...{ blanked: [], rows: [], withoutPin: [], weakPins: 0, mayReload: false, warnings: [] },
 };
-
-const named = (where: string, what: string, fix: string): Difference => ({
-  topic: 'mailboxes',
-  is: 'named',
-  where,
-  what,
-  fix,
-});
 
 /** `givesPins`: a mailbox that has no PIN is to get a one-time PIN. */
 export async function planUsers(
@@ -96,7 +88,7 @@ export async function planUsers(
   const hadPin = new Set(sound.flatMap(({ mailbox, user, typed }) => (typed || user?.seen?.pinRemains ? mailbox : [])));
 
   const refusals = [...refused].map(([subject, cause]) =>
-    named(
+    mailboxFault(
       'line' in subject ? at(subject) : where,
       `mailbox ${nameOf(subject)}: ${cause}`,
       'Put that right, there or in vmgate.',
@@ -104,14 +96,18 @@ export async function planUsers(
   );
   const leftOut = [
     ...unreadable.map((mailbox) =>
-      named(at(mailbox), `its PIN is kept in ${mailbox.secretFile}, which cannot be read`, 'Mend or delete that file.'),
+      mailboxFault(
+        at(mailbox),
+        `its PIN is kept in ${mailbox.secretFile}, which cannot be read`,
+        'Mend or delete that file.',
+      ),
     ),
     ...refusals,
     ...table.unread,
     ...(await describeUnwritten(site, state)),
   ];
   const doubts = [...doubted].map(nameOf);
-  const doubt = named(
+  const doubt = mailboxFault(
     where,
     `a file is empty or stops early, so these mailboxes are not taken for deleted: ${listOf(doubts)}`,
     'Put them back. If they are to go, leave a comment in the file, and run "voicemail reload".',
@@ -124,7 +120,7 @@ export async function planUsers(
       ...describeChanges(changes, anywhere),
       ...new Set([...leftOut, ...passing]),
       ...mistyped.map(({ mailbox }) =>
-        named(
+        mailboxFault(
           at(mailbox),
           `the PIN of ${nameOf(mailbox)} is not 1 to 64 digits, so it is not used`,
           'Type another there.',
@@ -143,7 +139,7 @@ const isMistyped = ({ typed }: Candidate): boolean =>
   typed !== null && !pinIn(typed.password) && !/^-?$|^-[a-z]/i.test(typed.password);
 
 const describeWithoutPin = (where: string, mailboxes: readonly SiteMailbox[]): Difference =>
-  named(
+  mailboxFault(
     where,
     `these mailboxes have no PIN, so nobody can open them: ${listOf(mailboxes.map(nameOf))}`,
     'Type one for each, or run "vmgate pin reset".',
@@ -156,15 +152,16 @@ function whyUnsound(
 ): Difference[] {
   const effect = 'so no mailbox is followed';
   const errors = voicemailRemarks.errors.map((error) =>
-    named(at(error), `${error.message}, ${effect}`, 'Mend that line.'),
+    mailboxFault(at(error), `${error.message}, ${effect}`, 'Mend that line.'),
   );
   if (filesAreLive) return errors;
-  if (isBlank(draft, voicemail.ini.file)) return [named(voicemail.ini.file, `it is empty, ${effect}`, 'Put it back.')];
+  if (isBlank(draft, voicemail.ini.file))
+    return [mailboxFault(voicemail.ini.file, `it is empty, ${effect}`, 'Put it back.')];
   const cut = all.filter(({ mailbox, user }) => user && mailbox.definition && isCutShort(draft, mailbox, user));
   return [
     ...errors,
     ...cut.map(({ mailbox }) =>
-      named(
+      mailboxFault(
         at(mailbox),
         `the file stops in the middle of this line, ${effect}`,
         'Finish the line, and end it with a newline.',
@@ -181,7 +178,7 @@ async function describeUnwritten(
   const unwritten = exec ? await unwrittenMailboxes(asterisk, [...voicemail.mailboxes, ...state.users]) : [];
   if (!exec || unwritten.length === 0) return [];
   const what = `Asterisk has mailboxes that are not in its files and have no user, so they would no longer open: ${listOf(unwritten.map(keyOf))}`;
-  return [named(at(exec), what, 'Import what #exec prints, as a voicemail.conf.')];
+  return [mailboxFault(at(exec), what, 'Import what #exec prints, as a voicemail.conf.')];
 }
 
 const skipped = (mailboxes: readonly SiteMailbox[]): Remark[] =>
