@@ -19,6 +19,8 @@ const EVENTS = [
   'user_added',
   'user_changed',
   'user_removed',
+  'call_placed',
+  'left_directory',
   ...Object.keys(PBX_EVENTS),
 ];
 
