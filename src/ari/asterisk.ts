@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { type EventSocket, openEventSocket } from './event-socket.js';
 import { type AriEvent, WANTED_EVENTS } from './events.js';
+import type { MessageKeeper } from './message-keeper.js';
 import { loadRest, type RestClient } from './rest.js';
 import { Switchboard, type SwitchboardOptions } from './switchboard.js';
 import { type AriServer, Transport } from './transport.js';
@@ -31,6 +32,11 @@ export class Asterisk {
 
   get calls(): number {
     return this.switchboard?.size ?? 0;
+  }
+
+  /** Undefined while it is out of reach. */
+  get messages(): MessageKeeper | undefined {
+    return this.fault === null ? this.switchboard?.messages : undefined;
   }
 
   async close(): Promise<void> {

@@ -18,7 +18,7 @@ const placeOf = ({ extension, context }: Mailbox, slot: RecordingSlot): Record<s
 });
 
 /** Runs a dialplan context on a Local channel. True if the dialplan answers it. */
-export type RunDialplan = (context: string, variables: Record<string, string>) => Promise<boolean>;
+export type RunDialplan = (context: string, variables: Record<string, string>, seconds?: number) => Promise<boolean>;
 
 /** Records names and greetings on one channel. */
 export class Recorder {

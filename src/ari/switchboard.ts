@@ -11,6 +11,7 @@ import type { EvaluateApart } from './calling-line.js';
 import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
+import { MessageKeeper } from './message-keeper.js';
 import { OverloadFlag } from './overload-flag.js';
 import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
@@ -46,7 +47,7 @@ export interface SwitchboardOptions {
   /** Is told how long each command took. */
   measure(ms: number): void;
   /** What to answer to a command's check. */
-  identify(challenge: string): Promise<string>;
+  identify(challenge: string, messages: MessageKeeper): Promise<string>;
   /** Holds one conversation. The call is sent on when it resolves. */
   converse(call: Call, log: Logger): Promise<void>;
 }
@@ -58,6 +59,7 @@ export class Switchboard implements LineContext {
   readonly sounds: SoundIndex;
   readonly voicemailConf: VoicemailConf = new VoicemailConf();
   readonly taps: Taps;
+  readonly messages: MessageKeeper;
   private readonly lines: Map<string, AriLine> = new Map();
   private readonly overloadFlag: OverloadFlag;
   private readonly conversations = new Set<Promise<void>>();
@@ -74,6 +76,7 @@ export class Switchboard implements LineContext {
     this.replaced = options.replaced;
     this.sounds = new SoundIndex(rest);
     this.taps = new Taps(server, rest, options.app);
+    this.messages = new MessageKeeper(rest, this.runDialplan);
     this.overloadFlag = new OverloadFlag(rest, options.app, options.isFull);
   }
 
@@ -101,11 +104,11 @@ export class Switchboard implements LineContext {
     this.lines.set(line.id, line);
   }
 
-  readonly runDialplan: RunDialplan = async (context, variables) => {
+  readonly runDialplan: RunDialplan = async (context, variables, seconds = LOCAL_SECONDS) => {
     const channelId = `vmgate-${randomUUID()}`;
-    const local = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: LOCAL_SECONDS };
+    const local = { channelId, variables, endpoint: `Local/s@${context}/n`, timeout: seconds };
     const start = (): Promise<unknown> => this.rest.channels.originate({ ...local, app: this.app, appArgs: LOCAL });
-    return (await this.locals.after(channelId, start, (LOCAL_SECONDS + 1) * 1000).catch(() => false)) === true;
+    return (await this.locals.after(channelId, start, (seconds + 1) * 1000).catch(() => false)) === true;
   };
 
   readonly evaluateApart: EvaluateApart = async (expression) => {
@@ -229,7 +232,7 @@ export class Switchboard implements LineContext {
   }
 
   private async answerCheck(channelId: string, challenge: string): Promise<void> {
-    const value = await this.options.identify(challenge);
+    const value = await this.options.identify(challenge, this.messages);
     await this.rest.channels.setChannelVar({ channelId, variable: 'VMGATE_ANSWER', value }).catch(() => {});
   }
 

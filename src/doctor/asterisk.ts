@@ -9,11 +9,13 @@ import { whyNoVoicemail } from '../pbx/console.js';
 import { isVmgateMapping } from '../pbx/files/realtime.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
 import { checkSounds } from '../pbx/sounds.js';
+import { MESSAGES_CHECK } from '../server/messages.js';
 import { SPEECH_CHECK } from '../server/speech.js';
 import { findingsOn } from './comparison.js';
 import { type Finding, fault, good } from './finding.js';
 import { lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
+import { checkMessages } from './messages.js';
 
 /** No call works without these. */
 const VITAL_ARI_MODULES = [
@@ -50,7 +52,10 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const isCurrent = findings.at(-1)?.ok;
       if (isCurrent) findings.push(await checkServer(probe, expected));
       if (findings.at(-1)?.ok)
-        findings.push(...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running));
+        findings.push(
+          ...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running),
+          ...checkMessages(await probe.askServer(expected.app, MESSAGES_CHECK)),
+        );
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));

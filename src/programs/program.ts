@@ -15,6 +15,9 @@ export const withArguments = (program: Program, ...args: string[]): Program => (
   command: [...program.command, ...args],
 });
 
+export const shellWord = (word: string): string =>
+  /^[\w./:@=-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+
 /** Looks in PATH, and then where an ordinary user's PATH does not. */
 export function findOnPath(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), '/usr/local/sbin', '/usr/sbin'];

@@ -1,6 +1,7 @@
 import { type FastifyInstance, fastify } from 'fastify';
 import { branchRoutes } from '../branch/branch.js';
 import { centreRoutes, provision } from '../branch/centre.js';
+import type { Mailboxes } from '../messages/mailboxes.js';
 import { readCertificate } from '../settings/certificate.js';
 import { SettingsError } from '../settings/settings.js';
 import { vmrest } from '../vmrest/vmrest.js';
@@ -20,7 +21,12 @@ export interface NodeRole {
 }
 
 /** Resolves, once listening, to the function that stops it. */
-export async function startHttp(core: Core, health: Health, role: NodeRole): Promise<() => Promise<void>> {
+export async function startHttp(
+  core: Core,
+  health: Health,
+  role: NodeRole,
+  mailboxes: Mailboxes,
+): Promise<() => Promise<void>> {
   const { settings, metrics, log } = core;
   const options = {
     forceCloseConnections: true,
@@ -58,7 +64,7 @@ export async function startHttp(core: Core, health: Health, role: NodeRole): Pro
       database: core.pageDatabase,
       bulkDatabase: core.bulkDatabase,
       url: settings.WEB_URL,
-      spool: settings.VOICEMAIL_SPOOL,
+      mailboxes,
       provision: runCycle,
     });
     await app.register(vmrest, { ...shared, database: core.pageDatabase, url: settings.WEB_URL });

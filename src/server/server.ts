@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { Mailboxes } from '../messages/mailboxes.js';
 import type { Environment } from '../settings/environment.js';
 import { readAllSettings } from '../settings/settings.js';
 import { Core } from './core.js';
@@ -50,7 +51,8 @@ export async function startServer(
   };
 
   try {
-    stops.push(await startHttp(core, server, role));
+    const mailboxes = new Mailboxes(core.settings.VOICEMAIL_SPOOL, () => telephony?.keepers ?? []);
+    stops.push(await startHttp(core, server, role, mailboxes));
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     await core.warmUp();
     stops.push(await startSyslog(core));

@@ -4,9 +4,11 @@ import { Asterisk } from '../ari/asterisk.js';
 import type { Decline } from '../ari/switchboard.js';
 import { LoadShedder, type QueueTicket } from '../call/load-shedder.js';
 import { answer } from '../conversation/answer.js';
+import type { Keeper } from '../messages/keeper.js';
 import type { SpeechEngine } from '../speech/engine.js';
 import { ariServers } from '../wiring/connections.js';
 import type { Core } from './core.js';
+import { MESSAGES_CHECK, reportOnMessages } from './messages.js';
 import { SPEECH_CHECK } from './speech.js';
 
 const POLL_MS = 100;
@@ -34,8 +36,10 @@ export class Telephony {
           replaced: settings.PROMPT_SOUNDS,
           log: core.log.child({ asterisk: server.url.host }),
           consider,
-          identify: async (challenge) =>
-            challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off',
+          identify: async (challenge, messages) => {
+            if (challenge === MESSAGES_CHECK) return JSON.stringify(await reportOnMessages(settings, messages));
+            return challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off';
+          },
           isFull: () => shedder.isFull(),
           measure: (ms) => shedder.measure(ms),
           converse: (call, log) => answer(call, core.auth(log), speech, log),
@@ -47,6 +51,10 @@ export class Telephony {
 
   get calls(): number {
     return this.asterisks.reduce((sum, { calls }) => sum + calls, 0);
+  }
+
+  get keepers(): Keeper[] {
+    return this.asterisks.flatMap(({ messages }) => messages ?? []);
   }
 
   get connected(): number {

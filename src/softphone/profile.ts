@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { wavOf } from '../call/audio.js';
 import type { BaresipInstall } from '../programs/find.js';
 import { LOOPBACK } from '../programs/ports.js';
-import type { Program } from '../programs/program.js';
+import { type Program, shellWord } from '../programs/program.js';
 
 /** baresip hangs up when its audio file runs out. */
 const MAX_CALL_SECONDS = 900;
@@ -57,6 +57,3 @@ export function dialCommand(folder: string, baresip: BaresipInstall, callerId: s
   const variables = Object.entries(env).map(([name, value]) => `${name}=${shellWord(value)}`);
   return [...variables, ...[...command, '-e', `/dial ${uri}`].map(shellWord)].join(' ');
 }
-
-export const shellWord = (word: string): string =>
-  /^[\w./:@=-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

@@ -1,10 +1,10 @@
-import { rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, rmSync, symlinkSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { renderConfigs } from '../pbx/files/shipped-config.js';
 import type { ConfigValues } from '../pbx/files/templates.js';
 import type { AsteriskInstall } from '../programs/find.js';
 import { freePort, LOOPBACK } from '../programs/ports.js';
-import { withArguments } from '../programs/program.js';
+import { shellWord, withArguments } from '../programs/program.js';
 import { Service } from '../programs/service.js';
 import { type Home, writePrivate } from './home.js';
 
@@ -73,9 +73,15 @@ export async function prepareAsterisk(
   });
   for (const [name, text] of files) writePrivate(join(config, name), text);
 
+  // The dialplan runs Asterisk's console by name, and one that was unpacked is on nobody's PATH.
+  const bin = home.folder('asterisk', 'bin');
+  writePrivate(join(bin, 'asterisk'), `#!/bin/sh\nexec ${install.program.command.map(shellWord).join(' ')} "$@"\n`);
+  chmodSync(join(bin, 'asterisk'), 0o700);
+  const env = { ...install.program.env, PATH: [bin, process.env.PATH ?? '/usr/bin:/bin'].join(delimiter) };
+
   const service = new Service({
     name: 'Asterisk',
-    program: withArguments(install.program, '-f', '-C', join(config, 'asterisk.conf')),
+    program: withArguments({ ...install.program, env }, '-f', '-C', join(config, 'asterisk.conf')),
     logFile: home.logFile('asterisk'),
     // Its ports open before its modules have loaded.
     isReady: async (output) => output.includes('Asterisk Ready.'),

@@ -8,6 +8,7 @@ import type { AuthContext } from '../auth/context.js';
 import type { Admission } from '../auth/outcome.js';
 import { type BrowserInterface, resumeSession, sameText, tokenFor } from '../auth/sessions/browser-session.js';
 import type { Database, Transaction } from '../postgres/database.js';
+import type { Mailboxes } from '../messages/mailboxes.js';
 import { type Content, type Html, html } from './html.js';
 import { type Frame, layout } from './layout.js';
 import { button, hidden, notice } from './parts.js';
@@ -20,8 +21,7 @@ export interface WebContext {
   readonly log: Logger;
   /** Where people reach the pages. */
   readonly url: URL;
-  /** Asterisk's spool folder. */
-  readonly spool: string;
+  readonly mailboxes: Mailboxes;
   /** Runs one provisioning cycle of a branch. */
   provision(origin: Origin, branch: string): Promise<{ error: string | null }>;
 }
@@ -60,6 +60,9 @@ const DONE = {
   invited: 'The invitation is on its way.',
   unblocked: 'That number or address is no longer blocked.',
   provisioned: 'The branch now has the latest users, rules and PINs.',
+  heard: 'The message is marked as heard.',
+  new: 'The message is marked as new.',
+  delete: 'The message has been deleted.',
   out: 'You are signed out.',
 } as const;
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { findAsterisk } from '../../src/programs/find.js';
-import { shellWord } from '../../src/softphone/profile.js';
+import { shellWord } from '../../src/programs/program.js';
 import { MAIN, ROOT, scratch } from '../support/command.js';
 import { voice } from '../support/ear.js';
 import { Stack } from '../support/stack.js';

@@ -13,9 +13,8 @@ import {
 import { dirname, join } from 'node:path';
 import { unpackAsterisk } from '../../src/programs/find.js';
 import { freePort } from '../../src/programs/ports.js';
-import { run, withArguments } from '../../src/programs/program.js';
+import { run, shellWord, withArguments } from '../../src/programs/program.js';
 import { Service } from '../../src/programs/service.js';
-import { shellWord } from '../../src/softphone/profile.js';
 import { launch, ROOT, scratch } from './command.js';
 import { Phone } from './phone.js';
 import { fetching, Stores } from './stores.js';
@@ -80,7 +79,7 @@ export class DebianPbx extends Stores {
     await prepare(this);
     this.service = new Service({
       name: 'Asterisk',
-      program: withArguments(this.program, '-f'),
+      program: withArguments({ ...this.program, env: { PATH: this.env.PATH } }, '-f'),
       logFile: join(this.root, 'asterisk.log'),
       isReady: async (output) => output.includes('Asterisk Ready.'),
     });

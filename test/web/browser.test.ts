@@ -169,6 +169,9 @@ test('a message left by phone plays in the browser, and its caller’s name stay
     expect.stringMatching(/^voicemail-\d+\.wav$/),
     ['for the browser'],
   ]);
+
+  await press(page, 'Delete');
+  expect(await page.locator('main').innerText()).toMatch(/has been deleted.*You have no messages/s);
 });
 
 test('with a limit of 1 set in the console, a call blocks /visual and the reverse; the console ends either', async () => {

@@ -1,8 +1,9 @@
 import type { Fetching } from '../../programs/apt.js';
 import { findBaresip } from '../../programs/find.js';
 import { LOOPBACK } from '../../programs/ports.js';
+import { shellWord } from '../../programs/program.js';
 import type { Environment } from '../../settings/environment.js';
-import { dialCommand, shellWord } from '../../softphone/profile.js';
+import { dialCommand } from '../../softphone/profile.js';
 import type { Home } from '../../standalone/home.js';
 import { FIRST_ADMIN, FIRST_MAILBOX, type FirstSecrets } from './first-run.js';
 
