@@ -26,7 +26,7 @@ export interface Probe {
   /** Resolves to why a recording fails, or null if it works. */
   tryRecording(): Promise<string | null>;
   /** What the server that is registered as `app` answers to a challenge; empty if there is none. */
-  askServer(app: string, challenge: string): Promise<string>;
+  askServer(app: string, challenge: string, deadlineMs?: number): Promise<string>;
   /** Makes a call through a drop-in, to the first of these mailboxes that Asterisk has. */
   rehearse(mailboxes: readonly Mailbox[]): Promise<Rehearsal>;
 }
@@ -115,11 +115,11 @@ function probeOn(channelId: string, server: AriServer, rest: Rest, events: Waits
         return (error as Error).message.replace(/^\w+ \S+: /, '');
       }
     },
-    async askServer(app, challenge) {
+    async askServer(app, challenge, deadlineMs = DEADLINE_MS) {
       const id = `vmgate-${randomUUID()}`;
       await rest.channels.originate(probeChannel(id, app, `${CHECK},${challenge}`));
       let answer = '';
-      for (const deadline = Date.now() + DEADLINE_MS; !answer && Date.now() < deadline; await delay(POLL_MS)) {
+      for (const deadline = Date.now() + deadlineMs; !answer && Date.now() < deadline; await delay(POLL_MS)) {
         answer = await variableOn(rest, id, 'VMGATE_ANSWER');
         // With no such application, the channel ends at once.
         if (!answer && !(await variableOn(rest, id, 'UNIQUEID'))) break;

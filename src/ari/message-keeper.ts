@@ -29,12 +29,11 @@ export class MessageKeeper implements Keeper {
 
   /** Asks Asterisk anew. */
   findObstacles(): Promise<Obstacles> {
-    const began = performance.now();
     const known = {
-      until: began + REMEMBER_MS.otherwise,
+      until: Number.POSITIVE_INFINITY,
       obstacles: Promise.all([this.obstacleTo('voicemail remove'), this.obstacleTo('file convert')]).then(
         ([toChanging, toDecoding]): Obstacles => {
-          if (!toChanging && !toDecoding) known.until = began + REMEMBER_MS.whenAble;
+          known.until = performance.now() + (toChanging || toDecoding ? REMEMBER_MS.otherwise : REMEMBER_MS.whenAble);
           return { toChanging, toDecoding };
         },
       ),

@@ -9,7 +9,6 @@ import { whyNoVoicemail } from '../pbx/console.js';
 import { isVmgateMapping } from '../pbx/files/realtime.js';
 import { DROP_IN_MODULES, isVoicemailModule, LOGIN_MODULES, POSTGRES_DRIVER, SPEECH_MODULES } from '../pbx/modules.js';
 import { checkSounds } from '../pbx/sounds.js';
-import { MESSAGES_CHECK } from '../server/messages.js';
 import { SPEECH_CHECK } from '../server/speech.js';
 import { findingsOn } from './comparison.js';
 import { type Finding, fault, good } from './finding.js';
@@ -54,7 +53,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       if (findings.at(-1)?.ok)
         findings.push(
           ...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running),
-          ...checkMessages(await probe.askServer(expected.app, MESSAGES_CHECK)),
+          ...(await checkMessages(probe, expected.app)),
         );
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));

@@ -1,8 +1,11 @@
+import type { Probe } from '../ari/inspection.js';
 import type { Obstacle } from '../messages/keeper.js';
-import type { MessagesReport } from '../server/messages.js';
+import { MESSAGES_CHECK, type MessagesReport } from '../server/messages.js';
 import { type Finding, fault, good } from './finding.js';
 
 const CHECK = 'messages';
+/** The server may have to start Asterisk's console several times. */
+const DEADLINE_MS = 20_000;
 
 const CAUSES: Readonly<Record<Exclude<Obstacle, 'no-command'>, readonly [cause: string, fix: string]>> = {
   'old-dialplan': [
@@ -19,8 +22,8 @@ const CAUSES: Readonly<Record<Exclude<Obstacle, 'no-command'>, readonly [cause: 
   ],
 };
 
-/** `answer` is the server's to `MESSAGES_CHECK`. */
-export function checkMessages(answer: string): Finding[] {
+export async function checkMessages(probe: Probe, app: string): Promise<Finding[]> {
+  const answer = await probe.askServer(app, MESSAGES_CHECK, DEADLINE_MS);
   // A server of an earlier release takes it for any other challenge.
   if (answer !== '' && !answer.startsWith('{')) return [];
   if (answer === '') return [fault(CHECK, 'the server did not say in time', 'Check the load on this machine.')];

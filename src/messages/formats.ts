@@ -5,7 +5,7 @@ const FOR_BROWSERS: readonly string[] = ['wav', 'wav16'];
 /** Those that Asterisk decodes with the codecs in its own source. `WAV` is `wav49`. G.729, for one, needs another. */
 const DECODABLE: readonly string[] = [
   ...['sln', 'raw', 'sln12', 'sln16', 'sln24', 'sln32', 'sln44', 'sln48', 'sln96', 'sln192', 'g722'],
-  ...['ulaw', 'ul', 'mu', 'pcm', 'au', 'alaw', 'al', 'ogg', 'g726-32', 'vox', 'WAV', 'gsm'],
+  ...['ulaw', 'ul', 'mu', 'pcm', 'au', 'alaw', 'al', 'ogg', 'vox', 'WAV', 'gsm'],
 ];
 const NOT_SOUND: readonly string[] = ['txt', 'h263', 'h264', 'vp8'];
 

@@ -10,7 +10,6 @@ import { inspect } from '../../src/ari/inspection.js';
 import { samplesOfWav, wavOf } from '../../src/call/audio.js';
 import { checkMessages } from '../../src/doctor/messages.js';
 import { freePort } from '../../src/programs/ports.js';
-import { MESSAGES_CHECK } from '../../src/server/messages.js';
 import { ariServers } from '../../src/wiring/connections.js';
 import { launchChromium } from '../support/browser.js';
 import { DebianPbx } from '../support/debian-pbx.js';
@@ -27,6 +26,7 @@ exten => 2001,1,VoiceMail(2001,s)
 const pbx = new DebianPbx();
 const box = (...path) => join(pbx.spool, 'voicemail/default/2001', ...path);
 let url;
+let node;
 let client;
 beforeAll(async () => {
   await pbx.start(
@@ -35,7 +35,7 @@ beforeAll(async () => {
   );
   const port = await freePort();
   url = `http://127.0.0.1:${port}`;
-  await pbx.launchNode({ HTTP_PORT: port, WEB_URL: url, VOICEMAIL_SPOOL: pbx.spool });
+  node = await pbx.launchNode({ HTTP_PORT: port, WEB_URL: url, VOICEMAIL_SPOOL: pbx.spool });
   expect(await pbx.adopt()).toMatchObject({ code: 0 });
   await pbx.sql('UPDATE vmgate.settings SET max_telephony_sessions = 0');
   client = new Client(url);
@@ -211,12 +211,15 @@ test('a message that arrives meanwhile takes the next number, and nothing change
   expect(await post(second.delete)).toMatch(/^409 Your mailbox is open on a phone/);
   // A caller stays in the mailbox without a session, once the node that let them in has gone.
   const { id } = await pbx.account('2001');
-  const call = (await pbx.auth.sessions.list(id, 10)).find((session) => session.interface === 'phone');
-  await pbx.keys.zrem(`vmgate:sessions:${id}:telephony`, call.id);
+  const phoneSession = async () =>
+    (await pbx.auth.sessions.list(id, 10)).find((session) => session.interface === 'phone');
+  const call = await phoneSession();
+  expect(await pbx.keys.zrem(`vmgate:sessions:${id}:telephony`, JSON.stringify(call))).toBe(1);
   expect(await post(second.delete)).toMatch(/^409 Your mailbox is open on a phone/);
   expect(spool()).toEqual(both);
   await phone.hangUp();
   await until(async () => /^0 active calls/m.test(await pbx.cli('core show channels count')), 'the call to end');
+  await until(async () => !(await phoneSession()), 'its session to end');
 
   const aboutToEnter = await pbx.signIn('2001', PIN);
   expect(await post(second.delete)).toMatch(/^409 Your mailbox is open on a phone/);
@@ -243,8 +246,8 @@ test('every format is listed, those that Asterisk decodes play, and a download i
 /** What `doctor` prints about messages, without the time that its other checks take. */
 async function findings() {
   const [server] = ariServers({ ...pbx.env, ARI_URL: [new URL(pbx.env.ARI_URL)] });
-  const answer = await inspect(server, async ({ probe }) => (await probe()).askServer('vmgate', MESSAGES_CHECK));
-  return checkMessages(answer).map(({ ok, detail }) => `${ok ? 'ok' : 'FAULT'} ${detail}`);
+  const found = await inspect(server, async ({ probe }) => checkMessages(await probe(), 'vmgate'));
+  return found.map(({ ok, detail }) => `${ok ? 'ok' : 'FAULT'} ${detail}`);
 }
 
 test('where Asterisk cannot change messages, the buttons are absent and doctor says why', async () => {
@@ -266,6 +269,8 @@ test('where Asterisk cannot change messages, the buttons are absent and doctor s
   pbx.append('cli_permissions.conf', `\n[${userInfo().username}]\npermit = all\ndeny = voicemail remove\n`);
   await pbx.cli('cli reload permissions');
   expect(await findings()).toEqual([expect.stringMatching(/^FAULT .*refuses the command/)]);
+  pbx.edit('cli_permissions.conf', /^deny = voicemail remove$/m, '');
+  await pbx.cli('cli reload permissions');
 
   // Its console then lacks the commands, as before Asterisk 20.5.
   for (const name of ['res_pjsip_send_to_voicemail', 'app_voicemail', 'res_convert'])
@@ -279,7 +284,11 @@ test('where Asterisk cannot change messages, the buttons are absent and doctor s
   await pbx.cli('dialplan remove context vmgate-messages');
   expect(await findings()).toEqual([expect.stringMatching(/^FAULT .*an earlier release's/)]);
 
+  for (const command of ['module load app_voicemail.so', 'module load res_convert.so', 'dialplan reload'])
+    await pbx.cli(command);
+  expect([await findings(), await rows()]).toEqual([['ok /visual can mark and delete them'], [before]]);
   await pbx.service.stop();
+  await until(async () => (await node.failing()).includes('asterisk'), 'the server to miss Asterisk');
   await expectNoButtons();
   expect(spool()).toEqual(['INBOX/msg0000 3000']);
 });
