@@ -78,7 +78,7 @@ function row(visit: Visit, message: Message, abilities: Abilities): Content[] {
     canPlay(message, abilities)
       ? html`<audio controls preload="none" src="${url}" aria-label="Message from ${from}"></audio>`
       : 'Download it to listen.',
-    html`<a href="${url}?download=1">Download</a>`,
+    html`<a class="word" href="${url}?download=1">Download</a>`,
     ...(abilities.canChange ? [buttons(visit, message)] : []),
   ];
 }

@@ -272,9 +272,14 @@ test('where Asterisk cannot change messages, the buttons are absent and doctor s
   pbx.edit('cli_permissions.conf', /^deny = voicemail remove$/m, '');
   await pbx.cli('cli reload permissions');
 
+  // The doctor's test call may still be in the mailbox.
+  await until(
+    async () => /^app_voicemail.so .* 0 +Running/m.test(await pbx.cli('module show like voicemail')),
+    'app_voicemail to be idle',
+  );
   // Its console then lacks the commands, as before Asterisk 20.5.
-  for (const name of ['res_pjsip_send_to_voicemail', 'app_voicemail', 'res_convert'])
-    await pbx.cli(`module unload ${name}.so`);
+  for (const name of ['app_voicemail', 'res_convert'])
+    expect(await pbx.cli(`module unload ${name}.so`)).toContain('Unloaded');
   expect(await findings()).toEqual([
     expect.stringMatching(/^ok .*Asterisk 20.5/),
     expect.stringMatching(/res_convert/),
