@@ -23,7 +23,7 @@ export interface Located {
 
 const SIGN_IN = /\b(VoiceMailMain|VMAuthenticate)\b/i;
 /** The contexts of vmgate's that are past the PIN, or are only parts of an entry point. */
-const INNER_CONTEXT = /\bvmgate-(mailbox|leave|step-out|sign-in|keep-recording)\b/;
+const INNER_CONTEXT = /\bvmgate-(mailbox|leave|step-out|sign-in|keep-recording|messages)\b/;
 const WITH_OPTIONS = 'If it has options, call the extension options with OPTIONS,MAILBOX.';
 
 const gosubForAny = (application: string): string => `Gosub(${contextFor(application)},mailbox,1(MAILBOX))`;
