@@ -106,9 +106,10 @@ export function completeCycle(
       ],
     );
     if (spent.length === 0) return false;
+    // Locks go first, as whether a lock's event makes a notice depends on how long the lock lasts.
+    await transaction.query(ADD_LOCKS, [name, JSON.stringify(locks)]);
     await transaction.query(ADD_EVENTS, [name, JSON.stringify(events)]);
     await transaction.query('SELECT vmgate._settle_sign_ins()');
-    await transaction.query(ADD_LOCKS, [name, JSON.stringify(locks)]);
     return true;
   });
 }

@@ -6,7 +6,7 @@ export async function checkMail(settings: MailSettings, queue: MailStatus | null
   try {
     wordingOf(settings);
     const smtp = await smtpOf(settings);
-    await smtp?.check().finally(smtp.close);
+    await smtp?.check();
   } catch (error) {
     return fault(
       'mail',
@@ -26,7 +26,12 @@ export async function checkMail(settings: MailSettings, queue: MailStatus | null
       `${queue.lastError} (notices waiting: ${queue.waiting})`,
       'Check that the mail server takes mail from MAIL_FROM. Waiting notices are tried again, and this clears once mail is sent.',
     );
-  const [refused] = queue?.refused ?? [];
-  const server = settings.SMTP_URL ? `${settings.SMTP_URL.host} answers` : 'SMTP_URL is not set';
-  return good('mail', refused ? `${server}; a notice to ${refused.alias} was dropped: ${refused.cause}` : server);
+  const [[undelivered], [refused]] = [queue?.undelivered ?? [], queue?.refused ?? []];
+  const details = [
+    settings.SMTP_URL ? `${settings.SMTP_URL.host} answers` : 'SMTP_URL is not set',
+    undelivered &&
+      `a notice to ${undelivered.alias} was dropped: ${undelivered.cause} (dropped in the past week: ${queue?.undeliveredCount})`,
+    refused && `${refused.email}, of ${refused.alias}, is an address to correct: ${refused.cause}`,
+  ];
+  return good('mail', details.filter(Boolean).join('; '));
 }

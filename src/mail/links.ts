@@ -3,6 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { Account, Origin } from '../auth/account.js';
 import type { AccountStore } from '../auth/stores.js';
 import { type Database, only, type Queryable } from '../postgres/database.js';
+import type { Notice } from './queue.js';
 
 const LIFETIMES = { 'reset-link': '15 minutes', invitation: '7 days' } as const;
 export type LinkKind = keyof typeof LIFETIMES;
@@ -28,25 +29,32 @@ export async function requestLink(database: Database, origin: Origin, number: st
   await database.transaction(origin, (transaction) => transaction.query(request, [number, 'reset-link']));
 }
 
-/** The token of a queued notice, which replaces any earlier one of its kind. Null if the link is no longer wanted. */
-export async function makeLink(
-  database: Queryable,
-  noticeId: string,
-  kind: LinkKind,
-  address: string,
-): Promise<string | null> {
+/** A token for one copy of a queued notice. Null if the link is no longer wanted. */
+export async function makeLink(transaction: Queryable, { id, email }: Notice, kind: LinkKind): Promise<string | null> {
   const token = randomBytes(32).toString('base64url');
   // The lock makes a change of PIN or address wait, and then find this link to cancel.
-  const made = await database.query(
-    `INSERT INTO vmgate._links
-     SELECT n.user_id, n.kind, $2, (SELECT id FROM vmgate._secrets s WHERE (s.user_id, s.kind) = (n.user_id, 'pin') AND is_current), now() + $3
+  const made = await transaction.query(
+    `INSERT INTO vmgate._links (user_id, kind, token_hash, secret_id, expires_at, notice_id)
+     SELECT n.user_id, n.kind, $2, (SELECT id FROM vmgate._secrets s WHERE (s.user_id, s.kind) = (n.user_id, 'pin') AND is_current), now() + $3, n.id
      FROM vmgate._notices n JOIN vmgate.users u ON u.id = n.user_id
-     WHERE n.id = $1 AND u.email = $4 AND vmgate._why_no_link(u.id) IS NULL FOR SHARE OF n
-     ON CONFLICT (user_id, kind) DO UPDATE SET (token_hash, secret_id, expires_at) = (excluded.token_hash, excluded.secret_id, excluded.expires_at)
-     RETURNING 1`,
-    [noticeId, hashOf(token), LIFETIMES[kind], address],
+     WHERE n.id = $1 AND u.email = $4 AND vmgate._why_no_link(u.id) IS NULL FOR SHARE OF n RETURNING 1`,
+    [id, hashOf(token), LIFETIMES[kind], email],
   );
   return made.length > 0 ? token : null;
+}
+
+/** For a copy that certainly did not arrive. A transaction that holds the link is deleting it. */
+export async function withdrawLink(database: Queryable, token: string): Promise<void> {
+  await database.query(
+    `DELETE FROM vmgate._links WHERE token_hash = (SELECT token_hash FROM vmgate._links WHERE token_hash = $1 FOR UPDATE SKIP LOCKED)`,
+    [hashOf(token)],
+  );
+}
+
+/** Once this notice is delivered, the earlier ones of its kind are neither sent nor honoured. */
+export async function endEarlierLinks(transaction: Queryable, { id, userId, kind }: Notice): Promise<void> {
+  for (const earlier of ['vmgate._notices WHERE id', 'vmgate._links WHERE notice_id'])
+    await transaction.query(`DELETE FROM ${earlier} < $1 AND (user_id, kind) = ($2, $3)`, [id, userId, kind]);
 }
 
 /** The account whose PIN this token may set. Looking does not use it up: only a new PIN does. */

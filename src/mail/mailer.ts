@@ -1,23 +1,24 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { SCHEDULER } from '../admin/tasks/scheduler.js';
-import { formatTime } from '../admin/time.js';
-import { fullName } from '../auth/account.js';
-import { SECRET_NAMES } from '../auth/fault-text.js';
 import { RowHeld } from '../auth/stores.js';
 import type { Database } from '../postgres/database.js';
-import { ASKING_PATH, isLinkKind, LINK_PATH, makeLink } from './links.js';
+import { BackOff } from './back-off.js';
+import { compose, upToDate } from './compose.js';
+import { isLinkKind, makeLink, withdrawLink } from './links.js';
+import { type Outcome, recordOutcome } from './outcome.js';
 import {
+  type Answers,
   announceMailer,
-  dropNotice,
+  keepNotice,
   type Notice,
-  noteAddress,
+  noteAnswers,
   noteMailError,
+  RENEW_MS,
   retryNotice,
   takeNotice,
 } from './queue.js';
-import { templateFor } from './template-choice.js';
-import { type MailMessage, type MailTransport, MessageRefused, Undeliverable } from './transport.js';
+import { LoginRefused, type MailTransport, MessageRefused, Undeliverable } from './transport.js';
 import type { Wording } from './wording.js';
 
 const POLL_MS = 1000;
@@ -33,15 +34,21 @@ export interface MailerOptions {
   /** Where links lead; undefined when the pages are off. */
   readonly webUrl: URL | undefined;
   readonly log: Logger;
+  /** Milliseconds, on a clock that never goes back. */
+  readonly now: () => number;
 }
 
 /** Sends the notices that wait in PostgreSQL, one at a time, in the background. */
 export class Mailer {
   private readonly stopping = new AbortController();
+  private readonly breakingOff = new AbortController();
+  private readonly backOff: BackOff;
   private running: Promise<void> | undefined;
   private announcedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(private readonly options: MailerOptions) {}
+  constructor(private readonly options: MailerOptions) {
+    this.backOff = new BackOff(options.now);
+  }
 
   async start(): Promise<void> {
     await this.announce();
@@ -49,15 +56,18 @@ export class Mailer {
   }
 
   async close(): Promise<void> {
+    const stopped = (ms: number): Promise<unknown> => Promise.race([this.running, delay(ms, null, { ref: false })]);
     this.stopping.abort();
-    await Promise.race([this.running, delay(STOP_MS, null, { ref: false })]);
-    this.options.transport.close();
+    await stopped(STOP_MS);
+    this.breakingOff.abort();
+    await stopped(POLL_MS);
   }
 
   private async announce(): Promise<void> {
-    if (performance.now() - this.announcedAt < ANNOUNCE_MS) return;
-    await announceMailer(this.options.database, this.options.webUrl !== undefined);
-    this.announcedAt = performance.now();
+    const { database, webUrl, now } = this.options;
+    if (now() - this.announcedAt < ANNOUNCE_MS) return;
+    await announceMailer(database, webUrl !== undefined);
+    this.announcedAt = now();
   }
 
   private async run(): Promise<void> {
@@ -70,73 +80,82 @@ export class Mailer {
     }
   }
 
-  /** False if there was none, or the mail server is not taking any. */
+  /** False if there was none, or the mail server is being left alone. */
   private async sendNext(): Promise<boolean> {
-    const { database, transport, webUrl, log } = this.options;
+    const { database, webUrl, log } = this.options;
     await this.announce();
-    const notice = await takeNotice(database, webUrl !== undefined);
+    const notice = !this.backOff.isWaiting && (await takeNotice(database, webUrl !== undefined));
     if (!notice) return false;
-    const about = { notice: notice.kind, alias: notice.alias };
-    let message: MailMessage | null;
+    // A renewal that landed after the outcome would undo its time for the next try.
+    let renewed: Promise<unknown> = Promise.resolve();
+    const renewing = setInterval(() => {
+      renewed = renewed.then(() => Promise.all([keepNotice(database, notice), this.announce()])).catch(() => {});
+    }, RENEW_MS);
+    const answers = { ...notice.answers };
     try {
-      message = notice.isStale ? null : await this.compose(notice);
+      const outcome = await this.deliver(notice, answers).finally(() => {
+        clearInterval(renewing);
+        return renewed;
+      });
+      if (outcome.is === 'too old') log.warn({ notice: notice.kind, alias: notice.alias }, 'gave up on a notice');
+      await database.unlessHeld(SCHEDULER, (transaction) => recordOutcome(transaction, notice, answers, outcome));
     } catch (error) {
       if (!(error instanceof RowHeld)) throw error;
       await retryNotice(database, notice, null);
-      return true;
     }
-    if (!message) {
-      log.warn(about, 'dropped a notice that is out of date');
-      await dropNotice(database, notice);
-      return true;
-    }
-
-    const error = await transport.send(message).then(
-      () => null,
-      (failure: Error) => failure,
-    );
-    if (error) log.error({ ...about, cause: error.message }, 'could not send a notice');
-    else log.info(about, 'sent a notice');
-    await this.record(notice, error);
-    return !error || error instanceof MessageRefused;
+    return true;
   }
 
-  private async record(notice: Notice, error: Error | null): Promise<void> {
-    const { database } = this.options;
-    if (error && !(error instanceof Undeliverable)) {
-      const cause =
-        error instanceof MessageRefused ? `a notice to ${notice.alias} failed: ${error.message}` : error.message;
-      await retryNotice(database, notice, cause);
-      return noteMailError(database, cause);
+  /** Tries each address that is not in `answers`, and adds those that answer for good. */
+  private async deliver(queued: Notice, answers: Answers): Promise<Outcome> {
+    const { database, log } = this.options;
+    const notice = await upToDate(database, queued);
+    if (!notice) return { is: 'no longer true' };
+    const addresses = [...new Set(notice.email?.split('|'))].filter((address) => !Object.hasOwn(answers, address));
+    if (notice.isStale && addresses.length > 0) return { is: 'too old' };
+
+    const about = { notice: notice.kind, alias: notice.alias };
+    let cause: string | null = null;
+    for (const address of addresses) {
+      const result = await this.sendTo(notice, address);
+      if (result === 'not wanted') return { is: 'no longer true' };
+      if (result === 'sent') log.info(about, 'sent a notice');
+      else if (this.breakingOff.signal.aborted) return { is: 'put off', cause, waitMs: 0 };
+      else log.error({ ...about, cause: result.message }, 'could not send a notice');
+
+      if (result !== 'sent' && !(result instanceof MessageRefused)) return this.leaveServerAlone(result);
+      this.backOff.reset();
+      if (result === 'sent' || result instanceof Undeliverable) {
+        answers[address] = result === 'sent' ? null : result.message;
+        await noteAnswers(database, notice, answers);
+      } else cause = `a notice to ${notice.alias} at ${address} failed: ${result.message}`;
+      await noteMailError(database, cause);
     }
-    await dropNotice(database, notice);
-    await noteAddress(database, notice, error?.message ?? null);
-    await noteMailError(database, null);
+    return cause ? { is: 'put off', cause } : { is: 'answered' };
   }
 
-  private async compose(notice: Notice): Promise<MailMessage | null> {
-    const { database, wording, webUrl } = this.options;
-    const { id, kind, facts, email, alias } = notice;
-    if (!email) return null;
-    const token =
-      isLinkKind(kind) && webUrl
-        ? await database.unlessHeld(SCHEDULER, (transaction) => makeLink(transaction, id, kind, email))
-        : null;
-    if (isLinkKind(kind) && !token) return null;
-    const name = fullName(notice.firstName, notice.lastName) || alias;
-    const timeText = (time?: string | null): string =>
-      time && time !== 'infinity' ? formatTime(new Date(time), notice.timeZone) : '';
-    const text = wording.fill(templateFor(notice), {
-      name,
-      alias,
-      extension: notice.extension ?? '',
-      credential: SECRET_NAMES[facts.credential ?? 'pin'],
-      time: timeText(facts.time),
-      until: timeText(notice.lockedUntil),
-      source: facts.source ?? 'a withheld number',
-      page: webUrl ? `${webUrl.origin}${ASKING_PATH}` : '',
-      link: token ? `${webUrl?.origin}${LINK_PATH}?token=${token}` : '',
-    });
-    return text && { ...text, to: email.split('|').map((address) => ({ name, address })) };
+  private async sendTo(notice: Notice, address: string): Promise<'sent' | 'not wanted' | Error> {
+    const { database, transport } = this.options;
+    const { kind } = notice;
+    const token = isLinkKind(kind)
+      ? await database.unlessHeld(SCHEDULER, (transaction) => makeLink(transaction, notice, kind))
+      : null;
+    const message = (token || !isLinkKind(kind)) && compose(this.options, notice, address, token);
+    if (!message) return 'not wanted';
+    try {
+      await transport.send(message, this.breakingOff.signal);
+      return 'sent';
+    } catch (error) {
+      if (token && (error instanceof MessageRefused || error instanceof LoginRefused))
+        await withdrawLink(database, token);
+      return error as Error;
+    }
+  }
+
+  /** Past the login, the message may be what upsets the server. So when the wait is over, another goes first. */
+  private async leaveServerAlone(fault: Error): Promise<Outcome> {
+    const waitMs = this.backOff.fail(fault);
+    await noteMailError(this.options.database, fault.message);
+    return { is: 'put off', cause: fault.message, waitMs: fault instanceof LoginRefused ? 0 : waitMs + 2 * POLL_MS };
   }
 }

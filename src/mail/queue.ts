@@ -2,11 +2,15 @@
 import type { Queryable } from '../postgres/database.js';
 import { SHORT_NAME } from '../postgres/projections.js';
 
+/** The addresses that have answered for good: null for one that took the notice, or else why it was refused. */
+export type Answers = Record<string, string | null>;
+
 export interface Notice {
   readonly id: string;
   readonly userId: string;
   readonly kind: string;
   readonly facts: { readonly credential?: 'pin' | 'password'; readonly time?: string; readonly source?: string | null };
+  readonly answers: Readonly<Answers>;
   /** It has waited too long to be of use. */
   readonly isStale: boolean;
   readonly email: string | null;
@@ -24,7 +28,13 @@ export interface Notice {
 }
 
 export const IS_LINK = `n.kind IN ('reset-link', 'invitation')`;
-export const IS_STALE = `n.created_at < now() - CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END`;
+export const GIVE_UP_AT = `n.created_at + CASE n.kind WHEN 'reset-link' THEN interval '1 hour' ELSE interval '3 days' END`;
+export const IS_STALE = `${GIVE_UP_AT} < now()`;
+export const STALE_CAUSE = `coalesce(n.last_error, (SELECT last_error FROM vmgate._mailer), 'no server sent it in time')`;
+
+/** A node keeps the notice that it is sending for this long at a time, and renews that every `RENEW_MS`. */
+const LEASE = `interval '2 minutes'`;
+export const RENEW_MS = 30_000;
 
 export async function announceMailer(database: Queryable, hasPages: boolean): Promise<void> {
   await database.query(
@@ -41,12 +51,12 @@ export async function announceMailer(database: Queryable, hasPages: boolean): Pr
 export async function takeNotice(database: Queryable, hasPages: boolean): Promise<Notice | undefined> {
   const [notice] = await database.query<Notice>(
     `
-    UPDATE vmgate._notices n SET due_at = now() + interval '2 minutes', attempts = attempts + 1
+    UPDATE vmgate._notices n SET due_at = now() + ${LEASE}, attempts = attempts + 1
     FROM vmgate.users u, vmgate._credentials c, vmgate.settings s
     WHERE u.id = n.user_id AND (c.user_id, c.kind) = (n.user_id, coalesce(n.facts ->> 'credential', 'pin')) AND n.id = (
       SELECT id FROM vmgate._notices n WHERE due_at <= now() AND ($1 OR NOT ${IS_LINK})
       ORDER BY kind NOT IN ('reset-link', 'locked'), due_at, id LIMIT 1 FOR UPDATE SKIP LOCKED)
-    RETURNING n.id, n.user_id AS "userId", n.kind, n.facts, ${IS_STALE} AS "isStale",
+    RETURNING n.id, n.user_id AS "userId", n.kind, n.facts, n.answers, ${IS_STALE} AS "isStale",
       u.email, u.first_name AS "firstName", u.last_name AS "lastName", u.alias, ${SHORT_NAME} AS extension, s.time_zone AS "timeZone",
       to_json(CASE WHEN c.locked THEN 'infinity' WHEN c.locked_until > now() THEN c.locked_until END) AS "lockedUntil",
       c.cannot_change AS "cannotChange",
@@ -59,34 +69,28 @@ export async function takeNotice(database: Queryable, hasPages: boolean): Promis
 /** A transaction that holds the notice is deleting it. If that rolls back, the notice comes round again. */
 const UNLESS_HELD = 'id = (SELECT id FROM vmgate._notices WHERE id = $1 FOR UPDATE SKIP LOCKED)';
 
-export async function dropNotice(database: Queryable, { id }: Notice): Promise<void> {
-  await database.query(`DELETE FROM vmgate._notices WHERE ${UNLESS_HELD}`, [id]);
+export async function keepNotice(database: Queryable, { id }: Notice): Promise<void> {
+  await database.query(`UPDATE vmgate._notices SET due_at = now() + ${LEASE} WHERE ${UNLESS_HELD}`, [id]);
 }
 
-/** The wait doubles each time, up to about eight minutes. */
-export async function retryNotice(database: Queryable, { id }: Notice, error: string | null): Promise<void> {
+export async function noteAnswers(database: Queryable, { id }: Notice, answers: Answers): Promise<void> {
+  await database.query(`UPDATE vmgate._notices SET answers = $2 WHERE ${UNLESS_HELD}`, [id, answers]);
+}
+
+/** Unless it is given, the wait doubles each time, up to about eight minutes. */
+export async function retryNotice(
+  database: Queryable,
+  { id }: Notice,
+  error: string | null,
+  waitMs?: number,
+): Promise<void> {
   await database.query(
-    `UPDATE vmgate._notices SET due_at = now() + interval '1 second' * 2 ^ least(attempts, 9), last_error = $2 WHERE ${UNLESS_HELD}`,
-    [id, error],
+    `UPDATE vmgate._notices SET last_error = coalesce($2, last_error),
+       due_at = now() + interval '1 second' * coalesce($3::float8 / 1000, 2 ^ least(attempts, 9)) WHERE ${UNLESS_HELD}`,
+    [id, error, waitMs],
   );
 }
 
 export async function noteMailError(database: Queryable, error: string | null): Promise<void> {
   await database.query('UPDATE vmgate._mailer SET last_error = $1 WHERE last_error IS DISTINCT FROM $1', [error]);
-}
-
-/** Records that the mail server does not know the user's address or, for a null cause, that it does. */
-export async function noteAddress(database: Queryable, { userId, email }: Notice, cause: string | null): Promise<void> {
-  if (cause === null)
-    await database.query(
-      `DELETE FROM vmgate._refused_addresses
-       WHERE user_id = (SELECT user_id FROM vmgate._refused_addresses WHERE user_id = $1 FOR UPDATE SKIP LOCKED)`,
-      [userId],
-    );
-  else
-    await database.query(
-      `INSERT INTO vmgate._refused_addresses SELECT id, $2, now(), $3 FROM vmgate.users WHERE id = $1 FOR KEY SHARE SKIP LOCKED
-       ON CONFLICT (user_id) DO UPDATE SET (email, at, cause) = (excluded.email, excluded.at, excluded.cause)`,
-      [userId, email, cause],
-    );
 }

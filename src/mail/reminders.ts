@@ -1,24 +1,35 @@
 /** Warnings of expiry and of inactivity. */
 import type { Queryable } from '../postgres/database.js';
+import type { Notice } from './queue.js';
 
-/** Each warning is given once: when the rule's warning period begins, or a week before the inactivity limit. A held user waits for the next run. */
+export const isWarning = (kind: string): boolean => kind === 'expiring' || kind === 'inactive-soon';
+
+/** Each warning is given once. A held user waits for the next run. */
 const QUEUE_REMINDERS = `
-  WITH reachable AS NOT MATERIALIZED (
-    SELECT * FROM vmgate.users u WHERE email IS NOT NULL AND active AND NOT EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id)
-  ), due AS MATERIALIZED (
-    SELECT u.id, 'expiring' AS kind, s.kind::text AS credential, s.expires_at AS time, c.changed_at AS since
-    FROM reachable u JOIN vmgate._credential_status s ON s.user_id = u.id JOIN vmgate.credentials c ON (c.user_id, c.kind) = (u.id, s.kind)
-    WHERE s.status = 'expiring' AND NOT (s.kind = 'password' AND u.directory)
-    UNION ALL
-    SELECT u.id, 'inactive-soon', NULL, idle.since + inactivity_days * interval '24 hours', idle.since
-    FROM reachable u, vmgate.settings, LATERAL (SELECT greatest(coalesce(last_sign_in_at, created_at), activated_at)) AS idle (since)
-    WHERE inactivity_days > 0 AND now() - idle.since BETWEEN
-      (inactivity_days - least(7, inactivity_days / 2.0)) * interval '24 hours' AND inactivity_days * interval '24 hours')
+  WITH due AS MATERIALIZED (SELECT * FROM vmgate._warnings)
   INSERT INTO vmgate._notices (user_id, kind, facts)
-  SELECT id, kind, jsonb_build_object('credential', credential, 'time', time) FROM due
-  WHERE CASE WHEN vmgate._keeps_notices() AND EXISTS (SELECT FROM vmgate.users u WHERE u.id = due.id FOR KEY SHARE SKIP LOCKED)
-    THEN vmgate._take_turn(id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
+  SELECT user_id, kind, jsonb_build_object('credential', credential, 'time', deadline) FROM due
+  WHERE CASE WHEN vmgate._keeps_notices() AND EXISTS (SELECT FROM vmgate.users u WHERE u.id = due.user_id FOR KEY SHARE SKIP LOCKED)
+    THEN vmgate._take_turn(user_id, concat_ws(' ', kind, credential), since) END RETURNING 1`;
 
 /** Resolves to how many. */
 export const queueReminders = async (transaction: Queryable): Promise<number> =>
   (await transaction.query(QUEUE_REMINDERS)).length;
+
+/** When what a queued warning tells of will happen, as an ISO time. Null if it is no longer true. */
+export async function deadlineOf(database: Queryable, { userId, kind, facts }: Notice): Promise<string | null> {
+  const [warning] = await database.query<{ deadline: string }>(
+    `SELECT to_json(deadline) AS deadline FROM vmgate._warnings
+     WHERE user_id = $1 AND kind = $2 AND credential IS NOT DISTINCT FROM $3`,
+    [userId, kind, facts.credential],
+  );
+  return warning?.deadline ?? null;
+}
+
+/** A warning that reached nobody has not been given, so the next run queues it again if it is still true. */
+export async function forgetWarning(transaction: Queryable, { userId, kind, facts }: Notice): Promise<void> {
+  await transaction.query(
+    `DELETE FROM vmgate._notified WHERE user_id = $1 AND topic = concat_ws(' ', $2::text, $3::text)`,
+    [userId, kind, facts.credential],
+  );
+}

@@ -18,6 +18,7 @@ export async function startMail(
     wording: wordingOf(settings),
     webUrl: settings.WEB_URL,
     log,
+    now: () => performance.now(),
   });
   await mailer.start();
   const unschedule = scheduleTask(bulkDatabase, 'reminders', settings.REMINDERS_SCHEDULE, queueReminders, log);

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { announceMailer } from '../../src/mail/queue.js';
 import { serveOn } from '../support/branch.js';
 import { BranchPair, post } from '../support/branch-pair.js';
 import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';
@@ -268,4 +269,15 @@ test('the console shows what is waiting and runs a cycle; so does the schedule, 
   await pair.centreNode.logged('ran a scheduled task');
   expect(await branch.attempt(extension, NEW_PIN)).toBe('admitted');
   await pair.centreNode.kill();
+});
+
+test('the centre tells of a lock that turns permanent at the branch within the hour of a timed one', async () => {
+  const extension = await pair.member();
+  await announceMailer(centre.database, false);
+  await centre.sql(`UPDATE vmgate.users SET email = 'sam@example.com' WHERE extension = $1`, extension);
+  for (const until of ['2099-01-01Z', 'infinity']) {
+    await branch.setFlags(extension, `locked_until = '${until}'`);
+    expect(await pair.cycle()).toBeNull();
+    expect(await centre.sql('DELETE FROM vmgate._notices RETURNING kind')).toEqual([{ kind: 'locked' }]);
+  }
 });

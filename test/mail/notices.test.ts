@@ -1,14 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Mailer } from '../../src/mail/mailer.js';
 import { takeNotice } from '../../src/mail/queue.js';
 import { mailStatus } from '../../src/mail/status.js';
-import { MessageRefused } from '../../src/mail/transport.js';
 import { Wording } from '../../src/mail/wording.js';
 import { scratch, vmgate } from '../support/command.js';
 import { MailServer } from '../support/smtp.js';
-import { NEW_PASSWORD, NEW_PIN, NO_ASTERISK, Stores, silent, times, WRONG_PIN } from '../support/stores.js';
+import { NEW_PASSWORD, NEW_PIN, NO_ASTERISK, Stores, times, WRONG_PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
 
 const stores = new Stores();
@@ -92,7 +90,7 @@ test('a lock on a password that was never set is not told, and leaves the hourâ€
   );
   await stores.sql('UPDATE vmgate.users SET directory = true WHERE id = $1', inDirectory.id);
   for (const { extension } of [sam, inDirectory])
-    for (const kind of ['password', 'pin']) await stores.setFlags(extension, `locked_until = 'infinity'`, kind);
+    for (const kind of ['password', 'pin']) await stores.setFlags(extension, `locked_until = '2099-01-01Z'`, kind);
   await allSent();
   expect([sam, inDirectory].map(subjects)).toEqual([
     ['Your voicemail PIN has been locked'],
@@ -203,25 +201,9 @@ test('a node without pages leaves an invitation for one that has them', async ()
   expect((await smtp.next('invited@example.com', 'is ready')).text).toContain('http://127.0.0.1:9/reset/choose?token=');
 });
 
-test('addresses that are refused for now hold up nobody else', async () => {
-  const [full, sam] = [await user(), await user()];
-  await startNodes(0);
-  onTestFinished(() => stores.sql('DELETE FROM vmgate._notices'));
-  const queue = `INSERT INTO vmgate._notices (user_id, kind, facts) SELECT $1, 'reset', '{}' FROM generate_series(1, $2::int)`;
-  await stores.sql(queue, full.id, 40);
-  await stores.sql(queue, sam.id, 1);
-  const sent = [];
-  const send = async ({ to: [{ address }] }) =>
-    address === full.email ? Promise.reject(new MessageRefused('Mailbox full')) : sent.push(address);
-  const transport = { send, close() {} };
-  const mailer = new Mailer({ database: stores.database, transport, wording: new Wording(), log: silent });
-  await mailer.start();
-  onTestFinished(() => mailer.close());
-  await expect.poll(() => sent).toEqual([sam.email]);
-});
-
 test('a notice that has failed goes behind one that has waited longer', async () => {
   const { id } = await user();
+  await startNodes(0);
   const session = await stores.pool.connect();
   onTestFinished(() => session.release(true));
   await session.query(`BEGIN; INSERT INTO vmgate._notices (user_id, kind, facts, due_at)

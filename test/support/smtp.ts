@@ -12,8 +12,14 @@ export class MailServer {
   messages = [];
   /** The reply that an address gets in place of being accepted, such as "452 Mailbox full". */
   refusals = new Map();
+  /** Runs once a message is kept, and before the client is told so. It may take its time, or give a refusal. */
+  beforeAccepting = () => undefined;
   private server;
   port;
+
+  get connections() {
+    return this.server.connections.size;
+  }
 
   get settings() {
     return {
@@ -38,7 +44,7 @@ export class MailServer {
           ...(await simpleParser(stream)),
           recipients: envelope.rcptTo.map(({ address }) => address),
         });
-        done();
+        done(await this.beforeAccepting());
       },
       ...options,
     }).on('error', () => {});

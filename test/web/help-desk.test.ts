@@ -84,6 +84,9 @@ test('the first page names an address that was refused until it is corrected, an
   await stores.setPin(sam.extension, NEW_PIN);
   expect(await page()).not.toContain('addresses to correct');
   expect(await page()).toContain('no running server can send: 1');
+
+  await stores.sql(`UPDATE vmgate._notices SET created_at = now() - interval '4 days'`);
+  expect(await page()).toMatch(new RegExp(`not delivered.*>${sam.alias}<.*No server sent it in time`, 's'));
 });
 
 test('the advice on a PIN or password fits the user', async () => {

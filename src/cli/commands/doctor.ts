@@ -67,7 +67,8 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   if (ldap && (ldap.LDAP_URL || aliases.length > 0))
     findings.push(await checkDirectory(() => directoryOf(ldap), aliases));
   const mail = read(MAIL);
-  if (mail && (mail.SMTP_URL || queue?.withoutMailer)) findings.push(await checkMail(mail, queue));
+  if (mail && (mail.SMTP_URL || queue?.withoutMailer || queue?.undeliveredCount))
+    findings.push(await checkMail(mail, queue));
   for (const server of ari ? ariServers(ari) : []) {
     const expected = {
       app: ari?.ARI_APP ?? '',

@@ -95,6 +95,19 @@ function addressCard(visit: Visit, { refused }: MailStatus): Content {
   return rows.length > 0 && card('E-mail addresses to correct', table(['User', 'Address', 'Refused', 'Why'], rows, ''));
 }
 
+function undeliveredCard(visit: Visit, { undelivered, undeliveredCount }: MailStatus): Content {
+  const rows = undelivered.map(({ userId, alias, kind, at, cause }) => [
+    html`<a href="/admin/users/${userId}">${alias}</a>`,
+    kind,
+    visit.time(at),
+    sentence(cause),
+  ]);
+  const more = undeliveredCount > rows.length && html`<p>In all, in the past week: ${undeliveredCount}.</p>`;
+  return (
+    rows.length > 0 && card('Mail that was not delivered', table(['User', 'Notice', 'Given up', 'Why'], rows, ''), more)
+  );
+}
+
 const overview: Page = async (visit, user, message) => {
   const { isAdmin } = user.account;
   const mail = isAdmin && (await mailStatus(visit.site.database));
@@ -111,6 +124,7 @@ const overview: Page = async (visit, user, message) => {
     isAdmin && branchCard(visit),
     mail && mailCard(mail),
     mail && addressCard(visit, mail),
+    mail && undeliveredCard(visit, mail),
     userCard(
       visit,
       'expiring',
