@@ -1,5 +1,6 @@
 import type { Queryable } from '../postgres/database.js';
 import { ALTERNATES, SHORT_NAME } from '../postgres/projections.js';
+import { lastDays } from './time.js';
 
 /** A row of `vmgate.account_status` and its mailbox's name, as JSON has it: times are ISO text, or "infinity". */
 export interface UserStatus {
@@ -170,13 +171,13 @@ export interface DailyCount {
 
 /** Oldest first, ending today. */
 export function dailySignIns(database: Queryable, days: number, timeZone: string | null): Promise<DailyCount[]> {
-  const first = '((now() AT TIME ZONE $2)::date - ($1::int - 1))';
+  const dates = lastDays(days, timeZone, new Date());
   const select = `
     SELECT day, coalesce(ok, 0) AS ok, coalesce(failed, 0) AS failed
-    FROM (SELECT ${first} + generate_series(0, $1 - 1) AS day) AS days LEFT JOIN (
-      SELECT (at AT TIME ZONE $2)::date AS day, count(*) FILTER (WHERE event = 'sign_in_ok') AS ok,
+    FROM unnest($1::text[]) WITH ORDINALITY AS days (day, place) LEFT JOIN (
+      SELECT width_bucket(at, $2::timestamptz[]) AS place, count(*) FILTER (WHERE event = 'sign_in_ok') AS ok,
         sum(coalesce((detail ->> 'repeats')::int, 1)) FILTER (WHERE event <> 'sign_in_ok') AS failed
-      FROM vmgate.audit_events WHERE at >= ${first}::timestamp AT TIME ZONE $2 AND event ~ '^sign_in_' GROUP BY 1
-    ) AS counts USING (day) ORDER BY day`;
-  return asJson(database, select, [days, timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone ?? 'UTC']);
+      FROM vmgate.audit_events WHERE at >= ($2::timestamptz[])[1] AND event ~ '^sign_in_' GROUP BY 1
+    ) AS counts USING (place) ORDER BY day`;
+  return asJson(database, select, [dates.map(({ day }) => day), dates.map(({ start }) => start.toISOString())]);
 }

@@ -3,7 +3,7 @@ import { allMailboxes, type UserMailbox } from '../admin/users.js';
 import type { Keyring } from '../auth/secrets/keyring.js';
 import type { LdapDirectory } from '../ldap/directory.js';
 import { type Database, only } from '../postgres/database.js';
-import { directoryAliases, sharedHelpDesks, uselessExemptions } from '../postgres/inspection.js';
+import { directoryAliases, sharedHelpDesks, uselessExemptions, valuesBeyondLimits } from '../postgres/inspection.js';
 import { pendingMigrations } from '../postgres/migrate.js';
 import { peppersInUse } from '../postgres/peppers.js';
 import { RedisAttemptStore } from '../redis/attempt-store.js';
@@ -49,7 +49,9 @@ export async function checkDatabase(database: Database, keyring: Keyring | null)
 
 export async function checkPolicy(database: Database): Promise<Finding[]> {
   const [exemptions, roles] = [await uselessExemptions(database), await sharedHelpDesks(database)];
+  const values = await valuesBeyondLimits(database);
   return [
+    ...values.map((value) => fault('limits', `in ${value.place}, ${value.fault}`, value.advice)),
     ...exemptions.map((entry) =>
       fault(
         'exempt_sources',

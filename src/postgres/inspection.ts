@@ -13,6 +13,12 @@ export const uselessExemptions = (database: Queryable): Promise<string[]> =>
     'SELECT name FROM vmgate.settings, unnest(exempt_sources) AS name WHERE NOT vmgate._can_match_a_source(name)',
   );
 
+/** Values that were stored before there was a limit on them, or that came from a centre. */
+export const valuesBeyondLimits = (database: Queryable): Promise<{ place: string; fault: string; advice: string }[]> =>
+  database.query(`
+    SELECT format('the rule %s', name) AS place, fault, advice FROM vmgate.authentication_rules r, vmgate._beyond_limits(to_jsonb(r))
+    UNION ALL SELECT 'settings', fault, advice FROM vmgate.settings s, vmgate._beyond_limits(to_jsonb(s)) ORDER BY 1, 2`);
+
 /** Help-desk roles that have members, and work both here and in another database. */
 export const sharedHelpDesks = (database: Queryable): Promise<string[]> =>
   names(

@@ -3,6 +3,9 @@ import { FOREVER } from '../policy/rule.js';
 
 const ms = (column: string): string => `round(extract(epoch FROM ${column}) * 1000)`;
 
+/** For an interval that may have been stored before it had a limit, and be too long to add to a time. */
+const boundedMs = (column: string): string => ms(`least(${column}, '100 years')`);
+
 /** A time that an administrator may have set to infinity, which JSON cannot hold. */
 export const instant = (column: string): string =>
   `CASE WHEN ${column} = 'infinity' THEN ${FOREVER} WHEN ${column} = '-infinity' THEN 0 ELSE ${ms(column)} END`;
@@ -15,9 +18,9 @@ export const timestamp = (milliseconds: string): string =>
 export const RULE = `json_build_object(
   'failedAttempts', r.failed_attempts, 'resetAfterMs', ${ms('r.reset_after')}, 'lockoutMs', ${ms('r.lockout_duration')},
   'adminMustUnlock', r.admin_must_unlock, 'failuresInARow', r.failures_in_a_row,
-  'expiresAfterMs', ${ms('r.expires_after')}, 'expiryWarningMs', ${ms('r.expiry_warning')},
+  'expiresAfterMs', ${ms('r.expires_after')}, 'expiryWarningMs', ${boundedMs('r.expiry_warning')},
   'minLength', r.min_length, 'minChangedCharacters', r.min_changed_characters,
-  'history', r.history, 'minAgeMs', ${ms('r.min_age')}, 'trivialCheck', r.trivial_check)`;
+  'history', r.history, 'minAgeMs', ${boundedMs('r.min_age')}, 'trivialCheck', r.trivial_check)`;
 
 /** From `s`, the row of settings. */
 export const SETTINGS = `json_build_object(

@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { announceMailer } from '../../src/mail/queue.js';
 import { serveOn } from '../support/branch.js';
 import { BranchPair, post } from '../support/branch-pair.js';
 import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';
@@ -183,6 +182,27 @@ test('the centre tells a user of a lock at the branch, and from which number it 
   expect((await smtp.next('far@example.com', 'locked')).text).toContain('+12025550171');
 });
 
+test('the centre tells of a lock that turns permanent at the branch within the hour of a timed one', async () => {
+  const extension = await member();
+  await centre.sql(`UPDATE vmgate.users SET email = 'twice@example.com' WHERE extension = $1`, extension);
+  for (const [until, words] of [
+    ['2099-01-01Z', 'ends by itself on'],
+    ['infinity', 'does not end by itself'],
+  ]) {
+    await branch.setFlags(extension, `locked_until = '${until}'`);
+    expect(await cycle()).toBeNull();
+    expect((await smtp.next('twice@example.com', 'locked')).text).toContain(words);
+  }
+});
+
+test('a rule that the centre stored before there were limits still reaches the branch', async () => {
+  const extension = await member({ history: 1 });
+  await centre.sql(`ALTER TABLE vmgate.authentication_rules DISABLE TRIGGER check_limits;
+    UPDATE vmgate.authentication_rules SET min_age = '1' WHERE name = '${extension}';
+    ALTER TABLE vmgate.authentication_rules ENABLE TRIGGER check_limits`);
+  expect([await cycle(), (await branch.account(extension)).credential.rule.minAgeMs]).toEqual([null, 1000]);
+});
+
 test('an older cycle never overwrites a newer one, and one that is cut off or refused changes nothing', async () => {
   const extension = await member();
   const captured = [];
@@ -269,15 +289,4 @@ test('the console shows what is waiting and runs a cycle; so does the schedule, 
   await pair.centreNode.logged('ran a scheduled task');
   expect(await branch.attempt(extension, NEW_PIN)).toBe('admitted');
   await pair.centreNode.kill();
-});
-
-test('the centre tells of a lock that turns permanent at the branch within the hour of a timed one', async () => {
-  const extension = await pair.member();
-  await announceMailer(centre.database, false);
-  await centre.sql(`UPDATE vmgate.users SET email = 'sam@example.com' WHERE extension = $1`, extension);
-  for (const until of ['2099-01-01Z', 'infinity']) {
-    await branch.setFlags(extension, `locked_until = '${until}'`);
-    expect(await pair.cycle()).toBeNull();
-    expect(await centre.sql('DELETE FROM vmgate._notices RETURNING kind')).toEqual([{ kind: 'locked' }]);
-  }
 });
