@@ -183,15 +183,15 @@ test('the centre tells a user of a lock at the branch, and from which number it 
 });
 
 test('the centre tells of a lock that turns permanent at the branch within the hour of a timed one', async () => {
-  const extension = await member();
+  const extension = await member({ failed_attempts: 1, lockout_duration: '1 second', failures_in_a_row: 2 });
   await centre.sql(`UPDATE vmgate.users SET email = 'twice@example.com' WHERE extension = $1`, extension);
-  for (const [until, words] of [
-    ['2099-01-01Z', 'ends by itself on'],
-    ['infinity', 'does not end by itself'],
-  ]) {
-    await branch.setFlags(extension, `locked_until = '${until}'`);
+  const locks = async () => tally(await branch.events(extension))['locked:failures'];
+  for (const count of [1, 2]) {
+    await expect.poll(() => branch.attempt(extension, WRONG_PIN)).toBe('wrong+locked');
+    await expect.poll(locks).toBe(count);
     expect(await cycle()).toBeNull();
-    expect((await smtp.next('twice@example.com', 'locked')).text).toContain(words);
+    const { text } = await smtp.next('twice@example.com', 'locked');
+    expect(text.includes('does not end by itself')).toBe(count === 2);
   }
 });
 
