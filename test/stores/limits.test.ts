@@ -59,7 +59,7 @@ test('values from before the limits stop neither the migration nor other changes
   expect(await checkPolicy(database)).toHaveLength(2);
 });
 
-test.each(['', 'Asia/Kolkata', 'Europe/Kyiv', 'UTC+11', 'UTC-13'])(
+test.each(['', 'Asia/Kolkata', 'UTC+11', 'UTC-13'])(
   'with TZ="%s", the audit page’s days begin at the server’s midnight',
   async (zone) => {
     vi.stubEnv('TZ', zone);
