@@ -1,6 +1,6 @@
 /** Values that nobody can mean, and time zones that Node and PostgreSQL do not agree on. */
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { dailySignIns } from '../../src/admin/reports.js';
+import { dailySignIns } from '../../src/admin/reports/audit.js';
 import { lastDays } from '../../src/admin/time.js';
 import { checkPolicy } from '../../src/doctor/stores.js';
 import { Database } from '../../src/postgres/database.js';
