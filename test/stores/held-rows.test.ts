@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { TASKS } from '../../src/admin/tasks/tasks.js';
 import { changeCredential } from '../../src/auth/change-credential.js';
+import { queueReminders } from '../../src/mail/reminders.js';
 import { freePort } from '../../src/programs/ports.js';
 import { HOLD_CREDENTIALS, HOLD_USER, openTransaction } from '../support/open-transaction.js';
 import { MailServer } from '../support/smtp.js';
@@ -239,7 +240,7 @@ test('a held hash keeps no later one from being sealed', async () => {
 
 test('scheduled tasks pass over a held user, and come back to them at the next run', async () => {
   const [held, other] = [await user(), await user()];
-  const task = (name) => stores.database.transaction(PHONE, TASKS[name]);
+  const task = (name) => stores.database.transaction(PHONE, { ...TASKS, reminders: queueReminders }[name]);
   const age = (days) =>
     stores.sql(`UPDATE vmgate.users SET created_at = now() - $1 * interval '1 day' WHERE id = ANY ($2)`, days, [
       held.id,
