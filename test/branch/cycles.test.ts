@@ -182,6 +182,27 @@ test('the centre tells a user of a lock at the branch, and from which number it 
   expect((await smtp.next('far@example.com', 'locked')).text).toContain('+12025550171');
 });
 
+test('the centre tells of a lock that turns permanent at the branch within the hour of a timed one', async () => {
+  const extension = await member({ failed_attempts: 1, lockout_duration: '1 second', failures_in_a_row: 2 });
+  await centre.sql(`UPDATE vmgate.users SET email = 'twice@example.com' WHERE extension = $1`, extension);
+  const locks = async () => tally(await branch.events(extension))['locked:failures'];
+  for (const count of [1, 2]) {
+    await expect.poll(() => branch.attempt(extension, WRONG_PIN)).toBe('wrong+locked');
+    await expect.poll(locks).toBe(count);
+    expect(await cycle()).toBeNull();
+    const { text } = await smtp.next('twice@example.com', 'locked');
+    expect(text.includes('does not end by itself')).toBe(count === 2);
+  }
+});
+
+test('a rule that the centre stored before there were limits still reaches the branch', async () => {
+  const extension = await member({ history: 1 });
+  await centre.sql(`ALTER TABLE vmgate.authentication_rules DISABLE TRIGGER check_limits;
+    UPDATE vmgate.authentication_rules SET min_age = '1' WHERE name = '${extension}';
+    ALTER TABLE vmgate.authentication_rules ENABLE TRIGGER check_limits`);
+  expect([await cycle(), (await branch.account(extension)).credential.rule.minAgeMs]).toEqual([null, 1000]);
+});
+
 test('an older cycle never overwrites a newer one, and one that is cut off or refused changes nothing', async () => {
   const extension = await member();
   const captured = [];
