@@ -1,15 +1,19 @@
 import type { Keyring } from '../auth/secrets/keyring.js';
 import type { Queryable } from './database.js';
 
-/** The peppers that stored hashes and branch credentials need. It skips through the index, so it is quick at any size. */
+/** The peppers that stored hashes and sealed secrets need. It skips through the index, so it is quick at any size. */
 export async function peppersInUse(database: Queryable): Promise<string[]> {
+  // A backup is made before an upgrade's migrations, when some of these are yet to come.
+  const sealed = await database.query<{ name: string }>(
+    `SELECT name FROM unnest('{vmgate.branches, vmgate._second_factors}'::text[]) AS name WHERE to_regclass(name) IS NOT NULL`,
+  );
   const rows = await database.query<{ id: string }>(`
     WITH RECURSIVE found (id) AS (
       SELECT min(pepper_id) FROM vmgate._secrets
       UNION ALL
       SELECT (SELECT min(pepper_id) FROM vmgate._secrets WHERE pepper_id > found.id) FROM found WHERE found.id IS NOT NULL)
     SELECT id FROM found WHERE id ~ '^[0-9a-f]{12}$'
-    UNION SELECT pepper_id FROM vmgate.branches UNION SELECT pepper_id FROM vmgate._second_factors`);
+    ${sealed.map(({ name }) => `UNION SELECT pepper_id FROM ${name}`).join(' ')}`);
   return rows.map((row) => row.id);
 }
 

@@ -44,8 +44,10 @@ export async function userIn(exchange: Exchange): Promise<UserRecord> {
   return userRecord(exchange.service.database, id);
 }
 
+/** Node has no name for the server's zone if `TZ` is empty or wrong, and then uses UTC. */
 async function timeZoneOf({ auth }: VmrestContext): Promise<string> {
-  return (await auth.accounts.settings()).timeZone ?? Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const { timeZone: own = 'UTC' } = Intl.DateTimeFormat().resolvedOptions();
+  return (await auth.accounts.settings()).timeZone ?? own.replace('Etc/Unknown', 'UTC');
 }
 
 function itemOf(user: UserRecord, timeZone: string): Item {
