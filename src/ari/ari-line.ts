@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { EntryPoint } from '../call/entry-point.js';
+import type { Ticket } from '../call/gate.js';
 import {
   type Exit,
   type Line,
@@ -9,7 +10,6 @@ import {
   type RecordingSlot,
   type Sound,
 } from '../call/line.js';
-import type { QueueTicket } from '../call/load-shedder.js';
 import { OUTAGE_WORDS, type PromptSounds } from '../call/prompts.js';
 import type { Tap } from '../call/speech.js';
 import { playlistOf, type Voice } from '../call/voice.js';
@@ -51,7 +51,7 @@ export interface Arrival {
   /** The dialplan vouched for another party, if for anyone. */
   readonly isTransfer?: boolean;
   /** A call that comes by a transfer needs none. */
-  readonly ticket?: QueueTicket;
+  readonly ticket?: Ticket;
 }
 
 /** What the lines of one Asterisk share. */
@@ -115,7 +115,7 @@ export class AriLine implements Line {
 
   /** The dialplan gives a node only moments to claim a call, then tries the next node. */
   async claim(): Promise<void> {
-    const { entryPoint, ticket, isTransfer } = this.arrival;
+    const { entryPoint, isTransfer } = this.arrival;
     const limit = entryPoint.is === 'login' ? String(MAX_CALL_SECONDS) : withinSitesLimit(MAX_CALL_SECONDS);
     const frame = await this.set(
       { 'TIMEOUT(absolute)': limit, [CALL_ID]: this.id },
@@ -126,7 +126,6 @@ export class AriLine implements Line {
     this.silenceTimer = setTimeout(() => void this.player.ensureSilence(), FIRST_PROMPT_MS);
     await this.setLanguage(this.voice.language);
     if (this.voice.prefersStock) await this.useSiteRecordings();
-    await ticket?.turn;
     if (entryPoint.is === 'login') return;
     const dropIn = await readCallingLine(entryPoint, frame, this.channel, this.shared.evaluateApart);
     this.entryPoint = isTransfer ? { ...dropIn, vouched: false } : dropIn;
@@ -199,6 +198,10 @@ export class AriLine implements Line {
     const target = section && (await this.channel.evaluate(`AST_CONFIG(voicemail.conf,${section},${name})`));
     const [extension, found = 'default'] = (target || '').split('@');
     return extension ? { extension, context: found } : null;
+  }
+
+  hasRoomFor(mailbox: string): boolean {
+    return this.arrival.ticket?.askFor(mailbox) ?? true;
   }
 
   exitBy(exit: Exit): void {

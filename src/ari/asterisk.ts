@@ -26,7 +26,7 @@ export class Asterisk {
     private readonly server: AriServer,
     private readonly options: SwitchboardOptions,
   ) {
-    this.transport = new Transport(server, options.measure);
+    this.transport = new Transport(server, (ms) => options.gate.measure(ms));
     this.running = this.run();
   }
 

@@ -4,6 +4,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import { pino } from 'pino';
+import { Gate } from '../call/gate.js';
 import { type Mailbox, nameOf } from '../call/line.js';
 import { openEventSocket } from './event-socket.js';
 import type { Rest } from './rest.js';
@@ -23,8 +24,8 @@ export async function rehearse(server: AriServer, rest: Rest, mailbox: Mailbox):
   const end = new Waits<boolean>();
   let failure = 'never reached vmgate';
   const switchboard = new Switchboard(server, rest, {
-    ...{ app, replaced: {}, log: pino({ enabled: false }), isFull: () => false, measure: () => {} },
-    consider: () => ({ turn: Promise.resolve(), release: () => {} }),
+    ...{ app, replaced: {}, log: pino({ enabled: false }) },
+    gate: new Gate({ estimate: 1, ceiling: 1 }),
     identify: async () => '',
     async converse(call) {
       failure = 'reached vmgate without its mailbox';

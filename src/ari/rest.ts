@@ -100,7 +100,7 @@ function execute({ url, method, body, on }: SwaggerRequest): void {
     .catch(route.failLoading);
 }
 
-/** Every sign-in makes these requests, and building them through `ari-client` costs more than sending them does. */
+/** Every sign-in or overload makes these requests, and building them through `ari-client` costs more than sending them does. */
 function withShortcuts(rest: Rest, transport: Transport): Rest {
   const send = (method: string, path: string, query: Readonly<Record<string, unknown>> = {}): Promise<Buffer> => {
     const pairs = Object.entries(query).flatMap(([name, value]) =>
@@ -110,7 +110,7 @@ function withShortcuts(rest: Rest, transport: Transport): Rest {
   };
   const channel = (id: string): string => `channels/${encodeURIComponent(id)}`;
   return {
-    asterisk: rest.asterisk,
+    asterisk: { ...rest.asterisk, setGlobalVar: (query) => send('POST', 'asterisk/variable', query) },
     recordings: rest.recordings,
     sounds: rest.sounds,
     bridges: rest.bridges,

@@ -3,8 +3,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Call } from '../call/call.js';
 import { readEntryPoint } from '../call/entry-point.js';
+import type { Decline, Gate } from '../call/gate.js';
 import { CallEnded } from '../call/line.js';
-import type { QueueTicket } from '../call/load-shedder.js';
 import type { PromptSounds } from '../call/prompts.js';
 import { AriLine, type Arrival, type LineContext } from './ari-line.js';
 import type { EvaluateApart } from './calling-line.js';
@@ -12,7 +12,7 @@ import { evaluate } from './channel.js';
 import { unavailableFor } from './dialplan.js';
 import { type AriEvent, channelOf } from './events.js';
 import { MessageKeeper } from './message-keeper.js';
-import { OverloadFlag } from './overload-flag.js';
+import { Ration } from './ration.js';
 import type { RunDialplan } from './recorder.js';
 import type { ChannelInfo, Rest } from './rest.js';
 import { SoundIndex } from './sound-index.js';
@@ -34,18 +34,11 @@ const PRESUMED_DEAD_MS = 20_000;
 
 const isWithheld = (presentation: string): boolean => /^(prohib|unavailable)/.test(presentation);
 
-/** A call that is not taken goes back to the dialplan, which offers it to the next node. */
-export type Decline = 'busy' | 'draining';
-
 export interface SwitchboardOptions {
   readonly app: string;
   readonly replaced: PromptSounds;
   readonly log: Logger;
-  consider(callerId: string): QueueTicket | Decline;
-  /** While this holds, the dialplan is asked to turn calls away by itself. */
-  isFull(): boolean;
-  /** Is told how long each command took. */
-  measure(ms: number): void;
+  readonly gate: Gate;
   /** What to answer to a command's check. */
   identify(challenge: string, messages: MessageKeeper): Promise<string>;
   /** Holds one conversation. The call is sent on when it resolves. */
@@ -61,7 +54,7 @@ export class Switchboard implements LineContext {
   readonly taps: Taps;
   readonly messages: MessageKeeper;
   private readonly lines: Map<string, AriLine> = new Map();
-  private readonly overloadFlag: OverloadFlag;
+  private readonly ration: Ration;
   private readonly conversations = new Set<Promise<void>>();
   private readonly locals = new Waits<boolean>();
   private readonly departures = new Waits<true>();
@@ -77,7 +70,7 @@ export class Switchboard implements LineContext {
     this.sounds = new SoundIndex(rest);
     this.taps = new Taps(server, rest, options.app);
     this.messages = new MessageKeeper(rest, this.runDialplan);
-    this.overloadFlag = new OverloadFlag(rest, options.app, options.isFull);
+    this.ration = new Ration(rest, options.app, options.gate);
   }
 
   get size(): number {
@@ -184,8 +177,8 @@ export class Switchboard implements LineContext {
 
   private offer(event: AriEvent, channel: ChannelInfo, presentation: string, args: readonly string[]): void {
     this.lines.get(channel.id)?.end('the call came back from the mailbox');
-    const offer = this.options.consider(channel.caller.number);
-    this.overloadFlag.update();
+    const offer = this.options.gate.consider(channel.caller.number);
+    this.ration.update();
     if (typeof offer === 'string') void this.decline(channel.id, offer);
     else
       this.start({

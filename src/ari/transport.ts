@@ -38,7 +38,10 @@ export class Transport {
   private readonly prefix: string;
   private readonly headers: readonly string[];
 
-  /** `measure` is told how long each answer took. */
+  /** What the network takes, and so no sign of load. */
+  private quickestMs = Number.POSITIVE_INFINITY;
+
+  /** `measure` is told how much longer than the quickest each answer took. */
   constructor(
     server: AriServer,
     private readonly measure: (ms: number) => void = () => {},
@@ -85,7 +88,9 @@ export class Transport {
           onError: (error: NodeJS.ErrnoException) => fail(0, error.message || (error.code ?? 'no answer')),
           onComplete: () => {
             const answer = Buffer.concat(chunks);
-            this.measure(performance.now() - began);
+            const ms = performance.now() - began;
+            this.quickestMs = Math.min(this.quickestMs, ms);
+            this.measure(ms - this.quickestMs);
             clearTimeout(deadline);
             if (status < 300) resolve(answer);
             else fail(status, `${status} ${statusText}${reasonIn(answer)}`);

@@ -175,6 +175,10 @@ export class Call {
     return this.line.aliasOf(number, context);
   }
 
+  hasRoomFor(mailbox: string): boolean {
+    return this.line.hasRoomFor(mailbox);
+  }
+
   exitBy(exit: Exit): void {
     this.line.exitBy(exit);
   }

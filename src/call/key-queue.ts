@@ -3,6 +3,9 @@ const CAPACITY = 256;
 /** So few digits, with no more for this long, are a mailbox's menu keys and not the start of an entry. */
 const MENU_KEYS = { pattern: /^\d{1,2}$/, followedWithinMs: 1500 };
 
+/** Without a reason of ours, each abort would make an error and its stack trace. */
+const INTERRUPTED = 'interrupted';
+
 type Interruptible = (interruption: AbortSignal) => Promise<void>;
 
 /** The keys of one call, in order, whenever they were pressed: typing ahead works across prompts. */
@@ -68,7 +71,7 @@ export class KeyQueue {
   private async until(isDue: () => boolean, work: Interruptible): Promise<void> {
     const interruption = new AbortController();
     this.wake = () => {
-      if (this.signal.aborted || isDue()) interruption.abort();
+      if (this.signal.aborted || isDue()) interruption.abort(INTERRUPTED);
     };
     this.wake();
     try {

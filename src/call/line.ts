@@ -61,6 +61,8 @@ export interface Line {
   findsElsewhere(extension: string, context: string | null): Promise<boolean>;
   /** The mailbox that this is another name for, by the switch's `aliasescontext`. */
   aliasOf(number: string, context: string | null): Promise<Mailbox | null>;
+  /** False if the machine is behind, and so many callers are asking for this mailbox that this one is to be turned away. */
+  hasRoomFor(mailbox: string): boolean;
   /** Chooses where the call goes when the conversation is over. */
   exitBy(exit: Exit): void;
   /** Ends the call, wherever it is. */

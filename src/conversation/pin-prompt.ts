@@ -1,5 +1,5 @@
 import type { Identity, Lookup } from '../auth/account.js';
-import { EarlyHash } from '../auth/early-hash.js';
+import { EarlyHash, subjectOf } from '../auth/early-hash.js';
 import type { Admission, Refusal } from '../auth/outcome.js';
 import { signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
@@ -63,6 +63,8 @@ export class PinPrompt {
 
   /** After an unfinished PIN, too few digits are taken for the rest of it, so that one slow entry is one guess. */
   async ask({ identity, lookup }: RequestedMailbox, question: readonly Sound[], options: AskOptions): Promise<Entry> {
+    const { call, auth } = this.dialogue;
+    if (!call.hasRoomFor(subjectOf(auth, identity, lookup))) throw new Goodbye('try-later');
     const spoken = await this.spoken.ask(lookup, question.slice(1), options.again?.slice(1));
     if (spoken) return spoken;
     const enough = lookup.rule.minLength;

@@ -97,7 +97,7 @@ export class Core {
 
   /** Makes the connections, and has PostgreSQL plan the statements, that the first callers would otherwise wait for. */
   async warmUp(): Promise<void> {
-    const { accounts, hasher } = this.credentials;
+    const { accounts } = this.credentials;
     const lookUps = async (): Promise<void> => {
       await accounts.settings();
       await accounts.lookUp({ by: 'number', value: '' }, 'pin');
@@ -107,7 +107,7 @@ export class Core {
     const connections = Array.from({ length: POOL_SIZE }, (_, index) =>
       index < WARM_CONNECTIONS ? lookUps() : this.database.query('SELECT'),
     );
-    await Promise.allSettled([hasher.verify(NOBODY, null, ''), ...connections]);
+    await Promise.allSettled(connections);
   }
 
   async failing(): Promise<string[]> {

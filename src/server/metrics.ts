@@ -3,6 +3,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import { FOLLOWER_STATES, type PbxStatus } from '../admin/pbxs.js';
 import type { Observer } from '../auth/context.js';
 import type { Backlog } from '../auth/outbox.js';
+import { CALL_RESULTS } from '../call/gate.js';
 import { logSignIn } from './sign-in-log.js';
 
 /** No label names a user, a number or an address. */
@@ -43,7 +44,7 @@ export class Metrics {
     // A series that first appears at 1 shows no increase, and so raises no alert.
     for (const store of ['postgres', 'redis']) this.storeErrors.inc({ store }, 0);
     for (const credential of ['pin', 'password']) this.locks.inc({ credential }, 0);
-    for (const result of ['taken', 'busy', 'draining']) this.calls.inc({ result }, 0);
+    for (const result of CALL_RESULTS) this.calls.inc({ result }, 0);
   }
 
   gauge(name: string, help: string, read: () => number): void {

@@ -56,12 +56,13 @@ export async function startServer(
     await Promise.all([core.checkDatabase(signal), core.redis.settled()]);
     await core.warmUp();
     stops.push(await startSyslog(core));
+    const hashMs = await core.auth(log).hasher.measure();
     stops.push(startUpkeep(core));
     stops.push(await startImap(core));
     stops.push(await startMail(core, role.standalone));
     const speech = await startSpeech(core);
     if (speech) stops.push(() => speech.close());
-    telephony = new Telephony(core, speech);
+    telephony = new Telephony(core, speech, hashMs);
     return server;
   } catch (error) {
     await server.stop();

@@ -1,8 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Asterisk } from '../ari/asterisk.js';
-import type { Decline } from '../ari/switchboard.js';
-import { LoadShedder, type QueueTicket } from '../call/load-shedder.js';
+import { Gate } from '../call/gate.js';
 import { answer } from '../conversation/answer.js';
 import type { Keeper } from '../messages/keeper.js';
 import type { SpeechEngine } from '../speech/engine.js';
@@ -12,36 +11,33 @@ import { MESSAGES_CHECK, reportOnMessages } from './messages.js';
 import { SPEECH_CHECK } from './speech.js';
 
 const POLL_MS = 100;
-/** The calls a second that a slow core can take, with Asterisk beside it. The measured delay corrects this. */
-const CALLS_PER_CORE = 18;
+/** What a whole call costs the machine, with Asterisk and the stores on it. The measured delay corrects this. */
+const HASHES_A_CALL = 11;
 
 /** Takes calls from every Asterisk. */
 export class Telephony {
   private readonly asterisks: Asterisk[];
-  private draining = false;
+  private readonly gate: Gate;
 
-  constructor(core: Core, speech: SpeechEngine | null) {
+  /** `hashMs` is the CPU that a hash takes, which tells how fast the machine is. */
+  constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
     const { settings, metrics } = core;
-    const rates = { ceiling: settings.MAX_CALLS_PER_SECOND, initial: CALLS_PER_CORE * availableParallelism() };
-    const shedder = new LoadShedder(rates);
-    const consider = (callerId: string): QueueTicket | Decline => {
-      const result = this.draining ? 'draining' : (shedder.enqueue(callerId) ?? 'busy');
-      metrics.calls.inc({ result: typeof result === 'string' ? result : 'taken' });
-      return result;
-    };
+    this.gate = new Gate({
+      estimate: (1000 * availableParallelism()) / (HASHES_A_CALL * hashMs),
+      ceiling: settings.MAX_CALLS_PER_SECOND,
+      count: (result, calls) => metrics.calls.inc({ result }, calls),
+    });
     this.asterisks = ariServers(settings).map(
       (server) =>
         new Asterisk(server, {
           app: settings.ARI_APP,
           replaced: settings.PROMPT_SOUNDS,
           log: core.log.child({ asterisk: server.url.host }),
-          consider,
           identify: async (challenge, messages) => {
             if (challenge === MESSAGES_CHECK) return JSON.stringify(await reportOnMessages(settings, messages));
             return challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off';
           },
-          isFull: () => shedder.isFull(),
-          measure: (ms) => shedder.measure(ms),
+          gate: this.gate,
           converse: (call, log) => answer(call, core.auth(log), speech, log),
         }),
     );
@@ -63,7 +59,7 @@ export class Telephony {
 
   /** Passes new calls on to other nodes, and gives those in progress until the deadline to end. */
   async stop(drainMs: number): Promise<void> {
-    this.draining = true;
+    this.gate.close();
     for (const deadline = performance.now() + drainMs; this.calls > 0 && performance.now() < deadline; )
       await delay(POLL_MS);
     await Promise.all(this.asterisks.map((asterisk) => asterisk.close()));

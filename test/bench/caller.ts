@@ -90,5 +90,12 @@ export function summarise(results, wanted) {
     .map(({ ms }) => ms)
     .sort((a, b) => a - b);
   const at = (share) => times[Math.max(0, Math.ceil(times.length * share) - 1)] ?? Number.NaN;
-  return { count: times.length, others: results.length - times.length, median: at(0.5), p99: at(0.99), max: at(1) };
+  return {
+    count: times.length,
+    others: results.length - times.length,
+    median: at(0.5),
+    p90: at(0.9),
+    p99: at(0.99),
+    max: at(1),
+  };
 }

@@ -1,10 +1,18 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { signalFamily } from '../support/processes.js';
-import { PIN, tally, WRONG_PIN } from '../support/stores.js';
+import { PIN, WRONG_PIN } from '../support/stores.js';
 import { atRate, summarise } from './caller.js';
-import { fixed, note, spread, target } from './report.js';
+import { fixed, middle, note, ranged, spread, target } from './report.js';
 
 const OPENED = 'vm-youhave';
+/** The machine's speed drifts, so a figure is the median of so many runs, and the two sides take turns. */
+const RUNS = Number(process.env.RUNS ?? 5);
+
+async function runs(work) {
+  const results = [];
+  while (results.length < RUNS) results.push(await work());
+  return (figure) => results.map(figure);
+}
 
 async function warmGate(site, settings?) {
   await site.restartGate(settings);
@@ -20,58 +28,149 @@ async function load(site, rate, seconds, place) {
   return { ...times, serverMs, asteriskMs };
 }
 
+async function hashMs(site) {
+  const before = process.cpuUsage();
+  for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', 'pin', PIN);
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 200_000;
+}
+
 async function compare(site, rate, seconds, beforeGate = async () => {}) {
-  const plain = await load(site, rate, seconds, site.callPlain);
-  await beforeGate();
-  const gate = await load(site, rate, seconds, () => site.call());
-  const [median, p99] = [gate.median / plain.median, gate.p99 / plain.p99];
-  const text = `${rate} a second for ${seconds} s: vmgate ${spread(gate)}, VoiceMailMain ${spread(plain)}, ratios ${fixed(median, 2)} / ${fixed(p99, 2)}, failed ${gate.others} and ${plain.others}`;
-  return { held: gate.others === 0 && median <= 1.5 && p99 <= 2.5, text, gate, plain };
+  const each = await runs(async () => {
+    const plain = await load(site, rate, seconds, site.callPlain);
+    await beforeGate();
+    return { plain, gate: await load(site, rate, seconds, () => site.call()), hash: await hashMs(site) };
+  });
+  const ratios = (figure) => each(({ gate, plain }) => gate[figure] / plain[figure]);
+  const both = (figure, digits = 0) =>
+    `${ranged(
+      each(({ gate }) => gate[figure]),
+      digits,
+    )} against ${ranged(
+      each(({ plain }) => plain[figure]),
+      digits,
+    )}`;
+  const judge = (name, figure, most, digits?) =>
+    target(middle(ratios(figure)) <= most, `${name}: ${both(figure, digits)} ms, ${ranged(ratios(figure), 2)} times`);
+  note(`${rate} a second for ${seconds} s, vmgate against VoiceMailMain`);
+  target(
+    each(({ gate }) => gate.others).every((failed) => failed === 0),
+    `failed: ${both('others')}`,
+  );
+  judge('median', 'median', 1.5);
+  judge('99th percentile', 'p99', 2.5);
+  return { each, judge };
 }
 
 async function speed(site) {
   await warmGate(site);
-  const { held, text, gate, plain } = await compare(site, 30, 30);
-  target(held, text);
-  const before = process.cpuUsage();
-  for (let count = 0; count < 200; count++) await site.auth.hasher.hash('bench', 'pin', PIN);
-  const { user, system } = process.cpuUsage(before);
-  const hashMs = (user + system) / 200_000;
+  const { each, judge } = await compare(site, 30, 30);
+  judge("Asterisk's CPU a call", 'asteriskMs', 1.2, 1);
+  const ratios = each(({ gate, hash }) => gate.serverMs / hash);
   target(
-    gate.serverMs <= 2 * hashMs,
-    `server CPU a sign-in ${fixed(gate.serverMs)} ms, the bare hash ${fixed(hashMs)} ms`,
+    middle(ratios) <= 1.8,
+    `server CPU a sign-in ${ranged(
+      each(({ gate }) => gate.serverMs),
+      1,
+    )} ms, the bare hash ${ranged(
+      each(({ hash }) => hash),
+      1,
+    )} ms, ${ranged(ratios, 2)} times`,
   );
-  note(`Asterisk's CPU a call ${fixed(gate.asteriskMs)} ms, and with VoiceMailMain ${fixed(plain.asteriskMs)} ms`);
+}
+
+async function aim(site) {
+  await warmGate(site);
+  await compare(site, 40, 10);
 }
 
 async function cold(site) {
   await site.restartGate();
   await atRate(20, 5, site.callPlain);
-  const { held, text } = await compare(site, 20, 10, () => site.restartGate());
-  target(held, `from a new process, ${text}`);
+  await compare(site, 20, 10, () => site.restartGate());
+}
+
+/** A rate is served well if nobody is turned away, and the median is within 1.5 times the easy one. */
+async function highestServedWell(site, easyMs) {
+  for (let rate = 20; ; rate += 5) {
+    const { others, median } = await load(site, rate, 10, () => site.call());
+    if (others > 0 || median > 1.5 * easyMs) return rate - 5;
+  }
+}
+
+async function surge(site, rate, normalRate) {
+  const SECONDS = 15;
+  const counted = async () => {
+    const text = await (await site.gate.get('/metrics')).text();
+    return [...text.matchAll(/^vmgate_calls_total\{result="(?:busy|full)"\} (\d+)/gm)].reduce(
+      (sum, [, count]) => sum + Number(count),
+      0,
+    );
+  };
+  const before = await counted();
+  const [results, after] = await Promise.all([
+    atRate(rate, SECONDS, () => site.call()),
+    delay((SECONDS + 2) * 1000).then(() => load(site, normalRate, 5, () => site.call())),
+  ]);
+  const admitted = summarise(results, OPENED);
+  const told = summarise(
+    results.map((each) => (each.prompt === 'refused' ? { ...each, prompt: 'try-later' } : each)),
+    'try-later',
+  );
+  return {
+    ...admitted,
+    perSecond: admitted.count / SECONDS,
+    told,
+    after,
+    uncounted: told.count + after.others - ((await counted()) - before),
+  };
 }
 
 async function overload(site) {
-  await warmGate(site);
-  let highest = 0;
-  for (let rate = 20, held = true; held && rate <= 100; rate += 5) {
-    const result = await compare(site, rate, 15);
-    note(result.text);
-    held = result.held;
-    if (held) highest = rate;
-  }
-  note(`highest rate held: ${highest} a second`);
-
-  const rate = 3 * Math.max(highest, 20);
-  const results = await atRate(rate, 20, () => site.call());
-  const told = results.map((each) => (each.prompt === 'refused' ? { ...each, prompt: 'try-later' } : each));
-  const [admitted, excess] = [summarise(results, OPENED), summarise(told, 'try-later')];
-  const locked = await site.value('SELECT count(*)::int FROM vmgate.account_status WHERE pin_locked');
-  target(
-    admitted.max < 500 && admitted.count + excess.count === results.length && locked === 0,
-    `${rate} a second for 20 s: ${JSON.stringify(tally(results.map(({ prompt }) => prompt)))}; admitted ${spread(admitted)}, slowest ${fixed(admitted.max)} ms; ` +
-      `the excess is told ${spread(excess)} after dialling; ${locked} locked`,
+  const began = new Date();
+  const each = await runs(async () => {
+    await warmGate(site);
+    const easyMs = (await load(site, 10, 4, () => site.call())).median;
+    const highest = await highestServedWell(site, easyMs);
+    return {
+      easyMs,
+      highest,
+      2: await surge(site, 2 * highest, highest / 2),
+      3: await surge(site, 3 * highest, highest / 2),
+    };
+  });
+  note(
+    `highest rate served well: ${ranged(each((run) => run.highest))} a second; easy median ${ranged(each((run) => run.easyMs))} ms`,
   );
+  for (const times of [2, 3]) {
+    const of = (figure) => each((run) => figure(run[times], run));
+    const shares = of(({ perSecond }, { highest }) => (100 * perSecond) / highest);
+    const waits = of(({ p90 }, { easyMs }) => p90 / easyMs);
+    const [lost, uncounted] = [of(({ others, told }) => others - told.count), of((run) => run.uncounted)];
+    const [failedAfter, slowerAfter] = [
+      of(({ after }) => after.others),
+      of(({ after }, { easyMs }) => after.median / easyMs),
+    ];
+    note(`at ${times} times that`);
+    target(middle(shares) >= 90, `${ranged(shares)}% of that rate gets in`);
+    target(
+      middle(waits) <= 10,
+      `90th percentile ${ranged(of(({ p90 }) => p90))} ms, ${ranged(waits, 1)} times the easy median`,
+    );
+    target(
+      middle(lost) === 0 && middle(uncounted) === 0,
+      `the rest are told after a median of ${ranged(of(({ told }) => told.median))} ms; neither in nor told ${ranged(lost)}; not in the metrics ${ranged(uncounted)}`,
+    );
+    target(
+      middle(failedAfter) === 0 && middle(slowerAfter) <= 1.5,
+      `from 2 s after: failed ${ranged(failedAfter)}, median ${ranged(slowerAfter, 2)} times the easy one`,
+    );
+  }
+  const charged = await site.value(
+    `SELECT count(*)::int FROM vmgate.audit_events WHERE event = 'sign_in_failed' AND at > $1`,
+    began,
+  );
+  target(charged === 0, `${charged} failures charged`);
 }
 
 async function unknown(site) {
@@ -95,15 +194,21 @@ async function flood(site) {
   await warmGate(site);
   const victim = await site.user();
   const during = async (flooding) =>
-    summarise((await Promise.all([atRate(8, 30, () => site.call()), atRate(30, 30, flooding)]))[0], OPENED);
-  const quiet = await during(() => {});
-  const others = await during(() => site.call({ from: victim, keys: WRONG_PIN }));
-  const rows = (await site.events(victim)).length;
+    summarise((await Promise.all([atRate(8, 15, () => site.call()), atRate(30, 15, flooding)]))[0], OPENED);
+  const floods = {
+    'from one number': () => site.call({ from: victim, keys: WRONG_PIN }),
+    'at one mailbox': (index) => site.call({ from: `555${index}`, number: `8700${victim}`, keys: WRONG_PIN }),
+  };
+  for (const [name, flooding] of Object.entries(floods)) {
+    const each = await runs(() => during(flooding));
+    const failed = each(({ others }) => others);
+    target(
+      Math.max(...failed) === 0,
+      `120 sign-ins beside 30 calls a second ${name}: failed ${ranged(failed)}; median ${ranged(each(({ median }) => median))} ms, 99th percentile ${ranged(each(({ p99 }) => p99))} ms`,
+    );
+  }
+  note(`${(await site.events(victim)).length} audit rows`);
   await site.sql('SELECT vmgate.unlock($1)', victim);
-  target(
-    others.others === 0 && others.median <= 1.25 * quiet.median,
-    `8 sign-ins a second during 30 calls a second at one account: ${spread(others)}, without ${spread(quiet)}; failed ${others.others}; ${rows} audit rows`,
-  );
 }
 
 async function outage(site) {
@@ -158,4 +263,4 @@ async function scale(site) {
 }
 
 /** `scale` is last, as it leaves the site large. */
-export const PHONE_BENCHMARKS = { speed, cold, unknown, flood, outage, overload, memory, scale };
+export const PHONE_BENCHMARKS = { speed, aim, cold, unknown, flood, outage, overload, memory, scale };

@@ -188,11 +188,14 @@ describe.concurrent('keys', () => {
   });
 });
 
-test('while a node says that it is full, a call is refused unanswered, and 8500 is not', async () => {
+test('while a node says that it is full, a call beyond its ration is refused unanswered, and 8500 is not', async () => {
   const extension = await stack.user();
   await stack.ari('asterisk/variable?variable=VMGATE_FULL_vmgate&value=9999999999', 'POST');
   await expect(stack.dial(extension, '*97')).rejects.toThrow('refused with 503');
   await (await stack.dial(extension)).hear('enter-pin');
+  await stack.ari('asterisk/variable?variable=VMGATE_ROOM0_vmgate&value=1', 'POST');
+  await (await stack.dial(extension, '*97')).hear('password');
+  await expect(stack.dial(extension, '*97')).rejects.toThrow('refused with 503');
   await stack.ari('asterisk/variable?variable=VMGATE_FULL_vmgate&value=1', 'POST');
   await (await stack.dial(extension, '*97')).hear('password');
 });

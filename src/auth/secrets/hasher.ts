@@ -67,6 +67,18 @@ export class Hasher {
     );
   }
 
+  /** The milliseconds of CPU that a hash takes here: the least of a few, as the process may be doing other things. */
+  async measure(): Promise<number> {
+    const times: number[] = [];
+    while (times.length < 4) {
+      const before = process.cpuUsage();
+      await this.hash('nobody', 'pin', '');
+      const { user, system } = process.cpuUsage(before);
+      times.push((user + system) / 1000);
+    }
+    return Math.min(...times);
+  }
+
   /** As `verify`, for a hash from the history. One whose pepper has gone matches nothing. */
   recognises(userId: string, stored: string | null, secret: string): Promise<boolean> {
     return this.verify(userId, this.hasPepperOf(stored) ? stored : null, secret);

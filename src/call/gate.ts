@@ -1,0 +1,145 @@
+import { Pace } from './pace.js';
+
+/** So many calls can be taken at once after a lull, or a second's worth if that is more. */
+const BURST = 50;
+/** The share of that which is kept from a number or a mailbox that already has sign-ins in progress. */
+const KEPT = 0.5;
+/** The share that the dialplan is granted at a time. So much is held back too, for the calls that are on their way. */
+const GRANT = 0.2;
+
+/** A caller who hangs up and calls again may overlap with themselves, so one sign-in in progress is no flood. */
+const SEVERAL = 2;
+
+/** A call that is not taken goes back to the dialplan, which offers it to the next node. */
+export type Decline = 'busy' | 'draining';
+
+/** `full`: the dialplan turned it away by itself. `flooded`: it was taken, and then asked for a mailbox that is being flooded. */
+export const CALL_RESULTS = ['taken', 'busy', 'draining', 'full', 'flooded'] as const;
+
+/** One sign-in, from the call's arrival until its caller is in the mailbox or has gone. */
+export interface Ticket {
+  /** False if the mailbox is being flooded, and the caller is to be turned away. */
+  askFor(mailbox: string): boolean;
+  release(): void;
+}
+
+/** How many calls the dialplan may offer now: from the number that is flooding the node, if one is, and from the others. */
+export interface Allowance {
+  readonly calls: number;
+  readonly flood: { readonly number: string; readonly calls: number } | null;
+}
+
+export interface GateOptions {
+  /** Calls a second, until something is measured. */
+  readonly estimate: number;
+  /** Calls a second, whatever is measured. */
+  readonly ceiling: number;
+  readonly count?: (result: (typeof CALL_RESULTS)[number], calls: number) => void;
+  /** In milliseconds. */
+  readonly now?: () => number;
+}
+
+/** How many sign-ins each number, or each mailbox, has in progress. */
+type InProgress = Map<string, number>;
+
+/** Returns the function that ends it. */
+function begin(inProgress: InProgress, name: string): () => void {
+  const add = (change: number): void => {
+    const count = (inProgress.get(name) ?? 0) + change;
+    if (count > 0) inProgress.set(name, count);
+    else inProgress.delete(name);
+  };
+  add(1);
+  return () => add(-1);
+}
+
+/**
+ * Decides which calls a node takes: a token bucket, which fills at the pace that the machine keeps up. A limit on the
+ * sign-ins in progress would not do, as most of a sign-in is the caller's own time, and its hash comes seconds late.
+ */
+export class Gate {
+  private readonly count: NonNullable<GateOptions['count']>;
+  private readonly now: () => number;
+  private readonly pace: Pace;
+  private readonly ceiling: number;
+  private readonly size: number;
+  private tokens: number;
+  private filledAt: number;
+  private readonly numbers: InProgress = new Map();
+  private readonly mailboxes: InProgress = new Map();
+  private isClosed = false;
+
+  constructor({ estimate, ceiling, count = () => {}, now = () => performance.now() }: GateOptions) {
+    [this.ceiling, this.count, this.now] = [ceiling, count, now];
+    this.pace = new Pace(estimate, now);
+    this.size = Math.min(Math.max(BURST, estimate), 2 * ceiling);
+    [this.tokens, this.filledAt] = [this.size, now()];
+  }
+
+  /** While this holds, the dialplan is to keep to `allowance`. */
+  get isShort(): boolean {
+    return this.fill() < (KEPT + GRANT) * this.size;
+  }
+
+  get allowance(): Allowance {
+    const grant = GRANT * this.size;
+    const above = (kept: number): number =>
+      Math.max(0, Math.min(Math.floor(this.fill() - kept - grant / 2), Math.ceil(grant)));
+    const [number, count] = [...this.numbers].reduce((most, each) => (each[1] > most[1] ? each : most), ['', 0]);
+    return { calls: above(0), flood: count >= SEVERAL ? { number, calls: above(KEPT * this.size) } : null };
+  }
+
+  measure(waitedMs: number): void {
+    this.pace.measure(waitedMs);
+  }
+
+  consider(number: string): Ticket | Decline {
+    const offer = this.isClosed ? 'draining' : this.take(number);
+    this.count(typeof offer === 'string' ? offer : 'taken', 1);
+    this.pace.noteCalls(1, typeof offer !== 'string');
+    return offer;
+  }
+
+  /** Calls that the dialplan has turned away by itself. */
+  noteTurnedAway(calls: number): void {
+    this.count('full', calls);
+    this.pace.noteCalls(calls, false);
+  }
+
+  close(): void {
+    this.isClosed = true;
+  }
+
+  private take(number: string): Ticket | 'busy' {
+    if (this.fill() < 1 || this.isFlooding(this.numbers, number)) return 'busy';
+    this.tokens--;
+    const endings = [begin(this.numbers, number)];
+    let isSettled = false;
+    return {
+      askFor: (mailbox) => {
+        if (isSettled) return true;
+        isSettled = true;
+        if (!this.isFlooding(this.mailboxes, mailbox)) return endings.push(begin(this.mailboxes, mailbox)) > 0;
+        this.tokens++;
+        this.count('flooded', 1);
+        return false;
+      },
+      release: () => {
+        isSettled = true;
+        for (const end of endings.splice(0)) end();
+      },
+    };
+  }
+
+  private isFlooding(inProgress: InProgress, name: string): boolean {
+    return (inProgress.get(name) ?? 0) >= SEVERAL && this.fill() < KEPT * this.size;
+  }
+
+  private fill(): number {
+    const now = this.now();
+    const perSecond = Math.min(this.pace.perSecond, this.ceiling);
+    this.tokens = Math.min(this.tokens + (perSecond * (now - this.filledAt)) / 1000, this.size);
+    this.filledAt = now;
+    return this.tokens;
+  }
+}

@@ -1,0 +1,156 @@
+/** The overload rule, on a simulated machine with a clock of its own. */
+import { describe, expect, test } from 'vitest';
+import { Gate } from '../../src/call/gate.js';
+
+const TICK_MS = 2;
+/** A caller hears the question out and keys a PIN, and then the mailbox's recording begins with silence. */
+const [KEYING_MS, LEAD_IN_MS] = [2500, 40];
+/** Shares of a sign-in's work: taking the call, its audio meanwhile, the hash and hand-over; and turning one away. */
+const [TAKING, AUDIO, ENDING, REFUSING] = [0.25, 0.4, 0.35, 0.06];
+
+/** One queue of work, which can do `capacity` whole sign-ins a second. */
+class Machine {
+  now = 0;
+  calls = [];
+  counts = {};
+  asteriskBehindMs = 0;
+  gate;
+  private backlogMs = 0;
+  private keying = [];
+  private seed = 1;
+
+  constructor(
+    private capacity,
+    { estimate = 0.6 * capacity, ceiling = 10_000 } = {},
+  ) {
+    const count = (result, calls) => {
+      this.counts[result] = (this.counts[result] ?? 0) + calls;
+    };
+    this.gate = new Gate({ estimate, ceiling, count, now: () => this.now });
+  }
+
+  /** Each stream is calls a second, and what its nth call is like. Returns the calls that were placed. */
+  run(seconds, ...streams) {
+    const [began, first] = [this.now, this.calls.length];
+    const due = streams
+      .flatMap(([rate, like = () => ({})]) =>
+        Array.from({ length: rate * seconds }, (_, n) => ({
+          at: began + ((n + this.random()) * 1000) / rate,
+          ...like(n),
+        })),
+      )
+      .sort((a, b) => b.at - a.at);
+    for (; this.now < began + seconds * 1000; this.now += TICK_MS) {
+      while (due.at(-1)?.at < this.now + TICK_MS) this.offer(due.pop());
+      while (this.keying[0]?.at + KEYING_MS <= this.now) this.finish(this.keying.shift());
+      this.backlogMs = Math.max(
+        0,
+        this.backlogMs + this.ms((this.keying.length * AUDIO * TICK_MS) / KEYING_MS) - TICK_MS,
+      );
+    }
+    return this.calls.slice(first);
+  }
+
+  private offer(call) {
+    const own = `own ${this.calls.push(call)}`;
+    call.ticket = this.gate.consider(call.number ?? own);
+    if (typeof call.ticket === 'string') return this.work(REFUSING);
+    this.work(TAKING);
+    call.isIn = call.ticket.askFor(call.mailbox ?? own);
+    if (call.isIn) this.keying.push(call);
+    else call.ticket.release();
+  }
+
+  private finish(call) {
+    this.work(ENDING);
+    call.waitedMs = this.backlogMs + LEAD_IN_MS;
+    call.ticket.release();
+  }
+
+  private work(share) {
+    this.gate.measure(this.backlogMs + this.asteriskBehindMs);
+    this.backlogMs += this.ms(share);
+  }
+
+  private ms = (share) => (1000 * share) / this.capacity;
+
+  private random() {
+    this.seed = (this.seed * 48_271) % 2_147_483_647;
+    return this.seed / 2_147_483_647;
+  }
+}
+
+const refused = (calls) => calls.filter(({ isIn }) => !isIn).length;
+function waitAt(share, calls) {
+  const waits = calls.flatMap(({ waitedMs }) => waitedMs ?? []).sort((a, b) => a - b);
+  return waits[Math.floor(share * (waits.length - 1))];
+}
+
+describe.each([25, 45, 150, 400])('a machine that can do %i sign-ins a second', (capacity) => {
+  const easyMs = waitAt(0.5, new Machine(capacity).run(20, [2]));
+  const isServedWell = (rate) => {
+    const calls = new Machine(capacity).run(30, [rate]);
+    return refused(calls) === 0 && waitAt(0.5, calls) <= 1.5 * easyMs;
+  };
+  const rates = Array.from({ length: 20 }, (_, index) => Math.round(((index + 1) * capacity) / 20));
+  const highest = rates[rates.findIndex((rate) => !isServedWell(rate)) - 1];
+
+  test('turns nobody away until most of it is in use', () => {
+    expect(highest).toBeGreaterThanOrEqual(0.7 * capacity);
+  });
+
+  test.each([2, 3])('at %i times that, lets as many in, promptly, and is normal 2 s after', (times) => {
+    const machine = new Machine(capacity);
+    const surge = machine.run(30, [times * highest]);
+    machine.run(2, [highest / 2]);
+    const after = machine.run(10, [highest / 2]);
+    expect(surge.length - refused(surge)).toBeGreaterThanOrEqual(0.9 * highest * 30);
+    expect(waitAt(0.9, surge)).toBeLessThanOrEqual(10 * easyMs);
+    expect([refused(after), waitAt(0.9, after) <= 2 * easyMs]).toEqual([0, true]);
+    expect(machine.counts.busy).toBe(refused(machine.calls));
+  });
+
+  test('forgets a surge that kept Asterisk behind throughout', () => {
+    const machine = new Machine(capacity);
+    machine.asteriskBehindMs = 500;
+    machine.run(30, [3 * highest]);
+    machine.asteriskBehindMs = 0;
+    machine.run(2, [capacity / 5]);
+    expect(refused(machine.run(20, [0.6 * capacity]))).toBe(0);
+  });
+
+  test.each([0.3, 1.5])('finds its pace within a minute from an estimate of %d times its speed', (share) => {
+    const machine = new Machine(capacity, { estimate: share * capacity });
+    machine.run(60, [2 * capacity]);
+    const calls = machine.run(30, [2 * capacity]);
+    expect(calls.length - refused(calls)).toBeGreaterThanOrEqual(0.7 * capacity * 30);
+    expect(waitAt(0.9, calls)).toBeLessThanOrEqual(10 * easyMs);
+  });
+
+  test.each([{ number: '5550100' }, { mailbox: '2001' }])('fails no other caller in a flood of %j', (flood) => {
+    const calls = new Machine(capacity).run(30, [capacity, () => ({ ...flood, isFlood: true })], [capacity / 5]);
+    expect(refused(calls.filter(({ isFlood }) => !isFlood))).toBe(0);
+    expect(refused(calls)).toBeGreaterThan(0);
+  });
+});
+
+test('fifty callers at once are all taken', () => {
+  expect(refused(new Machine(25).run(0.01, [5000]))).toBe(0);
+});
+
+test('the ceiling holds on a machine that could do more', () => {
+  const calls = new Machine(400, { ceiling: 5 }).run(20, [50]);
+  expect(calls.length - refused(calls)).toBeOneOf([109, 110]);
+});
+
+test('a slow Asterisk is no reason to turn a few callers away', () => {
+  const machine = new Machine(45);
+  machine.asteriskBehindMs = 500;
+  expect(refused(machine.run(60, [8]))).toBe(0);
+});
+
+test('a node that is stopping passes every call on', () => {
+  const { gate, counts } = new Machine(45);
+  gate.close();
+  expect([gate.consider('2001'), counts]).toEqual(['draining', { draining: 1 }]);
+});
