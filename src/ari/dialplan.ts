@@ -33,10 +33,14 @@ export const runsMailbox = ({ dialplan }: ChannelInfo): boolean => dialplan.app_
 export const hasLeft = (channel: ChannelInfo): boolean =>
   !channel.dialplan.context.startsWith('vmgate-') && !runsMailbox(channel);
 
-/** A mailbox that returns goes on at the next priority. One that dials out or calls back begins an extension, and not `h` or `o`. */
-export function numberDialled(channel: ChannelInfo): string | null {
-  const { exten, priority } = channel.dialplan;
-  return hasLeft(channel) && priority <= 1 && !/^[a-z]$/i.test(exten) ? exten : null;
+/**
+ * A mailbox that dials out or calls back begins another extension than the one that it ran in, `home`, and not `h` or `o`.
+ * One that returns, or whose caller hangs up, is still in `home`.
+ */
+export function numberDialled(channel: ChannelInfo, home: ChannelInfo | null): string | null {
+  const { context, exten, priority } = channel.dialplan;
+  const isHome = context === home?.dialplan.context && exten === home.dialplan.exten;
+  return hasLeft(channel) && !isHome && priority <= 1 && !/^[a-z]$/i.test(exten) ? exten : null;
 }
 
 export const isInMailbox = (channel: ChannelInfo): boolean =>

@@ -1,5 +1,5 @@
 import { type Channel, evaluate } from './channel.js';
-import { CALL_ID, hasLeft, isInMailbox, isLeaving, numberDialled } from './dialplan.js';
+import { CALL_ID, hasLeft, isInMailbox, isLeaving, numberDialled, runsMailbox } from './dialplan.js';
 import type { AriEvent } from './events.js';
 import type { ChannelInfo } from './rest.js';
 
@@ -7,6 +7,8 @@ import type { ChannelInfo } from './rest.js';
 export class MailboxWatch {
   /** The number that the caller went on to, from within the mailbox. */
   dialled: string | null = null;
+  /** The channel as it entered the mailbox. */
+  private home: ChannelInfo | null = null;
   private readonly firstId: string;
   /** Asterisk goes on sending a channel's events until it is told to stop, or the channel ends. */
   private isSubscribed = false;
@@ -34,7 +36,8 @@ export class MailboxWatch {
     if (!seen || (type !== 'ChannelDialplan' && type !== 'ChannelDestroyed')) return;
     const isEnding = type === 'ChannelDestroyed' || seen.dialplan.exten === 'h';
     this.isSubscribed &&= !isEnding;
-    if (!this.isSearching) this.dialled ??= numberDialled(seen);
+    if (runsMailbox(seen)) this.home ??= seen;
+    if (!this.isSearching) this.dialled ??= numberDialled(seen, this.home);
     if (type === 'ChannelDialplan' && isLeaving(seen)) this.channel.end('the caller left the mailbox');
     else if (isEnding || hasLeft(seen)) void this.search();
   }

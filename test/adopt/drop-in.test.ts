@@ -201,7 +201,11 @@ describe.concurrent('vmgate-voicemailmain', () => {
     await sessionsAre('2016', 0);
   });
 
-  test('a site’s dialout works, ends the session, and is recorded with its number', async () => {
+  test('a site’s dialout works, ends the session, and is recorded with its number', async ({ expect }) => {
+    const hangingUp = await pbx.dialWithPin('2002', '*12099', PIN);
+    await hangingUp.hear('vm-youhave');
+    await hangingUp.hangUp();
+    await sessionsAre('2099', 0);
     const phone = await pbx.dialWithPin('2002', '*12099', PIN);
     await phone.answer('vm-youhave', '3');
     await phone.answer('vm-tomakecall', '4');

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { atRate } from '../bench/caller.js';
 import { Stack } from '../support/stack.js';
 import { PIN, tally, times, WRONG_PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
@@ -9,10 +10,12 @@ afterAll(() => stack.stop());
 
 test('40 wrong guesses at once: 3 are compared, the right PIN is then refused, and unlock lets it in', async () => {
   const extension = await stack.user();
-  // They dial in batches, as a busy node turns away a burst from one number. It is the guesses that come at once.
-  const phones = [];
-  const dial = () => stack.dial(extension).then((phone) => phone.hear('enter-pin').then(() => phone));
-  while (phones.length < 40) phones.push(...(await times(10, dial)));
+  // They dial at a rate that every node takes, as a flood from one number is turned away. It is the guesses that come at once.
+  const phones = await atRate(10, 4, async () => {
+    const phone = await stack.dial(extension);
+    await phone.hear('enter-pin');
+    return phone;
+  });
   await Promise.all(phones.map((phone) => phone.press(`${WRONG_PIN}#`)));
   const verdicts = await Promise.all(phones.map((phone) => phone.hearOneOf('incorrect', 'locked')));
   await Promise.all(phones.map((phone) => phone.hangUp()));
