@@ -28,7 +28,7 @@ export class Phone extends Ear {
   }
 
   press = (keys, timing?) => this.sip.press(keys, timing);
-  speak = (samples) => this.sip.speak(Buffer.from(Uint8Array.from(samples, encodeUlaw)));
+  speak = (samples) => this.sip.speak(Buffer.from(samples.map(encodeUlaw)));
   hangUp = () => this.sip.hangUp();
 
   /** Waits for a prompt, then keys the answer. */

@@ -8,11 +8,22 @@ const { sounds } = await findAsterisk(fetching);
 
 export const recording = (name) => samplesOfWav(readFileSync(join(sounds, `${name}.wav`)));
 
-/** Asterisk's recorded digits, one after another. A space is a pause of a second, which would end a whole PIN. */
-export const spoken = (digits) =>
-  Int16Array.from(
-    [...digits].flatMap((digit) => [...(digit === ' ' ? new Int16Array(8000) : recording(`digits/${digit}`))]),
-  );
+const PAUSE = new Int16Array(8000);
+
+/**
+ * Asterisk's recorded digits, one after another. A space is a pause of a second, which would end a whole PIN.
+ * It must be quick: while it runs, this process's other phones send nothing, and Asterisk drops the burst that follows.
+ */
+export function spoken(digits) {
+  const parts = [...digits].map((digit) => (digit === ' ' ? PAUSE : recording(`digits/${digit}`)));
+  const samples = new Int16Array(parts.reduce((length, part) => length + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    samples.set(part, at);
+    at += part.length;
+  }
+  return samples;
+}
 
 /** White noise, the same each time. */
 export function noise(length, rms) {
