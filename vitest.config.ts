@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { LongestFirst, QUICK, QUIET, SLOW } from './test/support/tiers.js';
+import { ALONE, LongestFirst, QUICK, QUIET, SLOW } from './test/support/tiers.js';
 
 const shared = {
   setupFiles: 'test/support/setup.ts',
@@ -36,6 +36,7 @@ export default defineConfig({
       {
         test: { ...shared, ...withPrograms, name: 'quiet', include: QUIET, maxWorkers: 3, sequence: { groupOrder: 3 } },
       },
+      { test: { ...shared, ...withPrograms, name: 'alone', include: ALONE, sequence: { groupOrder: 4 } } },
     ],
   },
 });

@@ -202,7 +202,8 @@ describe.concurrent('vmgate-voicemailmain', () => {
   });
 
   test('a site’s dialout works, ends the session, and is recorded with its number', async ({ expect }) => {
-    const hangingUp = await pbx.dialWithPin('2002', '*12099', PIN);
+    // Its line is at priority 1, where a call that has been placed begins too.
+    const hangingUp = await pbx.dialWithPin('2099', '*97', PIN);
     await hangingUp.hear('vm-youhave');
     await hangingUp.hangUp();
     await sessionsAre('2099', 0);

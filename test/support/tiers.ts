@@ -20,7 +20,7 @@ function needsEither(file, seen = new Set()) {
 
 const files = globSync('test/**/*.test.ts', { ignore: 'test/deploy/**' });
 /**
- * Forty calls at once, speech, and keys that are timed all need a machine that does not stall. Installing is one process
+ * Speech, and keys that are timed, need a machine that does not stall. Installing is one process
  * at a time, and fills the core that they leave idle. They begin in this order.
  */
 export const QUIET = [
@@ -29,10 +29,11 @@ export const QUIET = [
   'speech/adopted',
   'calls/habits',
   'speech/service',
-  'calls/at-once',
 ].map((name) => `test/${name}.test.ts`);
+/** Forty calls at once fill both cores, and a recogniser that starts beside them holds the stores past their deadline. */
+export const ALONE = ['test/calls/at-once.test.ts'];
 export const QUICK = files.filter((file) => !needsEither(file) && !TOO_LONG.test(file));
-export const SLOW = files.filter((file) => !QUICK.includes(file) && !QUIET.includes(file));
+export const SLOW = files.filter((file) => ![...QUICK, ...QUIET, ...ALONE].includes(file));
 
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
 const FIRST = /office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
