@@ -1,11 +1,11 @@
 import { Pace } from './pace.js';
 
 /** So many calls can be taken at once after a lull, or a second's worth if that is more. */
-const BURST = 50;
+const BURST = 40;
 /** The share of that which is kept from a number or a mailbox that already has sign-ins in progress. */
 const KEPT = 0.5;
-/** The share that the dialplan is granted at a time. So much is held back too, for the calls that are on their way. */
-const GRANT = 0.2;
+/** The share that the dialplan is not told of, for the calls that it has already sent on their way. */
+const ON_THEIR_WAY = 0.1;
 
 /** A caller who hangs up and calls again may overlap with themselves, so one sign-in in progress is no flood. */
 const SEVERAL = 2;
@@ -78,15 +78,16 @@ export class Gate {
 
   /** While this holds, the dialplan is to keep to `allowance`. */
   get isShort(): boolean {
-    return this.fill() < (KEPT + GRANT) * this.size;
+    return this.fill() < (KEPT + ON_THEIR_WAY) * this.size;
   }
 
   get allowance(): Allowance {
-    const grant = GRANT * this.size;
-    const above = (kept: number): number =>
-      Math.max(0, Math.min(Math.floor(this.fill() - kept - grant / 2), Math.ceil(grant)));
+    const above = (share: number): number => Math.max(0, Math.floor(this.fill() - share * this.size));
     const [number, count] = [...this.numbers].reduce((most, each) => (each[1] > most[1] ? each : most), ['', 0]);
-    return { calls: above(0), flood: count >= SEVERAL ? { number, calls: above(KEPT * this.size) } : null };
+    return {
+      calls: above(ON_THEIR_WAY),
+      flood: count >= SEVERAL ? { number, calls: above(KEPT + ON_THEIR_WAY) } : null,
+    };
   }
 
   measure(waitedMs: number): void {

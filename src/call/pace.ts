@@ -3,10 +3,10 @@ const LATE_MS = 15;
 /** The machine is behind once commands have been late for this long, on balance. A hiccup is over sooner. */
 const BEHIND_MS = 200;
 /** What the rate is multiplied by in a second. A call's hash comes seconds after it is taken, so more would overshoot. */
-const FALL = 0.9;
-const RISE = 1.04;
+const FALL = 0.93;
+const RISE = 1.03;
 /** The rate is kept within this factor of the calls being taken, as nothing is known of a higher one. */
-const HEADROOM = 1.5;
+const HEADROOM = 1.05;
 /** However slow things are, so few calls a second are not the cause. */
 const FEW = 10;
 

@@ -11,8 +11,8 @@ import { MESSAGES_CHECK, reportOnMessages } from './messages.js';
 import { SPEECH_CHECK } from './speech.js';
 
 const POLL_MS = 100;
-/** What a whole call costs the machine, with Asterisk and the stores on it. The measured delay corrects this. */
-const HASHES_A_CALL = 11;
+/** The CPU of a whole call, with Asterisk and the stores on the same cores, and some to spare. The measured delay corrects it. */
+const callMs = (hashMs: number): number => 3 * hashMs + 40;
 
 /** Takes calls from every Asterisk. */
 export class Telephony {
@@ -23,7 +23,7 @@ export class Telephony {
   constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
     const { settings, metrics } = core;
     this.gate = new Gate({
-      estimate: (1000 * availableParallelism()) / (HASHES_A_CALL * hashMs),
+      estimate: (1000 * availableParallelism()) / callMs(hashMs),
       ceiling: settings.MAX_CALLS_PER_SECOND,
       count: (result, calls) => metrics.calls.inc({ result }, calls),
     });

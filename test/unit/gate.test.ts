@@ -134,8 +134,8 @@ describe.each([25, 45, 150, 400])('a machine that can do %i sign-ins a second', 
   });
 });
 
-test('fifty callers at once are all taken', () => {
-  expect(refused(new Machine(25).run(0.01, [5000]))).toBe(0);
+test('forty callers at once are all taken', () => {
+  expect(refused(new Machine(25).run(0.01, [4000]))).toBe(0);
 });
 
 test('the ceiling holds on a machine that could do more', () => {
