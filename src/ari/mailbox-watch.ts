@@ -36,8 +36,10 @@ export class MailboxWatch {
     if (!seen || (type !== 'ChannelDialplan' && type !== 'ChannelDestroyed')) return;
     const isEnding = type === 'ChannelDestroyed' || seen.dialplan.exten === 'h';
     this.isSubscribed &&= !isEnding;
+    // Only the step that leaves the mailbox counts. Those after it are the site's own, and may arrive with it.
+    if (this.isSearching || this.channel.signal.aborted) return;
     if (runsMailbox(seen)) this.home ??= seen;
-    if (!this.isSearching) this.dialled ??= numberDialled(seen, this.home);
+    this.dialled = numberDialled(seen, this.home);
     if (type === 'ChannelDialplan' && isLeaving(seen)) this.channel.end('the caller left the mailbox');
     else if (isEnding || hasLeft(seen)) void this.search();
   }

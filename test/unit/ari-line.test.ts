@@ -25,6 +25,7 @@ function lineWith(react = (_command, _line) => {}) {
   const rest = {
     applications: { subscribe: operation(() => 'subscribe'), unsubscribe: async () => {} },
     channels: {
+      list: async () => [],
       playWithId: operation(play),
       getChannelVar: async ({ variable }) => {
         const set = /\?(.*?):VMGATE_LATE/.exec(variable);
@@ -124,6 +125,19 @@ test('a call in the mailbox outlasts StasisEnd, even one that overtakes the repl
   line.handle({ type: 'ChannelDialplan', channel: { dialplan: { context: 'vmgate-mailbox', exten: 'h' } } });
   await settle();
   expect(done).toHaveBeenCalled();
+});
+
+test.each([
+  ['dials out', '555', ['office 100 1 VoiceMailMain', 'outside 555 1 Dial', 'outside 556 1 Dial']],
+  ['returns to a Goto', null, ['office 100 1 VoiceMailMain', 'office 100 2 Goto', 'door open 1 Set']],
+  ['opens no mailbox', null, ['vmgate-leave 1001@default 13 Return', 'office 100 2 Goto', 'door open 1 Set']],
+])('a call that %s has placed %s, though its steps are read at once', async (_name, dialled, steps) => {
+  const line = lineWith();
+  const handOver = line.handOver({ extension: '1001', context: 'default' });
+  await settle();
+  for (const [context, exten, priority, app_name] of steps.map((step) => step.split(' ')))
+    line.handle({ type: 'ChannelDialplan', channel: { dialplan: { context, exten, priority: +priority, app_name } } });
+  expect(await handOver).toBe(dialled);
 });
 
 test('a hang-up during the hand-over never reaches the mailbox', async () => {

@@ -38,7 +38,10 @@ export interface Row {
   options?: string;
   from?: string;
   headers?: string[];
-  /** Replies, by prompt. With none left the caller hangs up. Unless told otherwise, they leave a mailbox with `#`. */
+  /**
+   * Replies, by prompt, with the mailbox's own in the order that they come. With none left the caller hangs up. Unless told
+   * otherwise, they leave a mailbox with `#`.
+   */
   keys?: Record<string, string[]>;
   /** A question that one key of a reply starts again, and the next cuts short. Whether that much is heard is chance. */
   cutsShort?: string;

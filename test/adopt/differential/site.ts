@@ -97,10 +97,13 @@ function limitAt({ now, left }, first) {
 async function converse(phone, { keys, cutsShort }: Row, seen) {
   const replies = { mailbox: [], password: [], 'vm-youhave': ['#'], ...keys };
   const prompts = [...Object.keys(QUESTIONS), ...Object.keys(replies)];
+  // A key that is slow to arrive lets the mailbox go on to a prompt whose turn has not come.
+  const menus = Object.keys({ ...keys, ...replies }).filter((name) => !QUESTIONS[name]);
+  const isEarly = (name) => menus.some((menu, at) => at < menus.indexOf(name) && replies[menu].length > 0);
   for (let before = null, prompt = null; ; before = prompt) {
     prompt = await phone.hearOneOf(...prompts).catch(() => null);
     if (!prompt) return;
-    if (prompt === cutsShort && prompt === before) continue;
+    if (isEarly(prompt) || (prompt === cutsShort && prompt === before)) continue;
     if (QUESTIONS[prompt]) seen.asked.push(QUESTIONS[prompt]);
     const reply = replies[QUESTIONS[prompt] ?? prompt].shift();
     if (reply === undefined) {
