@@ -20,18 +20,20 @@ export async function checkMail(settings: MailSettings, queue: MailStatus | null
       `notices are waiting that no running server can send: ${queue.withoutMailer}`,
       'Start vmgate with SMTP_URL, and with WEB_URL if it is to send links.',
     );
+  const [undelivered] = queue?.undelivered ?? [];
+  const losses = [
+    undelivered &&
+      `a notice to ${undelivered.alias} was dropped: ${undelivered.cause} (dropped in the past week: ${queue?.undeliveredCount})`,
+    ...(queue?.refused ?? []).map(
+      ({ email, alias, cause }) => `${email}, of ${alias}, is an address to correct: ${cause}`,
+    ),
+  ];
+  const withLosses = (state: string): string => [state, ...losses].filter(Boolean).join('; ');
   if (queue?.lastError)
     return fault(
       'mail',
-      `${queue.lastError} (notices waiting: ${queue.waiting})`,
-      'Check that the mail server takes mail from MAIL_FROM. Waiting notices are tried again, and this clears once mail is sent.',
+      withLosses(`${queue.lastError} (notices waiting: ${queue.waiting})`),
+      'Mend what the mail server says, or the user’s address. Waiting notices are tried again, and a restart ends any pause.',
     );
-  const [[undelivered], [refused]] = [queue?.undelivered ?? [], queue?.refused ?? []];
-  const details = [
-    settings.SMTP_URL ? `${settings.SMTP_URL.host} answers` : 'SMTP_URL is not set',
-    undelivered &&
-      `a notice to ${undelivered.alias} was dropped: ${undelivered.cause} (dropped in the past week: ${queue?.undeliveredCount})`,
-    refused && `${refused.email}, of ${refused.alias}, is an address to correct: ${refused.cause}`,
-  ];
-  return good('mail', details.filter(Boolean).join('; '));
+  return good('mail', withLosses(settings.SMTP_URL ? `${settings.SMTP_URL.host} answers` : 'SMTP_URL is not set'));
 }

@@ -5,6 +5,7 @@ import {
   type Entry,
   Filter,
   InvalidCredentialsError,
+  NoSuchObjectError,
   SizeLimitExceededError,
 } from 'ldapts';
 import type { Logger } from 'pino';
@@ -49,6 +50,11 @@ const ACTIVE_DIRECTORY_REFUSALS: Readonly<Record<string, DirectoryRefusal>> = {
   773: 'directory_password_expired', // it must be changed at the next logon
   775: 'locked',
 };
+
+function causeOf(error: Error): string {
+  if (error instanceof InvalidCredentialsError) return 'it refuses LDAP_BIND_DN and LDAP_BIND_PASSWORD';
+  return error instanceof NoSuchObjectError ? 'it shows no entry at LDAP_BASE_DN' : error.message;
+}
 
 /** An alias for which the filter does not find exactly one entry. */
 export interface Mismatch {
@@ -165,11 +171,7 @@ export class LdapDirectory implements Directory {
       });
       return await Promise.race([session(), late]);
     } catch (error) {
-      const cause =
-        error instanceof InvalidCredentialsError
-          ? 'it refuses LDAP_BIND_DN and LDAP_BIND_PASSWORD'
-          : (error as Error).message;
-      throw new StoreUnavailable('directory', cause);
+      throw new StoreUnavailable('directory', causeOf(error as Error));
     } finally {
       clearTimeout(deadline);
       client.unbind().catch(() => {});

@@ -129,7 +129,7 @@ export class Mailer {
         answers[address] = result === 'sent' ? null : result.message;
         await noteAnswers(database, notice, answers);
       } else cause = `a notice to ${notice.alias} at ${address} failed: ${result.message}`;
-      await noteMailError(database, cause);
+      await noteMailError(database, null);
     }
     return cause ? { is: 'put off', cause } : { is: 'answered' };
   }

@@ -80,6 +80,7 @@ test('new mailboxes, resets, a leaver and a newcomer, all in one edit', async ()
     [['2007', '2007'], 'must-change'],
   ];
   expect(await Promise.all(calls.map(([call]) => verdict(...call)))).toEqual(calls.map(([, words]) => words));
+  expect((await pbx.command(['user', 'show', '2004'])).stdout).toContain('Deleted in the PBX');
   expect(pbx.read('voicemail.conf')).toContain('2001 => -managed-by-vmgate,Sam Sample,sam@example.com ; the first\n');
   expect(await pbx.faults()).toEqual([]);
 });
@@ -94,11 +95,25 @@ test('new lines go through vmgate; option s asks for the PIN until the site choo
   };
   await add('*98', 'VoiceMailMain(2001,s)');
   expect(await verdict('2005', TYPED, '*98')).toBe('vm-youhave');
+  await follower.logged('lose its option s');
   expect((await pbx.adopt(['--yes', '--option-s', 'keep'])).stdout).toContain('already adopted');
   await add('*99', 'VoiceMailMain(2001,s)');
   expect(await (await pbx.dial('2005', '*99')).hearOneOf('vm-youhave', 'password')).toBe('vm-youhave');
   const audited = `SELECT count(*)::int FROM vmgate.audit_events WHERE (interface, event, reason) = ('pbx', 'pbx_file_changed', $1)`;
   expect(await pbx.value(audited, pbx.path('extensions.conf'))).toBe(2);
+});
+
+test('a way round vmgate in a script is reported when it is written, and until it is taken out', async () => {
+  const script = join(pbx.root, 'agi/door.sh');
+  writeFileSync(script, 'echo NOOP\n');
+  pbx.append('extensions.conf', '[office]\nexten => *96,1,AGI(door.sh)\n same => n,VoiceMailMain()\n');
+  await until(async () => (await pbx.cli('dialplan show *96@office')).includes('vmgate-'), 'the script to be in use');
+  await isFollowed();
+  const faults = () => pbx.value('SELECT faults FROM vmgate._pbxs');
+  writeFileSync(script, 'echo EXEC VoiceMailMain 2001,s\n');
+  await expect.poll(faults).toMatchObject([{ where: `${script}:1` }]);
+  writeFileSync(script, 'echo NOOP\n');
+  await expect.poll(faults).toEqual([]);
 });
 
 test('the ARI password is closed again', async () => {

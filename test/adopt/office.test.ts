@@ -120,7 +120,7 @@ test('a dry run shows the diff without a secret, lists what it cannot rewrite, a
   expect(stdout).toContain('-2001 => ******,Sam Sample\n+2001 => -managed-by-vmgate,Sam Sample\n');
   expect(stdout).toContain('6 users will be added');
   expect(stdout).toMatch(/ael-demo,8500,1 .*VoicemailMain\(\)\n +Write Gosub\(vmgate-voicemailmain,s,1\(\)\)/);
-  expect(stdout).toMatch(/extensions.lua:\d+: voicemailmain\n +Write return app.gosub/);
+  expect(stdout).toMatch(/extensions.lua:\d+: voicemailmain\n +Write do return app.gosub/);
   expect(stdout).toContain('res_config_pgsql.so is not loaded');
   expect(stderr).toContain("1234@other is the example in Asterisk's sample file");
   expect(stdout + stderr).not.toMatch(everyPin);
@@ -218,9 +218,10 @@ test('the doctor names the sample AEL and Lua lines, and passes once they are ch
     expect.stringMatching(/^bypasses: .*extensions.lua:\d+/),
   ]);
   pbx.edit('extensions.ael', /^\t\tVoicemailMain\(\);/m, '\t\tGosub(vmgate-voicemailmain,s,1());');
-  pbx.edit('extensions.lua', /app.voicemailmain\(\)\s+.*/, 'return app.gosub("vmgate-voicemailmain", "s", "1(2002)")');
+  const advice = /Write (do .* end) in its place/.exec((await pbx.faults())[1])[1];
+  pbx.edit('extensions.lua', 'app.voicemailmain()', advice.replace('MAILBOX', '2002'));
   await pbx.cli('ael reload');
-  await pbx.cli('module reload pbx_lua.so');
+  expect(await pbx.cli('module reload pbx_lua.so')).toContain('reloaded successfully');
   expect(await pbx.faults()).toEqual([]);
   for (const name of ['extensions.ael', 'extensions.lua'])
     writeFileSync(pbx.path(name), original[`/etc/asterisk/${name}`], 'latin1');

@@ -176,6 +176,20 @@ test('each address gets the notice once: a 4xx is tried again, and a 5xx is to b
   expect((await status()).refused).toEqual([]);
 });
 
+test('a waiting invitation follows a corrected address, and the alarm ends with the old one', async () => {
+  const [smtp, sam] = [await mailServer(), await user('full@example.com|left@example.com')];
+  smtp.refusals.set('full@example.com', '452 4.2.2 Mailbox full');
+  smtp.refusals.set('left@example.com', '550 5.1.1 No such user');
+  await invite(sam);
+  await sendAll(smtp, 1);
+  expect((await checkMail({}, await status())).detail).toMatch(/Mailbox full.*left@example.com.*to correct/);
+  await setEmail(sam, 'sam@example.com');
+  expect(await status()).toMatchObject({ waiting: 1, lastError: null });
+  await sendAll(smtp);
+  expect(smtp.messages.map(({ recipients }) => recipients)).toEqual([['sam@example.com']]);
+  expect(await works(smtp.messages[0])).toBe(true);
+});
+
 test('addresses that are refused for now hold up nobody else', async () => {
   const [smtp, full, sam] = [await mailServer(), await user('full@example.com'), await user('sam@example.com')];
   smtp.refusals.set('full@example.com', '452 Mailbox full');

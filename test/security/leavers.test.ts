@@ -48,6 +48,7 @@ test('the listing goes through every page', async () => {
 
 test('a wrong filter and an outage deactivate nobody, and the console’s first page says so', async () => {
   await expect(runTask({ LDAP_URL: 'ldaps://127.0.0.1:1' })).rejects.toThrow('unavailable');
+  await expect(runTask({ LDAP_BASE_DN: `ou=x,${slapd.settings.LDAP_BASE_DN}` })).rejects.toThrow('LDAP_BASE_DN');
   const settings = { ...slapd.settings, LDAP_FILTER: '(mail={alias})', DIRECTORY_LEAVERS_SCHEDULE: '* * * * * *' };
   const [node, { alias }] = [await startRestNode(stores, settings), await stores.webUser('is_admin = true')];
   const client = new Client(node.url);
@@ -85,6 +86,14 @@ test('those who have left are set inactive, after a dry run that changes nothing
   expect(await stores.attempt('7001', PIN)).toBe('inactive');
   expect(generationOf(await stores.account('7001'))).not.toBe(generationOf(account));
   await lease.release();
+
+  const [node, { alias }] = [await startRestNode(stores, slapd.settings), await stores.webUser('is_admin = true')];
+  const client = new Client(node.url);
+  await client.signIn(alias);
+  const { text } = await client.get(`/admin/users/${account.id}`);
+  await node.kill();
+  expect(text).toContain('entry in the directory is disabled');
+  expect([text.includes('one-time PIN</button>'), text.includes('one-time password')]).toEqual([true, false]);
 });
 
 test('an administrator’s decision stands, until the user leaves a second time', async () => {

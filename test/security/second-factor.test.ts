@@ -1,5 +1,6 @@
 /** `web/browser.test.ts` has the same pages in a browser. */
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { checkSecondFactors } from '../../src/doctor/second-factors.js';
 import { peppersInUse } from '../../src/postgres/peppers.js';
 import { codeOf } from '../support/programs.js';
 import { PASSWORD, Stores, tally, times } from '../support/stores.js';
@@ -59,7 +60,12 @@ test('wrong codes lock at the rule’s count, though the password is given betwe
   expect(await give(await codeOf(user.key, 1))).toBe(403);
 
   await stores.command(['unlock', user.alias]);
-  expect((await stores.command(['admin', 'reset-second-factor', user.alias])).code).toBe(0);
+  await stores.command(['token', 'add', user.alias, 'backups']);
+  expect((await stores.command(['user', 'show', user.alias])).stdout).toMatch(/Second factor +yes\nTokens +backups/);
+  expect(await stores.command(['admin', 'reset-second-factor', user.alias])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('The token "backups" still works'),
+  });
   const client = new Client(node.url);
   await client.signIn(user.alias);
   expect([await client.isSignedIn(), await user.client.isSignedIn()]).toEqual([true, false]);
@@ -90,6 +96,8 @@ test('where it is required, one who has none can only enroll, and other users ar
   const [admin, plain] = [await stores.webUser('is_admin = true'), await stores.webUser()];
   const [theirs, others] = [new Client(node.url), new Client(node.url)];
   await theirs.signIn(admin.alias);
+  const done = await enrolled();
+  expect(await checkSecondFactors(stores.database)).toEqual([]);
   await stores.sql('UPDATE vmgate.settings SET require_second_factor = true');
   onTestFinished(() => stores.sql('UPDATE vmgate.settings SET require_second_factor = false'));
   const pages = [
@@ -100,6 +108,8 @@ test('where it is required, one who has none can only enroll, and other users ar
   ];
   expect(pages.map(({ path }) => path)).toEqual([PAGE, PAGE, PAGE, '/account']);
   expect((await new Script(node.url, admin.alias).get('users')).status).toBe(200);
+  const [{ detail }] = await checkSecondFactors(stores.database);
+  expect([admin, plain, done].map(({ alias }) => detail.includes(alias))).toEqual([true, false, false]);
 });
 
 test('it survives the rotation of the pepper', async () => {

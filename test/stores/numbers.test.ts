@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { splitNumbers } from '../../src/admin/users/alternates.js';
 import { identifyCaller } from '../../src/auth/identify-caller.js';
 import { checkNumbers } from '../../src/doctor/numbers.js';
 import { Stores } from '../support/stores.js';
@@ -34,6 +35,13 @@ test.each([
     }
     await stores.sql('DELETE FROM vmgate.alternate_extensions');
   }
+});
+
+test('a number that is pasted from an address book loses its dashes, spaces and marks', async () => {
+  const pasted = '\u202a+1\u00a0202\u2011555\u20130177\u202c';
+  await add((await stores.newcomer()).extension, pasted);
+  const stored = await stores.value(`DELETE FROM vmgate.alternate_extensions RETURNING number`);
+  expect([stored, ...splitNumbers(pasted)]).toEqual(['+12025550177', '+12025550177']);
 });
 
 test('Italy’s leading zero is part of the number, and an inside number has one spelling', async () => {

@@ -1,3 +1,4 @@
+import type { Leaving } from '../../auth/stores.js';
 import type { Queryable } from '../../postgres/database.js';
 import { ALTERNATES, SHORT_NAME } from '../../postgres/projections.js';
 import { asJson } from './as-json.js';
@@ -29,6 +30,11 @@ export interface UserDetail extends UserStatus {
   readonly email: string | null;
   readonly template: string | null;
   readonly alternate_extensions: string[];
+  readonly has_second_factor: boolean;
+  /** Their names. */
+  readonly tokens: string[];
+  /** Why, if they have. */
+  readonly left_directory: Leaving | null;
 }
 
 export interface UserFilter {
@@ -80,7 +86,10 @@ export async function listContexts(database: Queryable): Promise<string[]> {
 
 export async function describeUser(database: Queryable, id: string): Promise<UserDetail | undefined> {
   const select = `
-    SELECT s.*, ${SHORT_NAME} AS mailbox, u.email, u.template, ${ALTERNATES} AS alternate_extensions
+    SELECT s.*, ${SHORT_NAME} AS mailbox, u.email, u.template, ${ALTERNATES} AS alternate_extensions,
+      EXISTS (SELECT FROM vmgate._second_factors WHERE user_id = u.id) AS has_second_factor,
+      ARRAY(SELECT name::text FROM vmgate._tokens WHERE user_id = u.id ORDER BY name) AS tokens,
+      (SELECT reason FROM vmgate._directory_leavers WHERE user_id = u.id AND u.directory) AS left_directory
     FROM vmgate.account_status s JOIN vmgate.users u ON u.id = s.user_id WHERE u.id = $1`;
   return (await asJson<UserDetail>(database, select, [id]))[0];
 }

@@ -8,13 +8,16 @@ export interface WantedAlternates {
   readonly alternates: readonly string[];
 }
 
+/** With the dashes and direction marks that come with a pasted number. `_tidy_alternate` drops the same. */
+const PUNCTUATION = /[\s().\u200e-\u2015\u202a-\u202e-]/g;
+
 /**
  * Reads a list of numbers, as the table stores them. Spaces group the digits of one number, so two numbers with only
  * a space between them cannot be told from one: where that seems to have been meant, it returns null.
  */
 export function splitNumbers(list: string): string[] | null {
   const written = list.split(/[|;,\n]/).map((number) => number.trim());
-  const tidy = (number: string): string => number.replace(/[\s().-]/g, '');
+  const tidy = (number: string): string => number.replace(PUNCTUATION, '');
   const runTogether = (number: string): boolean =>
     /\s/.test(number) && (tidy(number).length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
   return written.some(runTogether) ? null : written.map(tidy).filter(Boolean);

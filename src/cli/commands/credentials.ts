@@ -1,5 +1,6 @@
 import { removeSecondFactor } from '../../admin/credentials/second-factor.js';
 import { resetPassword, setSecret } from '../../admin/credentials/secrets.js';
+import { listTokens } from '../../admin/credentials/tokens.js';
 import { addAdministrator } from '../../admin/users/administrators.js';
 import { userIdOf } from '../../admin/users/find.js';
 import type { CredentialKind } from '../../policy/rule.js';
@@ -35,13 +36,15 @@ export async function reset(who: string, options: JsonOption): Promise<void> {
 }
 
 export async function resetSecondFactor(alias: string): Promise<void> {
-  const had = await inTransaction(async (transaction) =>
-    removeSecondFactor(transaction, await userIdOf(transaction, alias)),
-  );
-  if (!had) throw new Error(`${alias} has no second factor`);
+  const tokens = await inTransaction(async (transaction) => {
+    const id = await userIdOf(transaction, alias);
+    if (!(await removeSecondFactor(transaction, id))) throw new Error(`${alias} has no second factor`);
+    return listTokens(transaction, id);
+  });
   console.log(
     `${alias} now signs in with the password alone, and can enroll an app again. If wrong codes have locked it, run "vmgate unlock".`,
   );
+  for (const { name } of tokens) console.log(`The token "${name}" still works, until "vmgate token revoke".`);
 }
 
 export function addAdmin(alias: string, options: Options & JsonOption): Promise<void> {
@@ -51,10 +54,11 @@ export function addAdmin(alias: string, options: Options & JsonOption): Promise<
     const password = await database.transaction(COMMAND_LINE, (transaction) =>
       addAdministrator(transaction, auth, alias, supplied),
     );
+    const once = supplied?.mustChange ? ' The password must be changed at the next sign-in.' : '';
     print(
       options,
       { alias, password },
-      () => `${alias} is an administrator.${password ? ` One-time password: ${password}` : ''}`,
+      () => `${alias} is an administrator.${password ? ` One-time password: ${password}` : once}`,
     );
   });
 }

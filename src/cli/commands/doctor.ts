@@ -8,6 +8,7 @@ import { checkFollowers } from '../../doctor/comparison.js';
 import { type Finding, fault } from '../../doctor/finding.js';
 import { checkMail } from '../../doctor/mail.js';
 import { checkNumbers } from '../../doctor/numbers.js';
+import { checkSecondFactors } from '../../doctor/second-factors.js';
 import { checkDatabase, checkDirectory, checkPolicy, checkRedis } from '../../doctor/stores.js';
 import { mailStatus } from '../../mail/status.js';
 import { Database } from '../../postgres/database.js';
@@ -53,6 +54,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   if (database && stored?.mailboxes)
     findings.push(
       ...(await checkNumbers(database)),
+      ...(await checkSecondFactors(database)),
       ...(await checkTasks(database)),
       ...(await checkSyslog(database, syslog?.AUDIT_SYSLOG_URL)),
     );

@@ -1,5 +1,7 @@
 import { unlockUser } from '../../admin/credentials/locks.js';
 import { resetPin } from '../../admin/credentials/pins.js';
+import { pbxStatuses } from '../../admin/pbxs.js';
+import { pbxMailboxOf } from '../../admin/reports/pbx-mailbox.js';
 import { describeUser, listUsers, type UserFilter } from '../../admin/reports/users.js';
 import { NoSuchUser, userIdOf } from '../../admin/users/find.js';
 import { addUser, type NewUser, removeUser } from '../../admin/users/users.js';
@@ -18,7 +20,12 @@ export async function add(
 ): Promise<void> {
   const { alias, email, template, invite, alternate: alternates } = options;
   const user = { extension, first_name: firstName, last_name: lastName, alias, email, template, invite, alternates };
-  const { pin } = await withHasherIfAny((transaction, hasher) => addUser(transaction, hasher, user));
+  const { pin, isAdopted } = await withHasherIfAny(async (transaction, hasher) => ({
+    ...(await addUser(transaction, hasher, user)),
+    isAdopted: (await pbxStatuses(transaction)).length > 0,
+  }));
+  if (isAdopted && !options.json)
+    console.error('Add this mailbox in the PBX too, unless Asterisk reads mailboxes from vmgate by realtime.');
   if (options.invite)
     print(
       options,
@@ -42,9 +49,12 @@ export async function list(options: UserFilter & JsonOption): Promise<void> {
 }
 
 export async function show(who: string, options: JsonOption): Promise<void> {
-  const user = await withDatabase(async (database) => describeUser(database, await userIdOf(database, who)));
+  const [user, inPbx] = await withDatabase(async (database) => {
+    const id = await userIdOf(database, who);
+    return Promise.all([describeUser(database, id), pbxMailboxOf(database, id)]);
+  });
   if (!user) throw new NoSuchUser();
-  print(options, user, () => userInWords(user));
+  print(options, user, () => userInWords(user, inPbx));
 }
 
 export async function remove(who: string, options: JsonOption): Promise<void> {

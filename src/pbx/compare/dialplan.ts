@@ -33,8 +33,14 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
   const all = prioritiesOf(extensions).filter((priority) => !isVmgates(priority));
   const priorities = all.filter(({ entry }) => entry.file !== site.path(OVERRIDES));
   const isGenerated = ({ entry }: Priority): boolean => isFreePbx && !isSitesOwn(site, entry.file);
-  const decide = async ({ call, entry }: Priority): Promise<boolean> =>
-    signInsIn(call).filter(isDirect).some(skipsPin) && requirePin(at(entry), call);
+  const losingOptionS: string[] = [];
+  const decide = async ({ call, entry }: Priority): Promise<boolean> => {
+    const asks = signInsIn(call).filter(isDirect).some(skipsPin) && (await requirePin(at(entry), call));
+    if (asks) losingOptionS.push(call);
+    return asks;
+  };
+  const fixFor = ({ what }: Bypass): string =>
+    `It will go through vmgate${losingOptionS.some((call) => call.includes(what)) ? ', and lose its option s: it will ask for the PIN' : ''}.`;
 
   // A template's line stands in each context that inherits it.
   for (const priority of new Map(priorities.map((each) => [at(each.entry), each])).values()) {
@@ -73,9 +79,7 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
   return {
     needsReload: running.length > 0,
     differences: [
-      ...[...running, ...unloaded]
-        .map((each) => ({ ...each, fix: 'It will go through vmgate.' }))
-        .map(as('bypasses', 'carried')),
+      ...[...running, ...unloaded].map((each) => ({ ...each, fix: fixFor(each) })).map(as('bypasses', 'carried')),
       ...(hasStaleCopies ? [copies] : []).map(as('bypasses', 'carried')),
       ...bypasses.map(as('bypasses', 'named')),
       ...ignored.map(as('options', 'named')),

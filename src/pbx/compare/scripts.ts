@@ -25,24 +25,32 @@ function linesOf(file: string, language: ScriptLine['language']): ScriptLine[] {
   return code.split('\n').map((text, index) => ({ language, where: `${file}:${index + 1}`, text }));
 }
 
-/** Every line of the scripts that the dialplan runs on this machine, without their comments. */
-export function scriptLines({ priorities, links }: LoadedDialplan, folders: Folders): ScriptLine[] {
+/** The files of the scripts that the dialplan runs on this machine. */
+export function scriptFiles(
+  { priorities, links }: LoadedDialplan,
+  folders: Folders,
+): Map<string, ScriptLine['language']> {
   const usesLua = links.some(({ kind, target }) => kind === 'switch' && target.startsWith('Lua/'));
   const scripts = priorities
     .filter((priority) => !isVmgates(priority))
     .flatMap(({ call }) => appCallsIn(call))
     .filter(({ app }) => /^(e|dead)?agi$/.test(app))
     .map(({ args }) => resolve(folders.agi, args.split(',')[0] ?? ''));
-  return [
-    ...(usesLua ? linesOf(join(folders.config, 'extensions.lua'), 'lua') : []),
-    ...[...new Set(scripts)].flatMap((file) => linesOf(file, 'agi')),
-  ];
+  const files = new Map<string, ScriptLine['language']>(
+    usesLua ? [[join(folders.config, 'extensions.lua'), 'lua']] : [],
+  );
+  for (const file of scripts) files.set(file, 'agi');
+  return files;
 }
+
+/** Every line of those, without their comments. */
+export const scriptLines = (dialplan: LoadedDialplan, folders: Folders): ScriptLine[] =>
+  [...scriptFiles(dialplan, folders)].flatMap(([file, language]) => linesOf(file, language));
 
 /** How a script is to run `Gosub(context,extension,1(args))`. */
 export const howToGosub = ({ language }: ScriptLine, context: string, extension: string, args: string): string =>
   language === 'lua'
-    ? `Write return app.gosub("${context}", "${extension}", "1(${args})") in its place, and run "module reload pbx_lua.so".`
+    ? `Write do return app.gosub("${context}", "${extension}", "1(${args})") end in its place. Asterisk runs the old line until "module reload pbx_lua.so" succeeds.`
     : `Have the script send GOSUB ${context} ${extension} 1 ${args} in its place.`;
 
 export interface RealtimePriority {

@@ -9,6 +9,7 @@ import { Backup } from '../adopt/backup.js';
 import { type Comparison, compare } from '../compare/compare.js';
 import type { AriConnection } from '../compare/connection.js';
 import { changesIn, type Difference, named } from '../compare/difference.js';
+import { scriptFiles } from '../compare/scripts.js';
 import { asterisksOwn, isAdopted, type Site, survey } from '../compare/site.js';
 import type { KnownUser, Users } from '../compare/users.js';
 import { type AsteriskCli, firstWithPin } from '../console.js';
@@ -181,7 +182,7 @@ class Files {
 }
 
 function watchFor(
-  { voicemail, extensions, path }: Site,
+  { voicemail, extensions, path, loaded, folders }: Site,
   stamps: Map<string, string>,
   table: TableWatch | null = null,
 ): Watch {
@@ -189,8 +190,8 @@ function watchFor(
   const secrets = voicemail.mailboxes.filter(({ isSpooled }) => isSpooled).map(({ secretFile }) => secretFile);
   // Those that were not read did not exist.
   for (const file of [...inis.flatMap(({ files }) => files), ...secrets]) if (!stamps.has(file)) stamps.set(file, '');
-  const ours = path('vmgate-dialplan.conf');
-  if (!stamps.has(ours)) stamps.set(ours, stampOf(ours));
+  for (const file of [path('vmgate-dialplan.conf'), ...scriptFiles(loaded, folders).keys()])
+    if (!stamps.has(file)) stamps.set(file, stampOf(file));
   return new Watch(
     stamps,
     inis.flatMap(({ includes }) => includes),

@@ -215,7 +215,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   owner vmgate.users;
 BEGIN
-  NEW.number := translate(NEW.number, ' ().-', '');
+  NEW.number := regexp_replace(NEW.number, '[ ().\u00a0\u2009\u200e-\u2015\u202a-\u202f-]', '', 'g');
   -- A row that is given to another user, by their extension alone, still has the former one's context.
   IF NEW.mailbox_context IS NULL OR NEW.mailbox_context = OLD.mailbox_context AND NOT EXISTS (
     SELECT FROM vmgate.users WHERE (extension, mailbox_context) = (NEW.extension, NEW.mailbox_context))

@@ -79,3 +79,16 @@ BEGIN
   INSERT INTO vmgate._notices (user_id, kind, facts)
   VALUES (e.user_id, of_kind, jsonb_build_object('credential', e.credential, 'time', e.at, 'source', e.source));
 END $$;
+
+-- An invitation that is still waiting goes to the new address. It is queued afresh, as a node may be sending it to the old one.
+CREATE OR REPLACE FUNCTION vmgate._cancel_links_of_user() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  is_owed CONSTANT boolean := EXISTS (SELECT FROM vmgate._notices WHERE (user_id, kind) = (NEW.id, 'invitation'));
+BEGIN
+  PERFORM vmgate._cancel_links(NEW.id);
+  IF is_owed AND vmgate._why_no_link(NEW.id) IS NULL THEN
+    INSERT INTO vmgate._notices (user_id, kind, facts) VALUES (NEW.id, 'invitation', '{}');
+  END IF;
+  RETURN NULL;
+END $$;

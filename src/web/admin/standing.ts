@@ -4,7 +4,7 @@ import { accountOf } from '../../admin/users/find.js';
 import type { CredentialKind } from '../../policy/rule.js';
 import { signInTable } from '../account.js';
 import { type Content, type Html, html } from '../html.js';
-import { badge, button, card } from '../parts.js';
+import { badge, button, card, notice } from '../parts.js';
 import type { Visit } from '../visit.js';
 import { adviceOn } from './advice.js';
 
@@ -15,8 +15,17 @@ export async function standing(visit: Visit, user: UserDetail, kind: CredentialK
     <dt>State</dt><dd>${badge(status)} ${adviceOn(status, credential)}</dd>
     <dt>Expires</dt><dd>${visit.time(user[`${kind}_expires_at`])}</dd>
     ${user[`${kind}_locked`] && html`<dt>Locked until</dt><dd>${visit.time(user[`${kind}_locked_until`], 'Someone unlocks it')}</dd>`}
+    ${kind === 'password' && html`<dt>Second factor</dt><dd>${user.has_second_factor ? 'Enrolled' : 'None'}</dd>`}
+    ${kind === 'password' && user.tokens.length > 0 && html`<dt>Tokens</dt><dd>${user.tokens.join(', ')}</dd>`}
   </dl>`;
 }
+
+export const leaverNotice = ({ left_directory: reason, active }: UserDetail): Content =>
+  reason &&
+  notice(
+    'warn',
+    `This user’s entry in the directory is ${reason}, so they may have left. ${active ? 'They were set active again, and their PIN works.' : 'Setting them active gives their PIN back.'}`,
+  );
 
 export const unlockButton = (visit: Visit, user: UserDetail): Html =>
   visit.form(

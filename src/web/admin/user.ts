@@ -23,7 +23,7 @@ import { show, userIdIn } from './frame.js';
 import { lostMailboxNotice, ownershipNote } from './pbx.js';
 import { controls, fieldsOf, submitted, wasEdited } from './row-form.js';
 import { sessionTable } from './sessions.js';
-import { helpDeskView, standing, unlockButton } from './standing.js';
+import { helpDeskView, leaverNotice, standing, unlockButton } from './standing.js';
 
 const pathOf = (id: string): string => `/admin/users/${id}`;
 
@@ -31,9 +31,8 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
   const path = `${pathOf(user.user_id)}/${kind}`;
   const name = SECRET_NAMES[kind];
   const flags = (await fieldsOf(visit.site.database, 'credentials', { user_id: user.user_id, kind })) ?? [];
-  return card(
-    kind === 'pin' ? 'PIN' : 'Password',
-    await standing(visit, user, kind),
+  const { managedBy } = (await accountOf(visit.site.database, user.user_id, kind)).credential;
+  const replacing = [
     visit.form(`${path}/reset`, button(`Reset to a one-time ${name}`, 'plain')),
     kind === 'pin' && user.email && visit.form(`${path}/invite`, button('Mail a link to choose a PIN', 'plain')),
     html`<hr>`,
@@ -53,6 +52,11 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
       ),
       button(`Set ${name}`, 'plain'),
     ),
+  ];
+  return card(
+    kind === 'pin' ? 'PIN' : 'Password',
+    await standing(visit, user, kind),
+    managedBy !== 'directory' && replacing,
     html`<hr>`,
     visit.form(`${path}/flags`, controls(visit, `${path}/flags`, flags), button(`Save ${name} options`, 'plain')),
   );
@@ -64,7 +68,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   if (!user || !fields) throw notFound();
   const title = fullName(user.first_name, user.last_name) || user.alias;
   const inPbx = await pbxMailboxOf(database, id);
-  const lost = lostMailboxNotice(visit, inPbx, user.active);
+  const lost = [lostMailboxNotice(visit, inPbx, user.active), leaverNotice(user)];
   if (!admin.account.isAdmin) return show(visit, admin, title, message, lost, await helpDeskView(visit, user));
   const path = pathOf(id);
   const value = user.alternate_extensions.join(', ');
