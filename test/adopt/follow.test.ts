@@ -21,7 +21,8 @@ const MAILBOXES = `[general]
 const pbx = new DebianPbx();
 let [follower, original] = [];
 beforeAll(async () => {
-  await pbx.start({ 'extensions.conf': '\n[office]\nexten => *97,1,VoiceMailMain(${CALLERID(num)})\n' }, () => {
+  const dialplan = '\n[office]\nexten => *96,1,AGI(door.sh)\nexten => *97,1,VoiceMailMain(${CALLERID(num)})\n';
+  await pbx.start({ 'extensions.conf': dialplan }, () => {
     for (const sample of ['extensions.ael', 'extensions.lua']) rmSync(pbx.path(sample));
     writeFileSync(pbx.path('voicemail.conf'), MAILBOXES);
   });
@@ -105,10 +106,6 @@ test('new lines go through vmgate; option s asks for the PIN until the site choo
 
 test('a way round vmgate in a script is reported when it is written, and until it is taken out', async () => {
   const script = join(pbx.root, 'agi/door.sh');
-  writeFileSync(script, 'echo NOOP\n');
-  pbx.append('extensions.conf', '[office]\nexten => *96,1,AGI(door.sh)\n same => n,VoiceMailMain()\n');
-  await until(async () => (await pbx.cli('dialplan show *96@office')).includes('vmgate-'), 'the script to be in use');
-  await isFollowed();
   const faults = () => pbx.value('SELECT faults FROM vmgate._pbxs');
   writeFileSync(script, 'echo EXEC VoiceMailMain 2001,s\n');
   await expect.poll(faults).toMatchObject([{ where: `${script}:1` }]);

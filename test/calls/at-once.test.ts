@@ -1,5 +1,4 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { atRate } from '../bench/caller.js';
 import { Stack } from '../support/stack.js';
 import { PIN, tally, times, WRONG_PIN } from '../support/stores.js';
 import { until } from '../support/until.js';
@@ -10,8 +9,7 @@ afterAll(() => stack.stop());
 
 test('40 wrong guesses at once: 3 are compared, the right PIN is then refused, and unlock lets it in', async () => {
   const extension = await stack.user();
-  // They dial at a rate that every node takes, as a flood from one number is turned away. It is the guesses that come at once.
-  const phones = await atRate(10, 4, async () => {
+  const phones = await times(40, async () => {
     const phone = await stack.dial(extension);
     await phone.hear('enter-pin');
     return phone;

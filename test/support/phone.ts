@@ -5,6 +5,20 @@ import { BaresipCall } from '../../src/softphone/baresip.js';
 import { Ear } from './ear.js';
 import { SipCall } from './sip.js';
 
+/**
+ * The other tests fill the machine, so a node rightly slows to the 10 calls a second that it takes at any load. Calls to
+ * one Asterisk keep to that, and leave a node more than half of its room for a burst, so that none is turned away.
+ */
+const [GAP_MS, BURST] = [100, 12];
+const lastTurns = new Map();
+
+function msUntilTurn(port) {
+  const now = performance.now();
+  const turn = Math.max((lastTurns.get(port) ?? -Infinity) + GAP_MS, now - (BURST - 1) * GAP_MS);
+  lastTurns.set(port, turn);
+  return turn - now;
+}
+
 /** A call from the tests' own SIP phone. */
 export class Phone extends Ear {
   sip = new SipCall();
@@ -16,7 +30,9 @@ export class Phone extends Ear {
     const phone = new Phone();
     Object.assign(phone.sip, settings);
     phone.sip.on('audio', (ulaw) => phone.feed(Int16Array.from(ulaw, decodeUlaw))).on('ended', phone.end);
-    phone.status = phone.sip.dial(port, number, from, headers, password);
+    const dial = () => phone.sip.dial(port, number, from, headers, password);
+    const waitMs = msUntilTurn(port);
+    phone.status = waitMs > 0 ? delay(waitMs).then(dial) : dial();
     return phone;
   }
 

@@ -38,7 +38,8 @@ export const SLOW = files.filter((file) => ![...QUICK, ...QUIET, ...ALONE].inclu
 /** These wait for longest, so a run that began one late would end with nothing else to do. */
 const FIRST = /office|drop-in|differential|faults\/|standalone\/|browser|notices|lockout|vmrest/;
 /** Larger files go first otherwise, and these take long for their size. */
-const NEXT = /releases\/|doctor|languages|by-hand|freepbx|branch\/sites|import-cases|follow|stores\/sites|enrollment/;
+const NEXT =
+  /releases\/|doctor|languages|by-hand|freepbx|branch\/sites|import-cases|follow|stores\/sites|calls\/|imap\/clients/;
 
 function rankOf({ moduleId }) {
   const place = QUIET.findIndex((file) => moduleId.endsWith(file));

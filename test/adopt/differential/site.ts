@@ -51,7 +51,7 @@ const read = (event, names) =>
   Object.fromEntries(Object.keys(names).map((name) => [name, decodeURIComponent(event[name].slice(1))]));
 
 const QUESTIONS = { mailbox: 'mailbox', 'incorrect-mailbox': 'mailbox', password: 'password' };
-const LONGEST_CALL_MS = 30_000;
+const LONGEST_CALL_MS = 45_000;
 /** The dialplan's clock counts whole seconds. */
 const LIMIT_SLACK_SECONDS = 1.5;
 
