@@ -3,24 +3,12 @@ import { once } from 'node:events';
 import type WebSocket from 'ws';
 import type { Tap } from '../call/speech.js';
 import { openWebSocket } from './event-socket.js';
+import { withoutGaps } from './gaps.js';
 import type { Rest } from './rest.js';
 import type { AriServer } from './transport.js';
 import { Waits } from './waits.js';
 
 const ARRIVAL_MS = 2000;
-
-/** The most frames, of 20 ms each, that are taken for a late packet and not for silence. */
-const LONGEST_GAP = 5;
-
-/** Whenever a packet is late, a snoop channel puts in a frame of zeros, even in the middle of a word. This takes them out. */
-export function withoutGaps(onAudio: (audio: Buffer) => void): (audio: Buffer) => void {
-  let zeros = 0;
-  return (audio) => {
-    zeros = audio.some(Boolean) ? 0 : zeros + 1;
-    if (zeros === LONGEST_GAP + 1) onAudio(Buffer.alloc(zeros * audio.length));
-    else if (zeros === 0 || zeros > LONGEST_GAP) onAudio(audio);
-  };
-}
 
 /**
  * Copies what callers say to this process, with no file. A snoop channel on the caller is bridged to a WebSocket

@@ -19,6 +19,9 @@ export function decodeUlaw(byte: number): number {
 export const samplesOf = (bytes: Buffer): Int16Array =>
   new Int16Array(new Uint8Array(bytes).buffer, 0, bytes.length >> 1);
 
+/** How loud a frame is, as RMS. */
+export const levelOf = (frame: Int16Array): number => Math.hypot(...frame) / Math.sqrt(frame.length);
+
 /** Each output sample is made from this many zero crossings of the filter on either side. */
 const FILTER_WIDTH = 16;
 

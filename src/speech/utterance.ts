@@ -1,5 +1,5 @@
 import { setImmediate as yieldTurn } from 'node:timers/promises';
-import { samplesOf } from '../call/audio.js';
+import { levelOf, samplesOf } from '../call/audio.js';
 import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
 import { type Detector, FRAME } from './detector.js';
 
@@ -20,8 +20,6 @@ const LONG_PAUSE = frames(2500);
 const LONGEST = frames(15_000);
 /** A line or a speakerphone returns the question, 20 dB down or more. While it can, speech must be louder (RMS) to count. */
 const ECHO = { level: 1000, lastsFor: frames(400) };
-
-const levelOf = (frame: Int16Array): number => Math.hypot(...frame) / Math.sqrt(frame.length);
 
 export interface UtteranceOptions {
   readonly detect: Detector;

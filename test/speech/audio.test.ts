@@ -1,13 +1,23 @@
 import { expect, test } from 'vitest';
-import { withoutGaps } from '../../src/ari/taps.js';
-import { samplesOfWav, wavOf } from '../../src/call/audio.js';
+import { withoutGaps } from '../../src/ari/gaps.js';
+import { samplesOf, samplesOfWav, wavOf } from '../../src/call/audio.js';
 import { digitsIn } from '../../src/speech/service.js';
 
-test('the zeros that stand in for late packets are taken out, and a real silence is kept whole', () => {
+/** Each character is a frame: a sound, a quiet one, or zeros. */
+const LEVELS = { X: 3000, x: 10, _: 0 };
+const zeros = (count) => '_'.repeat(count);
+
+test.each([
+  ['a late packet is taken out', 'x__x', 'xx'],
+  ['a stall of half a second in a word is taken out', `X${zeros(25)}X`, 'XX'],
+  ['a pause after a word has faded is kept whole', `Xx${zeros(6)}X`, `Xx${zeros(6)}X`],
+  ['a line that falls dead in a word is kept whole', `X${zeros(26)}X`, `X${zeros(26)}X`],
+  ['silence before the first word is kept whole', `${zeros(6)}X`, `${zeros(6)}X`],
+])('of the zeros in a tap, %s', (_name, sent, expected) => {
   const heard = [];
-  const hear = withoutGaps((audio) => heard.push(...audio));
-  for (const frame of '1001000000001') hear(Buffer.from([Number(frame)]));
-  expect(heard.join('')).toBe('11000000001');
+  const hear = withoutGaps((audio) => heard.push(...samplesOf(audio)));
+  for (const frame of sent) hear(Buffer.from(Int16Array.of(LEVELS[frame]).buffer));
+  expect(heard).toEqual([...expected].map((frame) => LEVELS[frame]));
 });
 
 test.each([

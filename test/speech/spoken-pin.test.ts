@@ -16,13 +16,23 @@ beforeAll(async () => (await stack.start()).restart({ SPEECH_ENGINE: 'embedded' 
 afterAll(() => stack.stop());
 
 describe.concurrent('what is said', () => {
-  test.each([
-    ['straight through', PIN],
-    ['with a pause between groups', `${PIN.slice(0, 3)} ${PIN.slice(3)}`],
-  ])('the right PIN, said %s, signs in', async (_, digits) => {
+  test('the right PIN, said straight through, signs in', async () => {
     const { phone, events } = await invited();
-    await phone.speak(spoken(digits));
+    await phone.speak(spoken(PIN));
     await phone.hear('vm-youhave');
+    await phone.hangUp();
+    expect(await events()).toEqual(['sign_in_ok:spoken']);
+  });
+
+  test('so it does with a pause between groups, and a stall of the network in the middle of a digit', async () => {
+    const { phone, events } = await invited();
+    const speech = spoken(`${PIN.slice(0, 3)} ${PIN.slice(3)}`);
+    // Left in, a gap here makes two fours of the last digit.
+    const midWord = 287 * 160;
+    phone.speak(speech.subarray(0, midWord));
+    phone.sip.stall(300);
+    await phone.speak(speech.subarray(midWord));
+    expect(await phone.hearOneOf('vm-youhave', 'incorrect', 'not-understood')).toBe('vm-youhave');
     await phone.hangUp();
     expect(await events()).toEqual(['sign_in_ok:spoken']);
   });

@@ -65,6 +65,8 @@ export class SipCall extends EventEmitter {
   codec = 'ulaw';
   keysBy = 'rfc4733';
   private frames: (() => void)[] = [];
+  /** The frames that a stall has yet to hold back, and those that wait to be sent. */
+  private stalled = { left: 0, held: 0 };
   private sequence = 0;
   private timestamp = 0;
   private ssrc = Math.floor(Math.random() * 2 ** 32);
@@ -166,6 +168,15 @@ export class SipCall extends EventEmitter {
     return this.sent();
   }
 
+  /** After what is queued, the network holds packets back for this long, and then delivers them together. */
+  stall(ms) {
+    const last = this.frames.pop();
+    this.frames.push(() => {
+      last();
+      this.stalled.left = ms / FRAME_MS;
+    });
+  }
+
   async hangUp() {
     if (this.early && !this.ended) {
       this.request('CANCEL', this.proceeding, this.proceeding);
@@ -178,10 +189,14 @@ export class SipCall extends EventEmitter {
   }
 
   sendFrame() {
-    const frame = this.frames.shift();
-    if (frame) frame();
-    else this.sendRtp(0, SILENCE);
-    this.timestamp += FRAME;
+    this.stalled.held++;
+    if (this.stalled.left-- > 0) return;
+    for (; this.stalled.held > 0; this.stalled.held--) {
+      const frame = this.frames.shift();
+      if (frame) frame();
+      else this.sendRtp(0, SILENCE);
+      this.timestamp += FRAME;
+    }
   }
 
   private startMedia() {

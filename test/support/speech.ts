@@ -8,14 +8,15 @@ const { sounds } = await findAsterisk(fetching);
 
 export const recording = (name) => samplesOfWav(readFileSync(join(sounds, `${name}.wav`)));
 
+const DIGITS = Array.from({ length: 10 }, (_, digit) => recording(`digits/${digit}`));
 const PAUSE = new Int16Array(8000);
 
 /**
  * Asterisk's recorded digits, one after another. A space is a pause of a second, which would end a whole PIN.
- * It must be quick: while it runs, this process's other phones send nothing, and Asterisk drops the burst that follows.
+ * It must be quick: while it runs, this process's other phones send nothing.
  */
 export function spoken(digits) {
-  const parts = [...digits].map((digit) => (digit === ' ' ? PAUSE : recording(`digits/${digit}`)));
+  const parts = [...digits].map((digit) => (digit === ' ' ? PAUSE : DIGITS[digit]));
   const samples = new Int16Array(parts.reduce((length, part) => length + part.length, 0));
   let at = 0;
   for (const part of parts) {
