@@ -68,36 +68,6 @@ CREATE FUNCTION vmgate._locked_until(c vmgate.credentials) RETURNS timestamptz L
   WHERE (p.user_id, p.kind, p.lock_epoch) = (c.user_id, c.kind, c.lock_epoch)
 $$;
 
-CREATE OR REPLACE VIEW vmgate._credential_status AS
-SELECT
-  c.user_id, c.kind, c.must_change, expiry.at AS expires_at, lock.until AS locked_until,
-  CASE
-    WHEN secret.id IS NULL THEN 'not_set'
-    WHEN c.locked THEN 'locked_by_administrator'
-    WHEN lock.until IS NOT NULL THEN 'locked'
-    WHEN c.must_change THEN 'must_change'
-    WHEN expiry.at <= now() THEN 'expired'
-    WHEN expiry.at <= now() + make_interval(secs => extract(epoch FROM r.expiry_warning)) THEN 'expiring'
-    ELSE 'ok'
-  END AS status
-FROM vmgate._credentials c
-JOIN vmgate.authentication_rules r ON r.name = c.rule
-LEFT JOIN vmgate._secrets secret ON (secret.user_id, secret.kind) = (c.user_id, c.kind) AND secret.is_current
-CROSS JOIN LATERAL (SELECT CASE WHEN NOT c.does_not_expire AND secret.id IS NOT NULL
-  THEN c.changed_at + make_interval(secs => extract(epoch FROM r.expires_after)) END) AS expiry (at)
-CROSS JOIN LATERAL (SELECT CASE WHEN c.locked THEN 'infinity' WHEN c.locked_until > now() THEN c.locked_until END) AS lock (until);
-
-CREATE OR REPLACE FUNCTION vmgate._why_no_link(subject uuid) RETURNS text LANGUAGE sql STABLE AS $$
-  SELECT CASE
-    WHEN u.extension IS NULL THEN 'the user has no mailbox'
-    WHEN u.email IS NULL THEN 'the user has no e-mail address'
-    WHEN NOT u.active OR EXISTS (SELECT FROM vmgate._idle_users i WHERE i.id = u.id) THEN 'the user is inactive'
-    WHEN c.locked OR c.locked_until = 'infinity' THEN 'only an administrator can unlock the PIN'
-    WHEN c.cannot_change THEN 'the user may not change the PIN'
-    WHEN EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = u.id) THEN 'the PIN is changed only at the centre'
-  END FROM vmgate.users u JOIN vmgate._credentials c ON (c.user_id, c.kind) = (u.id, 'pin') WHERE u.id = subject
-$$;
-
 -- Raising a lock, and moving what is pending to its row.
 
 -- Does nothing while the credential is held.
@@ -141,6 +111,10 @@ CREATE FUNCTION vmgate._settle_sign_ins() RETURNS void LANGUAGE sql AS $$
 $$;
 
 CREATE FUNCTION vmgate._notify(e vmgate.audit_events) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  of_kind text := CASE
+    WHEN e.event = 'locked' THEN CASE e.reason WHEN 'administrator' THEN 'locked-by-administrator' ELSE 'locked' END
+    WHEN e.reason = 'user' THEN 'changed' ELSE 'reset' END;
 BEGIN
   IF e.event = 'pin_changed' THEN PERFORM vmgate._cancel_links(e.user_id); END IF;
   -- A user who is only now being added is told nothing, and those of a branch are told by its centre.
@@ -154,13 +128,18 @@ BEGIN
     IF NOT EXISTS (SELECT FROM vmgate._secrets WHERE (user_id, kind) = (e.user_id, e.credential) AND is_current)
       AND NOT (e.credential = 'password' AND (SELECT directory FROM vmgate.users WHERE id = e.user_id))
     THEN RETURN; END IF;
-    IF EXISTS (SELECT FROM vmgate._notices WHERE user_id = e.user_id AND kind LIKE 'locked%') THEN RETURN; END IF;
-    IF NOT vmgate._take_turn(e.user_id, 'locked', now() - interval '1 hour') THEN RETURN; END IF;
+    -- A branch's event does not say how long its lock lasts.
+    IF e.reason = 'administrator' OR 'infinity' = coalesce((e.detail ->> 'until')::timestamptz,
+      (SELECT locked_until FROM vmgate._credentials WHERE (user_id, kind) = (e.user_id, e.credential)))
+    THEN
+      -- No guesser can repeat a lock that only an administrator lifts, so it needs no turn. It replaces a notice that waits.
+      DELETE FROM vmgate._notices WHERE (user_id, kind, facts ->> 'credential') = (e.user_id, of_kind, e.credential::text);
+    ELSIF EXISTS (SELECT FROM vmgate._notices WHERE (user_id, kind) = (e.user_id, of_kind)) THEN RETURN;
+    ELSIF NOT vmgate._take_turn(e.user_id, 'locked', now() - interval '1 hour') THEN RETURN;
+    END IF;
   END IF;
-  INSERT INTO vmgate._notices (user_id, kind, facts) VALUES (e.user_id,
-    CASE WHEN e.event = 'locked' THEN CASE e.reason WHEN 'administrator' THEN 'locked-by-administrator' ELSE 'locked' END
-      WHEN e.reason = 'user' THEN 'changed' ELSE 'reset' END,
-    jsonb_build_object('credential', e.credential, 'time', e.at, 'source', e.source));
+  INSERT INTO vmgate._notices (user_id, kind, facts)
+  VALUES (e.user_id, of_kind, jsonb_build_object('credential', e.credential, 'time', e.at, 'source', e.source));
 END $$;
 
 CREATE FUNCTION vmgate._notify_or_put_off(e vmgate.audit_events, since timestamptz) RETURNS void
@@ -247,6 +226,7 @@ BEGIN
   RETURN NULL;
 END $$;
 
+-- The first PIN that a file supplied is kept for good: it is the one that a copy from before adoption holds.
 CREATE OR REPLACE FUNCTION vmgate._store_secret(subject uuid, of_kind text, new_hash text, one_time boolean, by_owner boolean) RETURNS bigint
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -269,7 +249,8 @@ BEGIN
   UPDATE vmgate._secrets SET is_current = false WHERE (user_id, kind) = (subject, of_kind) AND is_current;
   DELETE FROM vmgate._secrets WHERE id IN (
     (SELECT id FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) ORDER BY id DESC OFFSET remembered)
-    EXCEPT (SELECT id FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) AND imported ORDER BY id DESC LIMIT 5));
+    EXCEPT (SELECT id FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) AND imported ORDER BY id DESC LIMIT 5)
+    EXCEPT (SELECT min(id) FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) AND imported AND kind = 'pin'));
   INSERT INTO vmgate._secrets (user_id, kind, hash) VALUES (subject, of_kind, new_hash) RETURNING id INTO new_id;
   PERFORM vmgate._audit(subject, of_kind, of_kind || '_changed', CASE WHEN by_owner THEN 'user' ELSE 'administrator' END);
   RETURN new_id;

@@ -55,46 +55,5 @@ BEGIN
   UPDATE vmgate._pbx_mailboxes SET removed_at = NULL, was_active = NULL WHERE user_id = subject;
 END $$;
 
--- Frees a user's numbers for someone else. The user stays, inactive and with no mailbox.
-CREATE FUNCTION vmgate._release_mailbox(subject uuid, from_pbx text) RETURNS void LANGUAGE plpgsql AS $$
-BEGIN
-  PERFORM vmgate._remove_mailbox(subject, from_pbx);
-  PERFORM vmgate._audit(subject, NULL, 'mailbox_reassigned', NULL);
-  DELETE FROM vmgate.alternate_extensions WHERE extension = (SELECT extension FROM vmgate.users WHERE id = subject);
-  UPDATE vmgate.users SET extension = NULL, mailbox_in_pbx = false,
-    alias = CASE WHEN alias = extension THEN concat_ws('-', 'former', extension, left(id::text, 8)) ELSE alias END
-  WHERE id = subject;
-END $$;
-
--- As before, but the first PIN that a file supplied is kept for good: it is the one that a copy from before adoption holds.
-CREATE OR REPLACE FUNCTION vmgate._store_secret(subject uuid, of_kind text, new_hash text, one_time boolean, by_owner boolean) RETURNS bigint
-LANGUAGE plpgsql AS $$
-DECLARE
-  remembered integer;
-  new_id bigint;
-BEGIN
-  UPDATE vmgate.credentials c SET
-    must_change = one_time AND NOT c.cannot_change,
-    changed_at = clock_timestamp(),
-    own_change_at = CASE WHEN by_owner THEN now() END,
-    -- Failures were guesses at the old secret, and a reset would be of no use behind their lock.
-    -- But users cannot lift for themselves a lock that needs an administrator.
-    locked_until = CASE WHEN by_owner AND vmgate._locked_until(c) = 'infinity' THEN timestamptz 'infinity' END,
-    lock_epoch = CASE WHEN by_owner AND vmgate._locked_until(c) = 'infinity' THEN c.lock_epoch ELSE vmgate._next_epoch(c.lock_epoch) END
-  FROM vmgate.authentication_rules r
-  WHERE (c.user_id, c.kind) = (subject, of_kind) AND r.name = c.rule
-  -- The last two passwords are kept whatever the history, to recognise a mail client that still sends one.
-  RETURNING greatest(r.history, CASE of_kind WHEN 'password' THEN 2 END) INTO remembered;
-
-  UPDATE vmgate._secrets SET is_current = false WHERE (user_id, kind) = (subject, of_kind) AND is_current;
-  DELETE FROM vmgate._secrets WHERE id IN (
-    (SELECT id FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) ORDER BY id DESC OFFSET remembered)
-    EXCEPT (SELECT id FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) AND imported ORDER BY id DESC LIMIT 5)
-    EXCEPT (SELECT min(id) FROM vmgate._secrets WHERE (user_id, kind) = (subject, of_kind) AND imported AND kind = 'pin'));
-  INSERT INTO vmgate._secrets (user_id, kind, hash) VALUES (subject, of_kind, new_hash) RETURNING id INTO new_id;
-  PERFORM vmgate._audit(subject, of_kind, of_kind || '_changed', CASE WHEN by_owner THEN 'user' ELSE 'administrator' END);
-  RETURN new_id;
-END $$;
-
 COMMENT ON COLUMN vmgate.users.mailbox_in_pbx IS
   'Asterisk defines this mailbox itself, so vmgate follows it there, and does not offer it through realtime.';

@@ -83,22 +83,6 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION vmgate.user_id IS 'The id of the user with this mailbox, such as 2001 or 2001@sales. An error if there is none, or several.';
 
--- For sign-in: whose mailbox this is or, if there is no such mailbox, whose number. Null unless it is one user's.
-CREATE FUNCTION vmgate._user_with_number(typed text) RETURNS uuid LANGUAGE plpgsql STABLE AS $$
-DECLARE
-  within text := substring(typed FROM '@.*');
-  number text := regexp_replace(split_part(typed, '@', 1), '[\s()+.-]', '', 'g');
-  ids uuid[] := ARRAY(SELECT id FROM vmgate._mailboxes_named(typed));
-BEGIN
-  IF ids = '{}' AND number ~ '^[0-9]+$' THEN
-    ids := ARRAY(SELECT id FROM vmgate._mailboxes_named(concat(number, within)));
-    IF ids = '{}' THEN
-      ids := ARRAY(SELECT user_id FROM vmgate._numbers WHERE digits = number AND (within IS NULL OR '@' || context = lower(within)));
-    END IF;
-  END IF;
-  RETURN CASE cardinality(ids) WHEN 1 THEN ids[1] END;
-END $$;
-
 -- For sign-in. An alias that is just its user's extension stands for the mailbox, and so is nobody's if several have that.
 CREATE FUNCTION vmgate._user_with_alias(typed text) RETURNS uuid LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -169,24 +153,6 @@ BEGIN
   RETURN NEW;
 END $$;
 
-CREATE OR REPLACE FUNCTION vmgate._claim_number(number text, claimant uuid) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-  own text := ltrim(number, '+');
-  within text := (SELECT lower(mailbox_context) FROM vmgate.users WHERE id = claimant);
-  country text := (SELECT country_code FROM vmgate.settings);
-  national_part text := substring(own FROM '^' || country || '([0-9]{8,})$');
-  -- The same outside number, written with and without its country code.
-  others text[] := ARRAY[national_part, '0' || national_part, country || substring(own FROM '^0?([0-9]{8,})$')];
-  owner text;
-BEGIN
-  SELECT u.alias INTO owner FROM vmgate._numbers n JOIN vmgate.users u ON u.id = n.user_id
-  WHERE n.digits = ANY (others || own) AND n.context = within AND (n.digits = own OR n.user_id <> claimant);
-  IF FOUND THEN
-    RAISE unique_violation USING MESSAGE = format('the number %s already belongs to user %s', number, owner);
-  END IF;
-  INSERT INTO vmgate._numbers VALUES (own, claimant, within);
-END $$;
-
 CREATE OR REPLACE FUNCTION vmgate._track_mailbox() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -243,7 +209,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
-CREATE OR REPLACE FUNCTION vmgate._release_mailbox(subject uuid, from_pbx text) RETURNS void LANGUAGE plpgsql AS $$
+-- Frees a user's numbers for someone else. The user stays, inactive and with no mailbox.
+CREATE FUNCTION vmgate._release_mailbox(subject uuid, from_pbx text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM vmgate._remove_mailbox(subject, from_pbx);
   PERFORM vmgate._audit(subject, NULL, 'mailbox_reassigned', NULL);

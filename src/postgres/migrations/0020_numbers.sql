@@ -79,7 +79,8 @@ BEGIN
   RETURN ARRAY(SELECT DISTINCT user_id FROM vmgate._numbers WHERE key = wanted AND context = coalesce(lower(within), context));
 END $$;
 
-CREATE OR REPLACE FUNCTION vmgate._user_with_number(typed text) RETURNS uuid LANGUAGE plpgsql STABLE AS $$
+-- For sign-in: whose mailbox this is or, if there is no such mailbox, whose number. Null unless it is one user's.
+CREATE FUNCTION vmgate._user_with_number(typed text) RETURNS uuid LANGUAGE plpgsql STABLE AS $$
 DECLARE
   within text := substring(typed FROM '@(.*)');
   number text := regexp_replace(split_part(typed, '@', 1), '[\s()+.-]', '', 'g');

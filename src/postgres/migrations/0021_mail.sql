@@ -48,38 +48,6 @@ COMMENT ON COLUMN vmgate._warnings.credential IS 'The one that expires.';
 COMMENT ON COLUMN vmgate._warnings.deadline IS 'When it happens.';
 COMMENT ON COLUMN vmgate._warnings.since IS 'When the count towards that began.';
 
-CREATE OR REPLACE FUNCTION vmgate._notify(e vmgate.audit_events) RETURNS void LANGUAGE plpgsql AS $$
-DECLARE
-  of_kind text := CASE
-    WHEN e.event = 'locked' THEN CASE e.reason WHEN 'administrator' THEN 'locked-by-administrator' ELSE 'locked' END
-    WHEN e.reason = 'user' THEN 'changed' ELSE 'reset' END;
-BEGIN
-  IF e.event = 'pin_changed' THEN PERFORM vmgate._cancel_links(e.user_id); END IF;
-  -- A user who is only now being added is told nothing, and those of a branch are told by its centre.
-  IF NOT vmgate._keeps_notices() OR NOT EXISTS (
-    SELECT FROM vmgate.users WHERE id = e.user_id AND email IS NOT NULL AND created_at <> now()
-      AND NOT EXISTS (SELECT FROM vmgate._provisioned WHERE user_id = id)
-  ) THEN RETURN; END IF;
-
-  IF e.event = 'locked' THEN
-    -- A PIN or password that was never set locks too, but that shuts nobody out, and must not use up the hour's notice.
-    IF NOT EXISTS (SELECT FROM vmgate._secrets WHERE (user_id, kind) = (e.user_id, e.credential) AND is_current)
-      AND NOT (e.credential = 'password' AND (SELECT directory FROM vmgate.users WHERE id = e.user_id))
-    THEN RETURN; END IF;
-    -- A branch's event does not say how long its lock lasts.
-    IF e.reason = 'administrator' OR 'infinity' = coalesce((e.detail ->> 'until')::timestamptz,
-      (SELECT locked_until FROM vmgate._credentials WHERE (user_id, kind) = (e.user_id, e.credential)))
-    THEN
-      -- No guesser can repeat a lock that only an administrator lifts, so it needs no turn. It replaces a notice that waits.
-      DELETE FROM vmgate._notices WHERE (user_id, kind, facts ->> 'credential') = (e.user_id, of_kind, e.credential::text);
-    ELSIF EXISTS (SELECT FROM vmgate._notices WHERE (user_id, kind) = (e.user_id, of_kind)) THEN RETURN;
-    ELSIF NOT vmgate._take_turn(e.user_id, 'locked', now() - interval '1 hour') THEN RETURN;
-    END IF;
-  END IF;
-  INSERT INTO vmgate._notices (user_id, kind, facts)
-  VALUES (e.user_id, of_kind, jsonb_build_object('credential', e.credential, 'time', e.at, 'source', e.source));
-END $$;
-
 -- An invitation that is still waiting goes to the new address. It is queued afresh, as a node may be sending it to the old one.
 CREATE OR REPLACE FUNCTION vmgate._cancel_links_of_user() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$

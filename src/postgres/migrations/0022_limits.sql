@@ -38,7 +38,7 @@ END $$;
 CREATE TRIGGER check_limits AFTER INSERT OR UPDATE ON vmgate.authentication_rules FOR EACH ROW EXECUTE FUNCTION vmgate._check_limits();
 CREATE TRIGGER check_limits AFTER UPDATE ON vmgate.settings FOR EACH ROW EXECUTE FUNCTION vmgate._check_limits();
 
--- A warning that was stored before may be too long to add to a time.
+-- It shows pending locks too. A warning that was stored before may be too long to add to a time.
 CREATE OR REPLACE VIEW vmgate._credential_status AS
 SELECT
   c.user_id, c.kind, c.must_change, expiry.at AS expires_at, lock.until AS locked_until,
