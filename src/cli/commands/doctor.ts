@@ -46,23 +46,24 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
   const keyring = peppers && keyringOf(peppers);
   const database = postgres && new Database(postgres.DATABASE_URL, DEADLINE_MS);
   const stored = database && (await checkDatabase(database, keyring));
+  const readable = stored?.mailboxes ? database : null;
   const challenge = randomUUID();
   const isSound = database && keyring && stored?.findings.every(({ ok }) => ok);
   const proof = isSound ? await installationProof(database, keyring, challenge) : null;
-  findings.push(...(stored?.findings ?? []), ...(database && stored?.mailboxes ? await checkPolicy(database) : []));
+  findings.push(...(stored?.findings ?? []), ...(readable ? await checkPolicy(readable) : []));
   const syslog = read(['AUDIT_SYSLOG_URL']);
-  if (database && stored?.mailboxes)
+  if (readable)
     findings.push(
-      ...(await checkNumbers(database)),
-      ...(await checkSecondFactors(database)),
-      ...(await checkTasks(database)),
-      ...(await checkSyslog(database, syslog?.AUDIT_SYSLOG_URL)),
+      ...(await checkNumbers(readable)),
+      ...(await checkSecondFactors(readable)),
+      ...(await checkTasks(readable)),
+      ...(await checkSyslog(readable, syslog?.AUDIT_SYSLOG_URL)),
     );
-  const queue = database && stored?.mailboxes ? await mailStatus(database) : null;
-  const followers = database && stored?.mailboxes ? await pbxStatuses(database) : [];
+  const queue = readable ? await mailStatus(readable) : null;
+  const followers = readable ? await pbxStatuses(readable) : [];
   const hasher = keyring && new Hasher(keyring);
   const usersOf = (pbx: string): PbxUsers | null =>
-    database && stored?.mailboxes ? new PbxUsers(database, COMMAND_LINE, { pbx, hasher }) : null;
+    readable ? new PbxUsers(readable, COMMAND_LINE, { pbx, hasher }) : null;
   if (redis) findings.push(await checkRedis(redisServer(redis)));
   const ldap = read(LDAP);
   const aliases = stored?.directoryAliases ?? [];

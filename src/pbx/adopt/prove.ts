@@ -1,10 +1,9 @@
 /** Asks the running Asterisk whether each step of an adoption has worked. Each throws, with the cause, if it has not. */
 import { randomUUID } from 'node:crypto';
-import { basename } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { inspect, type Probe } from '../../ari/inspection.js';
 import { nameOf } from '../../call/line.js';
-import { mailboxesOf } from '../compare/site.js';
+import { inExtensionsOf, mailboxesOf } from '../compare/site.js';
 import { firstWithPin, loadedDialplan } from '../console.js';
 import { isVmgates } from '../files/dialplan.js';
 import { isDirect, signInsIn } from '../files/sign-in-calls.js';
@@ -57,9 +56,9 @@ export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal
 }
 
 export async function proveDialplan({ site }: AdoptionPlan): Promise<void> {
-  const files = new Set(site.extensions.files.map((file) => basename(file)));
+  const isInFiles = inExtensionsOf(site);
   const left = (await loadedDialplan(site.asterisk)).priorities.find(
-    (each) => !isVmgates(each) && files.has(each.source.replace(/:\d+$/, '')) && signInsIn(each.call).some(isDirect),
+    (each) => !isVmgates(each) && isInFiles(each.source) && signInsIn(each.call).some(isDirect),
   );
   if (left)
     throw new Error(

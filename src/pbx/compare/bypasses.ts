@@ -7,7 +7,7 @@ import { isVmgates } from '../files/dialplan.js';
 import { Ini } from '../files/ini.js';
 import { at } from '../files/remarks.js';
 import { contextFor, gosubFor, hasVariable, isDirect, signInsIn } from '../files/sign-in-calls.js';
-import { howToGosub, realtimePriorities, type ScriptLine, scriptLines } from './scripts.js';
+import { howToGosub, realtimePriorities, type ScriptLine } from './scripts.js';
 
 export interface Bypass {
   readonly where: string;
@@ -131,7 +131,8 @@ export async function findBypasses(
   asterisk: AsteriskCli,
   dialplan: LoadedDialplan,
   folders: Folders,
-  isHandled: (source: string) => boolean = () => false,
+  scripts: readonly ScriptLine[],
+  isHandled: (source: string) => boolean,
 ): Promise<Bypass[]> {
   const priorities = dialplan.priorities
     .filter((priority) => !isVmgates(priority) && !isHandled(priority.source))
@@ -143,7 +144,7 @@ export async function findBypasses(
     ...priorities.flatMap((priority) => [...directCalls(priority), ...indirectCalls(priority)]),
     ...includes,
     ...inFeatures(folders),
-    ...scriptLines(dialplan, folders).flatMap(inScript),
+    ...scripts.flatMap(inScript),
     ...(await inRealtime(dialplan, asterisk)),
   ];
 }

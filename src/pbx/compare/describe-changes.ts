@@ -1,5 +1,5 @@
 /** Says in words what is to become of vmgate's users. */
-import { nameOf } from '../../call/line.js';
+import { keyOf, nameOf } from '../../call/line.js';
 import { type Difference, listOf } from './difference.js';
 import type { MailboxChange, UserChanges } from './users.js';
 
@@ -24,7 +24,7 @@ const KINDS: readonly Kind[] = [
       `${some(count, 'former holder')} will be set inactive. Whoever has the mailbox now inherits nothing.`,
   },
   {
-    holds: ({ user, mailbox }) => user && nameOf(user).toLowerCase() !== nameOf(mailbox).toLowerCase(),
+    holds: ({ user, mailbox }) => user && keyOf(user) !== keyOf(mailbox),
     what: 'these mailboxes had another number or context',
     fix: (count) => `${some(count, 'user')} will be renumbered.`,
   },

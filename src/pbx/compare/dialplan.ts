@@ -1,7 +1,7 @@
 /** Plans the rewriting of each `VoiceMailMain` and `VMAuthenticate` in `extensions.conf` and what it includes. */
 
 import { existsSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { isVmgates, type Priority, prioritiesOf } from '../files/dialplan.js';
 import { type Splice, spliced } from '../files/ini-line.js';
 import { at } from '../files/remarks.js';
@@ -10,7 +10,8 @@ import { LINE_READER } from '../modules.js';
 import { type Bypass, directCalls, findBypasses, indirectCalls, inGlobals, placeOf } from './bypasses.js';
 import type { Difference } from './difference.js';
 import { findIgnoredOptions } from './ignored-options.js';
-import { include, OVERRIDES, type Site } from './site.js';
+import { scriptLines } from './scripts.js';
+import { include, inExtensionsOf, OVERRIDES, type Site } from './site.js';
 
 /** Decides for a line with option `s`: true to ask for the PIN there from now on. */
 export type RequirePin = (where: string, call: string) => Promise<boolean>;
@@ -52,8 +53,7 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
     await planOverrides(site, priorities, isGenerated, present, decide);
   }
 
-  const parsed = new Set(extensions.files.map((file) => basename(file)));
-  const isHandled = (source: string): boolean => parsed.has(source.replace(/:\d+$/, ''));
+  const isHandled = inExtensionsOf(site);
   const { asterisk, loaded: dialplan, folders } = site;
   const canReadLines = existsSync(join(folders.modules, LINE_READER));
   const loaded = dialplan.priorities.filter((each) => !isVmgates(each));
@@ -69,12 +69,13 @@ export async function planDialplan(site: Site, requirePin: RequirePin): Promise<
     fix: 'It will be written again.',
   };
   const hasStaleCopies = running.length === 0 && draft.ownFiles.has(copies.where);
+  const scripts = scriptLines(dialplan, folders);
   const bypasses = [
     ...priorities.flatMap(({ entry, call }) => indirectCalls({ where: at(entry), call })),
     ...inGlobals(extensions),
-    ...(await findBypasses(asterisk, dialplan, folders, isHandled)),
+    ...(await findBypasses(asterisk, dialplan, folders, scripts, isHandled)),
   ];
-  const ignored = await findIgnoredOptions({ asterisk, dialplan, folders, canReadLines, isHandled });
+  const ignored = await findIgnoredOptions({ asterisk, dialplan, scripts, canReadLines, isHandled });
   const as = (topic: Difference['topic'], is: Difference['is']) => (each: Bypass) => ({ ...each, topic, is });
   return {
     needsReload: running.length > 0,

@@ -1,10 +1,10 @@
 /** Finds the sign-ins whose options vmgate ignores, because it cannot tell them from a caller's text. */
 import { isApartFrom } from '../../ari/calling-line.js';
-import type { AsteriskCli, Folders, LoadedDialplan, LoadedPriority } from '../console.js';
+import type { AsteriskCli, LoadedDialplan, LoadedPriority } from '../console.js';
 import { isVmgates } from '../files/dialplan.js';
 import { gosubFor, hasVariableOptions, isDirect, type SignIn, signInsIn } from '../files/sign-in-calls.js';
 import { type Bypass, placeOf } from './bypasses.js';
-import { howToGosub, realtimePriorities, scriptLines } from './scripts.js';
+import { howToGosub, realtimePriorities, type ScriptLine } from './scripts.js';
 
 const IGNORED = 'so they are ignored and the PIN is asked for';
 const UNCERTAIN = "so they may be ignored: they count only if they are the same without the call's own variables";
@@ -12,7 +12,7 @@ const UNCERTAIN = "so they may be ignored: they count only if they are the same 
 export interface DialplanState {
   readonly asterisk: AsteriskCli;
   readonly dialplan: LoadedDialplan;
-  readonly folders: Folders;
+  readonly scripts: readonly ScriptLine[];
   /** Asterisk has, or is about to have, the function by which a server reads a line. */
   readonly canReadLines: boolean;
   /** Whether the priorities from this source are about to be rewritten. */
@@ -20,14 +20,14 @@ export interface DialplanState {
 }
 
 export async function findIgnoredOptions(state: DialplanState): Promise<Bypass[]> {
-  const { asterisk, dialplan, folders } = state;
+  const { asterisk, dialplan, scripts } = state;
   const priorities = dialplan.priorities.filter((priority) => !isVmgates(priority));
   const unseen = `vmgate cannot see that its options are your own, ${IGNORED}`;
   const rows = await realtimePriorities(asterisk, dialplan, 'appdata', 'vmgate-%,s,1(%,%');
   return [
     ...priorities.flatMap((priority) => inPriority(priority, state, unseen)),
     ...setInVariables(priorities),
-    ...scriptLines(dialplan, folders).flatMap((line) => {
+    ...scripts.flatMap((line) => {
       const context = /(vmgate-(?:voicemailmain|authenticate))\W+s\W+1[ ("']+(?:[sp]+[\d$]|[^ ]*,\w)/.exec(
         line.text,
       )?.[1];

@@ -107,6 +107,12 @@ export function isAdopted({ folders, loaded: { priorities } }: Site, state: { re
 export const asterisksOwn = ({ spool, config }: Folders): string =>
   [join(spool, 'voicemail'), spool].find(existsSync) ?? config;
 
+/** Tells whether a loaded priority's `source` is `extensions.conf`, or a file that it includes. */
+export function inExtensionsOf({ extensions }: Site): (source: string) => boolean {
+  const files = new Set(extensions.files.map((file) => basename(file)));
+  return (source) => files.has(source.replace(/:\d+$/, ''));
+}
+
 export const readIni = ({ path, draft }: Site, name: string): Ini => Ini.optional(path(name), draft.read);
 
 /** Has `ini` include one of vmgate's files, by a line at the end of `into`, unless it already does. */

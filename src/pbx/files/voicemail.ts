@@ -2,6 +2,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { nameOf } from '../../call/line.js';
+import { SETUP_SETTINGS } from '../../call/voicemail-settings.js';
 import { Ini, type IniEntry, isTrue, type ReadText, type Section, valueIn } from './ini.js';
 import { isDiallable, isPlaceholder } from './placeholder-pin.js';
 import { at, noRemarks, type Place, type Remarks } from './remarks.js';
@@ -74,7 +75,7 @@ export const optionOf = (ini: Ini, options: readonly MailboxOption[], name: stri
 
 /** This is how `app_voicemail` marks a mailbox that has yet to be set up. */
 export const isUnused = (ini: Ini, { extension, options }: SiteMailbox, pin: string | undefined): boolean =>
-  pin === extension && ['forcename', 'forcegreetings'].some((name) => isTrue(optionOf(ini, options, name)));
+  pin === extension && SETUP_SETTINGS.some((name) => isTrue(optionOf(ini, options, name)));
 
 const isLine = (definition: SiteMailbox['definition']): boolean => definition !== null && 'value' in definition;
 

@@ -10,7 +10,7 @@ import { describeUser, type UserDetail } from '../../admin/reports/users.js';
 import { splitNumbers } from '../../admin/users/alternates.js';
 import { accountOf } from '../../admin/users/find.js';
 import { changeUser, removeUser } from '../../admin/users/users.js';
-import { type Account, fullName } from '../../auth/account.js';
+import { type Account, type Credential, fullName } from '../../auth/account.js';
 import { SECRET_NAMES } from '../../auth/fault-text.js';
 import type { Admission } from '../../auth/outcome.js';
 import type { CredentialKind } from '../../policy/rule.js';
@@ -23,15 +23,15 @@ import { show, userIdIn } from './frame.js';
 import { lostMailboxNotice, ownershipNote } from './pbx.js';
 import { controls, fieldsOf, submitted, wasEdited } from './row-form.js';
 import { sessionTable } from './sessions.js';
-import { helpDeskView, leaverNotice, standing, unlockButton } from './standing.js';
+import { credentialsOf, helpDeskView, leaverNotice, standing, unlockButton } from './standing.js';
 
 const pathOf = (id: string): string => `/admin/users/${id}`;
 
-async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKind): Promise<Html> {
+async function credentialCard(visit: Visit, user: UserDetail, credential: Credential): Promise<Html> {
+  const { kind, managedBy } = credential;
   const path = `${pathOf(user.user_id)}/${kind}`;
   const name = SECRET_NAMES[kind];
   const flags = (await fieldsOf(visit.site.database, 'credentials', { user_id: user.user_id, kind })) ?? [];
-  const { managedBy } = (await accountOf(visit.site.database, user.user_id, kind)).credential;
   const replacing = [
     visit.form(`${path}/reset`, button(`Reset to a one-time ${name}`, 'plain')),
     kind === 'pin' && user.email && visit.form(`${path}/invite`, button('Mail a link to choose a PIN', 'plain')),
@@ -55,7 +55,7 @@ async function credentialCard(visit: Visit, user: UserDetail, kind: CredentialKi
   ];
   return card(
     kind === 'pin' ? 'PIN' : 'Password',
-    await standing(visit, user, kind),
+    standing(visit, user, credential),
     managedBy !== 'directory' && replacing,
     html`<hr>`,
     visit.form(`${path}/flags`, controls(visit, `${path}/flags`, flags), button(`Save ${name} options`, 'plain')),
@@ -69,7 +69,9 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   const title = fullName(user.first_name, user.last_name) || user.alias;
   const inPbx = await pbxMailboxOf(database, id);
   const lost = [lostMailboxNotice(visit, inPbx, user.active), leaverNotice(user)];
-  if (!admin.account.isAdmin) return show(visit, admin, title, message, lost, await helpDeskView(visit, user));
+  const credentials = await credentialsOf(visit, id);
+  if (!admin.account.isAdmin)
+    return show(visit, admin, title, message, lost, await helpDeskView(visit, user, credentials));
   const path = pathOf(id);
   const value = user.alternate_extensions.join(', ');
   fields.push({
@@ -82,7 +84,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
   const details = fields.map((field) =>
     ownedByPbx(inPbx).includes(field.name) ? { ...field, readOnly: true, comment: 'The PBX owns this.' } : field,
   );
-  const fromCentre = (await accountOf(visit.site.database, id, 'pin')).credential.managedBy === 'centre';
+  const fromCentre = credentials.pin.managedBy === 'centre';
 
   return show(
     visit,
@@ -102,7 +104,7 @@ export async function showUser(visit: Visit, admin: Admission, id: string, messa
     </div>`,
     html`<div class="columns">
       ${card('Details', user.extension && html`<p>Mailbox ${user.extension}@${user.mailbox_context}</p>`, ownershipNote(inPbx), visit.form(path, controls(visit, path, details), button('Save details')))}
-      ${user.extension && (await credentialCard(visit, user, 'pin'))}${await credentialCard(visit, user, 'password')}
+      ${user.extension && (await credentialCard(visit, user, credentials.pin))}${await credentialCard(visit, user, credentials.password)}
     </div>`,
     card('Sessions', await sessionTable(visit, id)),
     card(
