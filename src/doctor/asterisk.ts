@@ -126,7 +126,7 @@ async function checkServer(probe: Probe, { app, check }: Expected): Promise<Find
   return fault(
     'server',
     `${app} has another database or pepper`,
-    'Give it and this command the same DATABASE_URL and CREDENTIAL_PEPPER.',
+    'Give it and this command the same DATABASE_URL, CREDENTIAL_PEPPER and CREDENTIAL_PEPPER_PREVIOUS.',
   );
 }
 

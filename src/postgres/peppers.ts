@@ -17,19 +17,24 @@ export async function peppersInUse(database: Queryable): Promise<string[]> {
   return rows.map((row) => row.id);
 }
 
+/** One known pepper is enough: a few hashes with a damaged name must not keep the server down. */
+export async function hasPepper(database: Queryable, keyring: Keyring): Promise<boolean> {
+  const used = await peppersInUse(database);
+  return used.length === 0 || used.some((id) => keyring.ids.includes(id));
+}
+
 /** With the wrong pepper nobody could sign in, and new hashes would be of no use to the other nodes. */
 export async function checkPepper(database: Queryable, keyring: Keyring): Promise<void> {
-  const used = await peppersInUse(database);
-  // One known pepper is enough: a few hashes with a damaged name must not keep the server down.
-  if (used.length === 0 || used.some((id) => keyring.ids.includes(id))) return;
+  if (await hasPepper(database, keyring)) return;
   throw new Error(
     'CREDENTIAL_PEPPER is not the pepper that the stored hashes were made with. Restore that pepper; ' +
       'or, to move to this one, give the old one as CREDENTIAL_PEPPER_PREVIOUS. If it is lost, run "vmgate pepper reset".',
   );
 }
 
-/** An answer to `challenge` that only a process with this database and this pepper can give. */
+/** An answer to `challenge` that only a process with this database and this pepper, which opens the same hashes, can give. */
 export async function installationProof(database: Queryable, keyring: Keyring, challenge: string): Promise<string> {
   const rows = await database.query('SELECT current_database(), min(run_on)::text FROM vmgate._migrations');
-  return keyring.sign('installation', JSON.stringify([challenge, rows]));
+  const lacking = (await peppersInUse(database)).filter((id) => !keyring.ids.includes(id)).sort();
+  return keyring.sign('installation', JSON.stringify([challenge, rows, ...lacking]));
 }

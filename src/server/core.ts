@@ -7,7 +7,7 @@ import { type Directory, StoreUnavailable } from '../auth/stores.js';
 import type { Centre } from '../branch/centre.js';
 import { Database } from '../postgres/database.js';
 import { pendingMigrations } from '../postgres/migrate.js';
-import { checkPepper, installationProof } from '../postgres/peppers.js';
+import { checkPepper, hasPepper, installationProof } from '../postgres/peppers.js';
 import { POOL_SIZE } from '../postgres/pool.js';
 import { RedisAttemptStore } from '../redis/attempt-store.js';
 import { RedisConnection } from '../redis/connection.js';
@@ -118,6 +118,11 @@ export class Core {
     if (cause && cause !== this.lastCause) this.log.warn({ cause }, 'not ready');
     this.lastCause = cause;
     return ['postgres', 'redis'].filter((_, index) => probes[index]?.status === 'rejected');
+  }
+
+  /** A restore can replace every hash under a server that is running. */
+  async lacksPepper(): Promise<boolean> {
+    return !(await hasPepper(this.database, this.credentials.keyring).catch(() => true));
   }
 
   /** Shows a command that this server works, and has the same database and pepper. Otherwise it says what is down. */

@@ -37,11 +37,15 @@ export async function startServer(
   let stopping = false;
 
   const server: Server = {
-    failing: async () => [
-      ...(await core.failing()),
-      ...(telephony?.connected ? [] : ['asterisk']),
-      ...(stopping ? ['draining'] : []),
-    ],
+    async failing() {
+      const [stores, lacksPepper] = await Promise.all([core.failing(), core.lacksPepper()]);
+      return [
+        ...stores,
+        ...(lacksPepper ? ['pepper'] : []),
+        ...(telephony?.connected ? [] : ['asterisk']),
+        ...(stopping ? ['draining'] : []),
+      ];
+    },
     load: () => ({ calls: telephony?.calls ?? 0, sessions: core.sessions.size }),
     async stop(drainMs = 0) {
       stopping = true;

@@ -3,13 +3,15 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Keyring } from '../../src/auth/secrets/keyring.js';
 import { stillSignedIn } from '../../src/auth/sessions/still-signed-in.js';
 import { makeBackup } from '../../src/backup/back-up.js';
 import { writeBackup } from '../../src/backup/file.js';
 import { checkBackup, restoreBackup } from '../../src/backup/restore.js';
 import { admitAsterisk } from '../../src/postgres/asterisk-login.js';
+import { installationProof } from '../../src/postgres/peppers.js';
+import { serveOn } from '../support/branch.js';
 import { scratch, vmgate } from '../support/command.js';
 import { BLANK, PaperPbx } from '../support/paper-pbx.js';
 import { NEW_PIN, PIN, Stores, WRONG_PIN } from '../support/stores.js';
@@ -66,6 +68,7 @@ beforeAll(async () => {
     SELECT vmgate.add_alternate_extension('${sam}', '+12025550143');
     INSERT INTO vmgate.audit_events (event, reason, detail) SELECT 'note', E'a\\nb', 'null' FROM generate_series(1, 2500);
     INSERT INTO vmgate._pbxs (name) VALUES ('pbx:${etc}');
+    INSERT INTO vmgate._tokens (user_id, name, hash) VALUES (vmgate.user_id('${sam}'), 'nightly', repeat('0', 64));
     CREATE ROLE desk LOGIN IN ROLE vmgate_helpdesk`);
   for (const [name, text] of Object.entries({
     'asterisk/vmgate-dialplan.conf': '',
@@ -166,7 +169,7 @@ test('on another machine it asks, then brings back every row, the logins, adoptâ
   expect(await run('y\n')).toMatchObject({
     code: 0,
     stderr: '',
-    stdout: expect.stringMatching(/help desk's role: desk\./),
+    stdout: expect.stringMatching(/help desk's role: desk\.\n.*revoked since: \d+'s "nightly"/),
   });
   expect(await contentsOf(second)).toEqual(await contentsOf(first));
   const auth = await second.node({ CREDENTIAL_PEPPER: first.env.CREDENTIAL_PEPPER });
@@ -182,6 +185,19 @@ test('on another machine it asks, then brings back every row, the logins, adoptâ
   for (const [name, text] of Object.entries(ADOPTED))
     expect(fs.readFileSync(join(`${etc}.vmgate-backup`, name), 'utf8')).toBe(text);
   expect(fs.readFileSync(join(cwd, fs.readdirSync(cwd)[0]), 'utf8')).toContain("LDAP_BIND_PASSWORD=`it's 517382`\n");
+});
+
+test('a server that was left running without the restored pepper is not ready, and fails a commandâ€™s check', async () => {
+  const third = await new Stores().start();
+  onTestFinished(() => third.stop());
+  const node = await serveOn(third, []);
+  const failing = async () => (await (await node.get('/readyz')).json()).failing;
+  const both = new Keyring(third.env.CREDENTIAL_PEPPER, first.env.CREDENTIAL_PEPPER);
+  const proofs = async () =>
+    new Set(await Promise.all([both, third.auth.keyring].map((each) => installationProof(third.database, each, 'x'))));
+  expect([await failing(), (await proofs()).size]).toEqual([['asterisk'], 1]);
+  await restore(third, file);
+  expect([await failing(), (await proofs()).size]).toEqual([['pepper', 'asterisk'], 2]);
 });
 
 test('what Redis has learnt since opens and locks nobody', async () => {

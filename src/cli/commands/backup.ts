@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { listTokens } from '../../admin/credentials/tokens.js';
 import type { Keyring } from '../../auth/secrets/keyring.js';
 import { makeBackup } from '../../backup/back-up.js';
 import { checkBackup, restoreBackup } from '../../backup/restore.js';
@@ -71,6 +72,7 @@ export async function restore(path: string, { yes }: { yes?: boolean }): Promise
   const steps: (() => Promise<unknown> | unknown)[] = [
     ...Object.entries(surroundings.adoptions).map((each) => () => console.log(putBackAdoption(...each))),
     () => withDatabase((database) => restoreLogins(database, keyring, surroundings), url),
+    () => withDatabase(nameTokens, url),
     () => offerSettings(surroundings),
     async () => {
       const client = await connectTo(url);
@@ -106,6 +108,11 @@ async function restoreLogins(
       );
     await admitAsterisk(database, login);
   }
+}
+
+async function nameTokens(database: Database): Promise<void> {
+  const tokens = (await listTokens(database, null)).map(({ alias, name }) => `${alias}'s "${name}"`);
+  if (tokens.length > 0) console.log(`These tokens work, even if they have been revoked since: ${tokens.join(', ')}.`);
 }
 
 /** No setting is ever overwritten. */
