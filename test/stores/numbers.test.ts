@@ -44,6 +44,19 @@ test('a number that is pasted from an address book loses its dashes, spaces and 
   expect([stored, ...splitNumbers(pasted)]).toEqual(['+12025550177', '+12025550177']);
 });
 
+test('a slash may follow an area code, and not stand between two numbers', async () => {
+  const { extension } = await stores.newcomer();
+  await add(extension, '+49 (0)30/23125-001');
+  const stored = await stores.value(`DELETE FROM vmgate.alternate_extensions RETURNING number`);
+  expect([stored, ...splitNumbers('030 / 23125001; 2001/2002')]).toEqual([
+    '+4903023125001',
+    '03023125001',
+    '2001/2002',
+  ]);
+  for (const two of ['2001/2002', '020 7946 0123/4'])
+    await expect(add(extension, two)).rejects.toThrow('1_to_20_digits');
+});
+
 test('Italy’s leading zero is part of the number, and an inside number has one spelling', async () => {
   await livesIn('39');
   const { extension } = await stores.newcomer();

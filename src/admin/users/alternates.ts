@@ -10,6 +10,7 @@ export interface WantedAlternates {
 
 /** With the dashes and direction marks that come with a pasted number. `_tidy_alternate` drops the same. */
 const PUNCTUATION = /[\s().\u200e-\u2015\u202a-\u202e-]/g;
+const SLASH_AFTER_AREA_CODE = /^([+0]\d{1,8})\/([1-9]\d{3,})$/;
 
 /**
  * Reads a list of numbers, as the table stores them. Spaces group the digits of one number, so two numbers with only
@@ -17,7 +18,7 @@ const PUNCTUATION = /[\s().\u200e-\u2015\u202a-\u202e-]/g;
  */
 export function splitNumbers(list: string): string[] | null {
   const written = list.split(/[|;,\n]/).map((number) => number.trim());
-  const tidy = (number: string): string => number.replace(PUNCTUATION, '');
+  const tidy = (number: string): string => number.replace(PUNCTUATION, '').replace(SLASH_AFTER_AREA_CODE, '$1$2');
   const runTogether = (number: string): boolean =>
     /\s/.test(number) && (tidy(number).length > 16 || /^\d{3,5}\s+\d{3,5}$/.test(number));
   return written.some(runTogether) ? null : written.map(tidy).filter(Boolean);

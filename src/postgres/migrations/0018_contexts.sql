@@ -182,6 +182,8 @@ DECLARE
   owner vmgate.users;
 BEGIN
   NEW.number := regexp_replace(NEW.number, '[ ().\u00a0\u2009\u200e-\u2015\u202a-\u202f-]', '', 'g');
+  -- A slash may follow an area code. Anywhere else it could stand between two numbers.
+  NEW.number := regexp_replace(NEW.number, '^([+0][0-9]{1,8})/([1-9][0-9]{3,})$', '\1\2');
   -- A row that is given to another user, by their extension alone, still has the former one's context.
   IF NEW.mailbox_context IS NULL OR NEW.mailbox_context = OLD.mailbox_context AND NOT EXISTS (
     SELECT FROM vmgate.users WHERE (extension, mailbox_context) = (NEW.extension, NEW.mailbox_context))
