@@ -24,7 +24,7 @@ const MAY_IMPORT = {
   backup: ['text', 'auth', 'postgres', 'pbx'],
   branch: [...BEHIND_THE_PAGES, 'postgres'],
   mail: [...BEHIND_THE_PAGES, 'postgres'],
-  web: [...BEHIND_THE_PAGES, 'text', 'messages', 'bulk', 'branch', 'mail'],
+  web: [...BEHIND_THE_PAGES, 'text', 'messages', 'bulk', 'branch', 'mail', 'syslog'],
   vmrest: BEHIND_THE_PAGES,
   imap: ['auth', 'policy'],
   standalone: ['programs', 'settings', 'pbx'],

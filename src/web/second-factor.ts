@@ -101,7 +101,10 @@ const enroll: Handler = async (visit, user) => {
   const { id } = user.account;
   const secret = secretIn(visit, user);
   const step = secret ? stepOf(secret, visit.fields.code ?? '', auth.now()) : null;
-  if (!secret || step === null) throw new Refused('that is not the app’s code. Check the phone’s clock, and try again');
+  if (!secret || step === null)
+    throw new Refused(
+      'that is not the app’s code. The key changes each time that this page is opened, so scan the one below. If you did, check the phone’s clock',
+    );
   const codes = await visit.change((transaction) =>
     enrollApp(transaction, id, sealAppSecret(auth.keyring, id, secret), step),
   );

@@ -12,7 +12,9 @@ import { certificate } from '../support/certificate.js';
 import { scratch } from '../support/command.js';
 import { openTransaction } from '../support/open-transaction.js';
 import { findSecurityTools } from '../support/programs.js';
-import { PIN, Stores, times } from '../support/stores.js';
+import { PASSWORD, PIN, Stores } from '../support/stores.js';
+import { startRestNode } from '../support/vmrest.js';
+import { Client } from '../support/web.js';
 
 const stores = new Stores();
 const { cert, key } = certificate();
@@ -70,8 +72,10 @@ test('a receiver that cannot be verified, or is not there, is not taken to have 
 });
 
 test('two nodes send every event once: those of SQL, of an outage, and of a transaction that commits late', async () => {
+  const admin = await stores.webUser('is_admin = true');
   const first = await stores.value('SELECT coalesce(max(id), 0) FROM vmgate.audit_events');
-  const nodes = await times(2, () => serveOn(stores, [], { AUDIT_SYSLOG_URL: urls.tls, AUDIT_SYSLOG_CA_FILE: cert }));
+  const sending = { AUDIT_SYSLOG_URL: urls.tls, AUDIT_SYSLOG_CA_FILE: cert };
+  const nodes = await Promise.all([startRestNode(stores, sending), serveOn(stores, [], sending)]);
   const doctor = async () => (await checkSyslog(stores.database, new URL(urls.tls)))[0];
   const inStep = async () => {
     const trail = await stores.value(
@@ -100,6 +104,8 @@ test('two nodes send every event once: those of SQL, of an outage, and of a tran
   await expect
     .poll(async () => (await nodes[1].get('/metrics')).text())
     .toMatch(/backlog_writes\{waiting_for="syslog"\} 2/);
+  const firstPage = await new Client(nodes[0].url).signIn(admin.alias, PASSWORD, '/admin');
+  expect(firstPage.text).toMatch(/not reaching syslog.*ECONNREFUSED/s);
 
   await rsyslog.start();
   await inStep();

@@ -64,7 +64,7 @@ async function survey(
     if (gone.length > most && !force)
       throw new Refused(
         `too many users are missing from the directory at once (${gone.length} or more, such as ${gone[0]?.alias}), so nobody was set inactive. ` +
-          'Check LDAP_FILTER and LDAP_BASE_DN. If they have really left, run "vmgate task run directory-leavers --force"',
+          'Check LDAP_FILTER and LDAP_BASE_DN. "vmgate task run directory-leavers --force --dry-run" lists them; if they have really left, leave out --dry-run',
       );
   }
   return { leavers, back };

@@ -42,7 +42,7 @@ export async function resetSecondFactor(alias: string): Promise<void> {
     return listTokens(transaction, id);
   });
   console.log(
-    `${alias} now signs in with the password alone, and can enroll an app again. If wrong codes have locked it, run "vmgate unlock".`,
+    `${alias} has no second factor now, and can enroll an app again, or must if the site requires one. If wrong codes have locked it, run "vmgate unlock".`,
   );
   for (const { name } of tokens) console.log(`The token "${name}" still works, until "vmgate token revoke".`);
 }

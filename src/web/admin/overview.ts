@@ -9,6 +9,7 @@ import { describeLeftOut } from '../../branch/older-release.js';
 import { listBranches } from '../../branch/registry.js';
 import { type MailStatus, mailStatus } from '../../mail/status.js';
 import type { CredentialKind } from '../../policy/rule.js';
+import { syslogStatus } from '../../syslog/queue.js';
 import type { Area } from '../area.js';
 import { action, type Page } from '../forms.js';
 import { type Content, html } from '../html.js';
@@ -85,6 +86,15 @@ async function taskCard(visit: Visit): Promise<Content> {
   return rows.length > 0 && card('Scheduled tasks that are failing', table(['Task', 'Due', 'Cause'], rows, ''));
 }
 
+async function syslogCard(visit: Visit): Promise<Content> {
+  const { writes, hasSender, lastError } = await syslogStatus(visit.site.database);
+  return (
+    hasSender &&
+    lastError &&
+    card('The audit trail is not reaching syslog', html`<p>${sentence(lastError)}</p><p>Events waiting: ${writes}.</p>`)
+  );
+}
+
 function addressCard(visit: Visit, { refused }: MailStatus): Content {
   const rows = refused.map(({ userId, alias, email, at, cause }) => [
     html`<a href="/admin/users/${userId}">${alias}</a>`,
@@ -114,6 +124,7 @@ const overview: Page = async (visit, user, message) => {
   const cards = await Promise.all([
     isAdmin && followerCards(visit),
     isAdmin && taskCard(visit),
+    isAdmin && syslogCard(visit),
     userCard(
       visit,
       'locked',
