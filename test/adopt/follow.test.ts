@@ -16,6 +16,8 @@ const MAILBOXES = `[general]
 2003 => ${PIN},Lee Leaver,lee@example.com
 2004 => ${PIN},Kim Example
 2005 => ${PIN},Max Example
+2011 => ${PIN},Ann Swapper
+2012 => ${NEW_PIN},Bob Swapper
 `;
 
 const pbx = new DebianPbx();
@@ -193,9 +195,19 @@ test('killed as it sends one console command or another, it loses nothing, and t
   expect(first.stdout + first.stderr).not.toMatch(new RegExp(`\\b(${TYPED}|${NEW_PIN})\\b`));
 });
 
+test('two who swap numbers keep their own PINs', async () => {
+  pbx.edit('voicemail.conf', /^2011(.*\n)2012/m, (_, rest) => `2012${rest}2011`);
+  await follower.logged('2 users will be renumbered');
+  const verdicts = await Promise.all([verdict('2012', PIN), verdict('2011', PIN), verdict('2011', NEW_PIN)]);
+  expect(verdicts).toEqual(['vm-youhave', 'incorrect', 'vm-youhave']);
+});
+
 test('undoing gives no leaver’s PIN to the newcomer, and afterwards the follower changes nothing', async () => {
   const { code, stdout } = await pbx.adopt(['--undo', '--yes']);
-  expect([code, stdout]).toEqual([0, expect.stringMatching(/no PIN to go back to.*2003@default/)]);
+  expect([code, stdout]).toEqual([
+    0,
+    expect.stringMatching(/no PIN to go back to.*2003@default.*2012@default, 2011@default/),
+  ]);
   expect(pbx.read('voicemail.conf')).toMatch(new RegExp(`2002 => ${PIN},Pat Jones\n2003 => -managed-by-vmgate,Nia`));
   typePin('2003', TYPED);
   const undone = pbx.snapshot();

@@ -8,6 +8,7 @@ import { remember } from '../../src/bulk/pbx/take-back.js';
 import { survey } from '../../src/pbx/compare/site.js';
 import { planUsers } from '../../src/pbx/compare/users-plan.js';
 import { scratch } from '../support/command.js';
+import { HOLD_USER, openTransaction } from '../support/open-transaction.js';
 import { BLANK, BY_PBX, PaperPbx } from '../support/paper-pbx.js';
 import { PASSWORD, Stores } from '../support/stores.js';
 import { until } from '../support/until.js';
@@ -31,6 +32,7 @@ async function site(prepare = (_pbx) => {}) {
 const onFreePbx = (pbx) => pbx.write('vmgate-freepbx.conf', '');
 const folderOf = (pbx, last) => join(pbx.spool, 'voicemail/default', pbx.box(last));
 const withFolder = (pbx) => fs.mkdirSync(folderOf(pbx, 1), { recursive: true });
+const signedOut = (user) => ({ ...user, session_epoch: expect.toSatisfy((epoch) => epoch > user.session_epoch) });
 const eventsOf = (id) =>
   stores.value(
     `SELECT array_agg(concat_ws(':', event, reason) ORDER BY id) FROM vmgate.audit_events WHERE user_id = $1 AND interface = 'pbx'`,
@@ -198,6 +200,68 @@ describe('a mailbox', () => {
     await pbx.edit([sam().replace('#1', '#5'), pat().replace('#2', '#3')]);
     const attempts = [pbx.attempt(5, SAMS), pbx.attempt(3, PATS), pbx.attempt(3, LEES), pbx.attempt(1, SAMS)];
     expect(await Promise.all(attempts)).toEqual(['admitted', 'admitted', 'wrong', 'wrong']);
+  });
+
+  const numbered = (...lasts) =>
+    [sam(), pat(), lee()].map((line, index) => line.replace(/#\d/, `#${lasts[index] ?? index + 1}`));
+  test.each([
+    ['two swap numbers', [2, 1]],
+    ['three go round', [2, 3, 1]],
+    ['each moves up by one', [2, 3, 4]],
+  ])('keeps its user, with their PIN and role, when %s', async (_name, lasts) => {
+    const pbx = await site();
+    await stores.sql('SELECT vmgate.add_alternate_extension($1, $2)', pbx.box(1), pbx.box(9));
+    await stores.sql('UPDATE vmgate.users SET is_helpdesk = true WHERE extension = $1', pbx.box(1));
+    const before = await Promise.all([1, 2, 3].map(pbx.user));
+    expect(await pbx.edit(numbered(...lasts))).toEqual([]);
+    for (const [index, last] of lasts.entries()) {
+      expect(await pbx.user(last)).toEqual({
+        ...signedOut(before[index]),
+        extension: pbx.box(last),
+        alias: pbx.box(last),
+      });
+      expect(await pbx.attempt(last, [SAMS, PATS, LEES][index])).toBe('admitted');
+    }
+    expect((await pbx.account(lasts[0])).numbers).toContain(pbx.box(9));
+    expect(await stores.sql(`SELECT FROM vmgate.retired_mailboxes WHERE extension LIKE 'moving%'`)).toEqual([]);
+
+    await pbx.choosePin(lasts[0], CHOSEN);
+    expect(await pbx.edit(ORIGINAL)).toEqual([]);
+    expect([await pbx.attempt(1, SAMS), await pbx.attempt(1, CHOSEN)]).toEqual(['wrong', 'admitted']);
+  });
+
+  test.each([TYPED, BLANK])('that someone has moved from gives a newcomer with %s nothing of theirs', async (pin) => {
+    const pbx = await site();
+    const { id } = await pbx.user(1);
+    await pbx.edit([...numbered(5, 2, 3), `#1 => ${pin},New Starter`]);
+    expect([(await pbx.user(5)).id, await pbx.attempt(5, SAMS)]).toEqual([id, 'admitted']);
+    expect([await pbx.attempt(1, SAMS), await pbx.attempt(1, TYPED)]).toEqual([
+      'wrong',
+      pin === TYPED ? 'admitted' : 'wrong',
+    ]);
+  });
+
+  test('that is swapped waits, with the other, while either user is held', async () => {
+    const pbx = await site();
+    const run = await openTransaction(stores, pbx.box(1), HOLD_USER);
+    expect(await pbx.edit(numbered(2, 1, 3).with(2, lee(TYPED)))).toHaveLength(2);
+    expect([(await pbx.user(2)).first_name, await pbx.attempt(3, TYPED)]).toEqual(['Pat', 'admitted']);
+    await run('COMMIT');
+    expect([await pbx.follow(), await pbx.attempt(2, SAMS)]).toEqual([[], 'admitted']);
+  });
+
+  test.each([
+    ['an hour', '1 hour', true],
+    ['a week', '7 days', false],
+  ])('that comes back after %s has its PIN, and only soon its roles', async (_name, ago, hasRoles) => {
+    const pbx = await site();
+    const { id } = await pbx.user(1);
+    await stores.sql('UPDATE vmgate.users SET is_admin = true, is_helpdesk = true WHERE id = $1', id);
+    await pbx.edit([pat(), lee()]);
+    await stores.sql('UPDATE vmgate._pbx_mailboxes SET removed_at = now() - $2::interval WHERE user_id = $1', id, ago);
+    await pbx.edit([sam(), pat(), lee()]);
+    expect(await pbx.user(1)).toMatchObject({ id, is_admin: hasRoles, is_helpdesk: hasRoles });
+    expect(await pbx.attempt(1, SAMS)).toBe('admitted');
   });
 
   test('that is copied from another line has no PIN, and that is named', async () => {
@@ -521,6 +585,20 @@ test('an adoption that fails takes back every kind of change, and a rule that is
   expect(await all()).toEqual(before);
   expect((await pbx.account(2)).credential.cannotChange).toBe(false);
   expect(await Promise.all([pbx.attempt(1, SAMS), pbx.attempt(3, LEES)])).toEqual(['admitted', 'admitted']);
+});
+
+test('an adoption that fails takes back a swap of numbers', async () => {
+  const pbx = await site();
+  const users = () => Promise.all([1, 2, 3].map(pbx.user));
+  const before = await users();
+  pbx.mailboxes([sam().replace('#1', '#2'), pat().replace('#2', '#1'), lee().replace('#3', '#4')]);
+  const [files, state] = [await survey(pbx.asterisk, pbx.config), await pbx.users.state()];
+  const { changes } = await planUsers(files, state, pbx.users, { filesAreLive: false, givesPins: false });
+  const takeBack = await remember(stores.database, BY_PBX, pbx.root, changes, []);
+  await pbx.users.apply(changes, []);
+  expect((await pbx.user(2)).id).toBe(before[0].id);
+  await takeBack();
+  expect(await users()).toEqual(before.map(signedOut));
 });
 
 describe('contexts and names', () => {

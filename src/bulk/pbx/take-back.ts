@@ -1,8 +1,10 @@
 /** Lets an adoption that fails put back the users and rules that it changed. */
 import type { Origin } from '../../auth/account.js';
+import { keyOf } from '../../call/line.js';
 import type { RuleChange } from '../../pbx/compare/difference.js';
 import type { UserChanges } from '../../pbx/compare/users.js';
 import { type Database, only } from '../../postgres/database.js';
+import { FORGET_ASIDE, STEP_ASIDE } from './aside.js';
 
 /** Rows stay JSON text throughout, so that no time loses its microseconds. */
 const rows = (select: string): string => `(SELECT coalesce(jsonb_agg(to_jsonb(r)), '[]') FROM (${select}) AS r)`;
@@ -28,6 +30,7 @@ const putBack = (table: string, columns: string, key: string): string => {
 const REMOVE_NEW = `
   DELETE FROM vmgate.users u USING vmgate._pbx_mailboxes m
   WHERE m.user_id = u.id AND m.pbx = $2 AND u.created_at >= ($1::jsonb ->> 'since')::timestamptz RETURNING id`;
+const UNRETIRE = `DELETE FROM vmgate.retired_mailboxes WHERE user_id = ANY ($2) AND retired_at >= ($1::jsonb ->> 'since')::timestamptz`;
 const RESTORE = [
   putBack(
     'users',
@@ -61,16 +64,19 @@ export async function remember(
     ...changes.mailboxes.flatMap(({ user, former }) => [user ?? [], former ?? []].flat()),
     ...changes.removed,
   ];
+  const moved = changes.mailboxes.flatMap(({ mailbox, user }) =>
+    user && keyOf(user) !== keyOf(mailbox) ? user.id : [],
+  );
   const numbers = changes.mailboxes.map(({ mailbox }) => mailbox.extension);
   const keys = [users.map(({ id }) => id), rules.map(({ rule }) => rule), pbx, numbers];
   const { snapshot } = only(await database.query<{ snapshot: string }>(SNAPSHOT, keys));
   return () =>
     database.transaction(origin, async (transaction) => {
       const removed = await transaction.query<{ id: string }>(REMOVE_NEW, [snapshot, pbx]);
-      await transaction.query('DELETE FROM vmgate.retired_mailboxes WHERE user_id = ANY ($1)', [
-        removed.map(({ id }) => id),
-      ]);
+      await transaction.query(STEP_ASIDE, [moved]);
+      await transaction.query(UNRETIRE, [snapshot, [...removed.map(({ id }) => id), ...moved]]);
       for (const statement of RESTORE) await transaction.query(statement, [snapshot]);
+      await transaction.query(FORGET_ASIDE);
       await transaction.query(RESTORE_PBX, [snapshot, pbx]);
     });
 }

@@ -13,6 +13,7 @@ import { type Plan, planImport } from '../plan.js';
 import type { ImportedUser, Reading } from '../records.js';
 import { dropKnownSecrets, hashSecrets } from '../secrets.js';
 import { unlessRefused, writePlans } from '../write.js';
+import { FORGET_ASIDE, STEP_ASIDE } from './aside.js';
 
 export interface Writer {
   readonly pbx: string;
@@ -46,18 +47,35 @@ export async function writeChanges(
   isRehearsal: boolean,
 ): Promise<Rehearsal> {
   const refused = new Map<SiteMailbox | KnownUser, string>();
-  const attempt = async (subject: SiteMailbox | KnownUser, steps: readonly Step[]): Promise<void> => {
+  const attempt = async (subjects: readonly (SiteMailbox | KnownUser)[], steps: readonly Step[]): Promise<void> => {
     if (steps.length === 0) return;
     const cause = await unlessRefused(transaction, async () => {
       for (const step of steps) await step(transaction);
     });
-    if (cause) refused.set(subject, cause);
+    if (cause) for (const subject of subjects) refused.set(subject, cause);
   };
   for (const user of changes.removed)
-    await attempt(user, [sql('SELECT vmgate._remove_mailbox($1, $2)', user.id, writer.pbx)]);
-  const arrivals = changes.mailboxes.filter(({ user, former }) => !user && !former).map(({ mailbox }) => mailbox);
+    await attempt([user], [sql('SELECT vmgate._remove_mailbox($1, $2)', user.id, writer.pbx)]);
+  const arrivals = changes.mailboxes
+    .filter((each) => !(each.user ?? each.former ?? each.departed))
+    .map(({ mailbox }) => mailbox);
   if (arrivals.length > 0) await unlessRefused(transaction, () => transaction.query(FREE_NUMBERS, numbersOf(arrivals)));
-  for (const change of changes.mailboxes) await attempt(change.mailbox, preparationsFor(change, writer.pbx));
+  // Those who take over each other's numbers stand or fall together.
+  const departed = new Set(changes.mailboxes.flatMap((change) => change.departed ?? []));
+  const isLinked = (change: MailboxChange): boolean =>
+    change.departed !== null || (change.user !== null && departed.has(change.user));
+  const linked = changes.mailboxes.filter(isLinked);
+  const linkedMailboxes = linked.map(({ mailbox }) => mailbox);
+  const moves = linked.flatMap((change) => preparationsFor(change, writer.pbx));
+  await attempt(
+    linkedMailboxes,
+    whileAside(
+      [...departed].map(({ id }) => id),
+      moves,
+    ),
+  );
+  for (const change of changes.mailboxes)
+    if (!isLinked(change)) await attempt([change.mailbox], preparationsFor(change, writer.pbx));
 
   const ready = changes.mailboxes.filter(({ mailbox }) => !refused.has(mailbox));
   const records = ready.filter((change) => needsImport(change, writer)).map(recordOf);
@@ -70,6 +88,9 @@ export async function writeChanges(
     const cause = causes.get(at(mailbox));
     if (cause) refused.set(mailbox, cause);
   }
+
+  const [linkedCause] = linkedMailboxes.flatMap((mailbox) => refused.get(mailbox) ?? []);
+  if (linkedCause) for (const mailbox of linkedMailboxes) refused.set(mailbox, refused.get(mailbox) ?? linkedCause);
 
   const done = ready.filter(({ mailbox }) => !refused.has(mailbox));
   const notes = done.map((change) => ({
@@ -98,12 +119,15 @@ const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
   mailboxes.map(({ context }) => context),
 ];
 
+const whileAside = (ids: readonly string[], steps: readonly Step[]): Step[] =>
+  ids.length === 0 ? [] : [sql(STEP_ASIDE, ids), ...steps, sql(FORGET_ASIDE)];
+
 /** What an import cannot do. */
-function preparationsFor({ mailbox, user, former, pin, ignored }: MailboxChange, pbx: string): Step[] {
+function preparationsFor({ mailbox, user, former, departed, pin, ignored }: MailboxChange, pbx: string): Step[] {
   const steps: Step[] = [];
   const moves = user && nameOf(user) !== nameOf(mailbox);
   if (former) steps.push(sql('SELECT vmgate._release_mailbox($1, $2)', former.id, pbx));
-  if (former || moves) steps.push(sql(FREE_NUMBERS, ...numbersOf([mailbox])));
+  if (former || departed || moves) steps.push(sql(FREE_NUMBERS, ...numbersOf([mailbox])));
   if (!user) return steps;
   const { id, seen } = user;
   const place = moves ? { extension: mailbox.extension, mailbox_context: mailbox.context } : {};

@@ -18,8 +18,8 @@ export const plainName = (name: string): string =>
 const earlier = (user: KnownUser): Partial<MailboxFields>[] =>
   user.seen ? [user.seen] : [user, ...(user.adoptedAs ? [user.adoptedAs] : [])];
 
-const hasOtherName = (user: KnownUser, { name }: MailboxFields): boolean =>
-  earlier(user).every((was) => plainName(was.name ?? '') !== plainName(name));
+export const hasOtherName = (user: KnownUser, { name }: MailboxFields): boolean =>
+  earlier(user).every((was) => was.name !== name && plainName(was.name ?? '') !== plainName(name));
 
 function hasOtherAddress(user: KnownUser, { email }: MailboxFields): boolean {
   const now = email.toLowerCase().split('|');

@@ -5,7 +5,8 @@ import { keyOf, nameOf } from '../../call/line.js';
 import { FIELD_NAMES, fieldsOf, type MailboxFields, pinIn } from '../files/mailbox-fields.js';
 import type { Remark } from '../files/remarks.js';
 import { isUnused, type SiteMailbox, whySkipped } from '../files/voicemail.js';
-import { type FolderFate, hasChangedHands, plainName } from './holder.js';
+import { type FolderFate, hasChangedHands } from './holder.js';
+import { findNamesakes } from './namesakes.js';
 import { mailboxesOf, type Site } from './site.js';
 import { mayBeUnread } from './table-doubts.js';
 import { type Candidate, findOldPins, findRepeatedPins, type Typed, typedFor } from './typed-pins.js';
@@ -34,24 +35,34 @@ export async function compareMailboxes(
     file === site.table?.place ? site.surveyedAt : site.draft.writtenAt(file);
   const candidates = mailboxesOf(site)
     .filter((mailbox) => whySkipped(mailbox) === null)
-    .map((mailbox): Candidate => {
+    .map((mailbox) => {
+      const { file, line, extension } = mailbox;
+      const remarks: Remark[] = [];
+      const fields = fieldsOf(mailbox, (message) =>
+        remarks.push({ file, line, message: `mailbox ${extension}: ${message}` }),
+      );
       const user = byKey.get(keyOf(mailbox));
       byKey.delete(keyOf(mailbox));
-      return { mailbox, user, typed: typedFor(mailbox, writtenAt) };
+      return { mailbox, user, typed: typedFor(mailbox, writtenAt), fields, remarks };
     });
-  const missing = new Set([...byKey.values()].filter((user) => user.inPbx && user.isOurs && !user.isRemoved));
-  const renumbered = byUniqueName([...missing].filter((user) => !mayBeUnread(site, user)));
-  const old = filesAreLive ? new Set() : await findOldPins(candidates, users);
+  const followed = state.users.filter((user) => user.inPbx && user.isOurs && !user.isRemoved);
+  const hasNoLine = (user: KnownUser): boolean => byKey.has(keyOf(user));
+  const namesakes = findNamesakes(
+    candidates,
+    followed.filter((user) => !(hasNoLine(user) && mayBeUnread(site, user))),
+  );
+  const asNamed = candidates.map((each) => ({ ...each, user: namesakes.get(each.mailbox) ?? each.user }));
+  const old = filesAreLive ? new Set() : await findOldPins(asNamed, users);
+  // With a PIN that has just been typed, it is a newcomer of the same name.
+  for (const { mailbox, typed } of candidates) if (typed && !old.has(mailbox)) namesakes.delete(mailbox);
+  const movers = new Set(namesakes.values());
   const repeated = site.isFreePbx ? await findRepeatedPins(candidates, users) : new Set();
   const hasFolder = folderFinder();
   const warnings: Remark[] = [];
 
-  const changes = candidates.flatMap(({ mailbox, user: there, typed }): MailboxChange[] => {
-    const { file, line, extension } = mailbox;
-    const remarks: Remark[] = [];
-    const fields = fieldsOf(mailbox, (message) =>
-      remarks.push({ file, line, message: `mailbox ${extension}: ${message}` }),
-    );
+  const changes = candidates.flatMap(({ mailbox, user: before, typed, fields, remarks }): MailboxChange[] => {
+    const departed = before && movers.has(before) ? before : null;
+    const there = departed ? undefined : before;
     const isOld = old.has(mailbox);
     const signs = {
       fields,
@@ -60,12 +71,10 @@ export async function compareMailboxes(
       isFreePbx: site.isFreePbx,
       folder: () => fateOfFolder(mailbox, there, state.comparedAt),
     };
-    // A line that keeps its name and its placeholder, and has another number, is the same person's.
-    const mover = typed || there?.seen?.name === fields.name ? undefined : renumbered.get(plainName(fields.name));
-    const moves = mover !== undefined && missing.delete(mover);
+    const mover = namesakes.get(mailbox);
     const isNew = there && (there.inPbx || !filesAreLive) && hasChangedHands(there, signs);
-    const former = there && (moves || isNew) ? there : null;
-    const user = moves ? mover : former ? null : (there ?? null);
+    const former = there && (mover || isNew) ? there : null;
+    const user = mover ?? (former ? null : (there ?? null));
 
     const written = typed && pinIn(typed.password);
     const isFirst = state.comparedAt === null || (!mailbox.definition && !user?.seen);
@@ -73,7 +82,7 @@ export async function compareMailboxes(
     const ignored = !written ? null : isOld ? 'old_copy' : isOvertaken ? 'changed_since' : null;
     const pin = ignored ? null : written;
     const seen: Seen = {
-      file,
+      file: mailbox.file,
       hasFolder: hasFolder(mailbox),
       ...fields,
       isFixed: pin?.isFixed ?? user?.seen?.isFixed ?? false,
@@ -82,7 +91,7 @@ export async function compareMailboxes(
     };
     const isInStep =
       user &&
-      !moves &&
+      !mover &&
       !user.isRemoved &&
       (user.isElsewhere
         ? !typed
@@ -90,26 +99,17 @@ export async function compareMailboxes(
     if (isInStep && !pin && user.pin) return [];
     warnings.push(...remarks);
     const enrolls = isUnused(site.voicemail.ini, mailbox, pin?.digits);
-    return [
-      { mailbox, user, former, fields: user ? fieldsToFollow(user, fields) : fields, pin, ignored, enrolls, seen },
-    ];
+    const changed = user ? fieldsToFollow(user, fields) : fields;
+    return [{ mailbox, user, former, departed, fields: changed, pin, ignored, enrolls, seen }];
   });
-  return { candidates, changes, missing: [...missing], warnings };
+  const missing = followed.filter((user) => hasNoLine(user) && !movers.has(user));
+  return { candidates, changes, missing, warnings };
 }
 
 const isSame = (before: Seen | null, now: Seen): boolean =>
   before !== null &&
   !before.isRestored &&
   (Object.keys(now) as (keyof Seen)[]).every((name) => before[name] === now[name]);
-
-function byUniqueName(users: Iterable<KnownUser>): Map<string, KnownUser | undefined> {
-  const found = new Map<string, KnownUser | undefined>([['', undefined]]);
-  for (const user of users) {
-    const name = plainName((user.seen ?? user).name);
-    found.set(name, found.has(name) ? undefined : user);
-  }
-  return found;
-}
 
 /** At the first comparison nothing tells when a PIN was typed, so one that was set in vmgate stays. */
 const wasChangedSince = ({ pin }: KnownUser, { writtenAt }: Typed, isFirst: boolean): boolean =>

@@ -43,7 +43,7 @@ export async function findOldPins(
     if (!user || !typed) return [];
     if (user.seen && typed.writtenAt <= user.seen.typedAt) old.add(mailbox);
     const pin = pinIn(typed.password)?.digits;
-    return pin && !old.has(mailbox) ? [{ mailbox, pin, remains: user.seen?.pinRemains ?? false }] : [];
+    return pin && !old.has(mailbox) ? [{ mailbox, user, pin, remains: user.seen?.pinRemains ?? false }] : [];
   });
   const isCopy = (some: typeof pins): boolean =>
     some.length > 1 &&
@@ -53,7 +53,7 @@ export async function findOldPins(
   const queue = (isCopy(pins) ? pins : pins.filter(({ remains }) => remains)).values();
   const returned: typeof pins = [];
   const check = async (): Promise<void> => {
-    for (const each of queue) if (await users.wasTaken(each.mailbox, each.pin)) returned.push(each);
+    for (const each of queue) if (await users.wasTaken(each.user, each.pin)) returned.push(each);
   };
   await Promise.all(Array.from({ length: AT_ONCE }, check));
   const isOldCopy = isCopy(returned.filter(({ remains }) => !remains));

@@ -56,6 +56,8 @@ export interface MailboxChange {
   readonly user: KnownUser | null;
   /** Whose it was, if it has changed hands. */
   readonly former: KnownUser | null;
+  /** Whose it was, if they have moved to another mailbox. */
+  readonly departed: KnownUser | null;
   readonly fields: Partial<MailboxFields>;
   readonly pin: WrittenPin | null;
   /** Why a PIN that stands there is not taken. */

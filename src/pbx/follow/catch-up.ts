@@ -61,7 +61,10 @@ export async function catchUp(following: Following): Promise<CaughtUp> {
   const { changes, passing } = comparison.users;
   const removed = following.confirmRemovals(changes?.removed ?? []);
   if (changes) {
-    const reassigned = changes.mailboxes.flatMap(({ former }) => (former ? keyOf(former) : []));
+    const reassigned = changes.mailboxes.flatMap(({ mailbox, user, former }) => [
+      ...(former ? [keyOf(former)] : []),
+      ...(user && keyOf(user) !== keyOf(mailbox) ? [keyOf(user)] : []),
+    ]);
     if (reassigned.length > 0) for (const backup of Backup.all(folder)) backup.noteReassigned(reassigned);
     await users.apply({ ...changes, removed }, changesIn(comparison.differences));
   }

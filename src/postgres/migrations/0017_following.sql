@@ -48,10 +48,13 @@ BEGIN
   UPDATE vmgate.users SET active = false WHERE id = subject AND active;
 END $$;
 
+-- After a day it may be a leaver's, in an old copy of the file, so its user's roles do not come back with it.
 CREATE FUNCTION vmgate._restore_mailbox(subject uuid) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM vmgate._audit(subject, NULL, 'mailbox_restored', NULL);
-  UPDATE vmgate.users u SET active = true FROM vmgate._pbx_mailboxes m WHERE (u.id, m.user_id) = (subject, subject) AND m.was_active AND NOT u.active;
+  UPDATE vmgate.users u SET active = true, is_admin = is_admin AND is_recent, is_helpdesk = is_helpdesk AND is_recent
+  FROM vmgate._pbx_mailboxes m, CAST(m.removed_at > now() - interval '1 day' AS boolean) AS is_recent
+  WHERE (u.id, m.user_id) = (subject, subject) AND m.was_active AND NOT u.active;
   UPDATE vmgate._pbx_mailboxes SET removed_at = NULL, was_active = NULL WHERE user_id = subject;
 END $$;
 
