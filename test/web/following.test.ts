@@ -108,6 +108,14 @@ describe('a user’s page', () => {
     expect(await textAt(`/admin/users/${(await stores.webUser()).id}`)).not.toMatch(/PBX|readonly/);
   });
 
+  test('of a leaver who was locked is no longer linked from the first page', async () => {
+    const pbx = await site();
+    await stores.setFlags(pbx.box(1), 'locked = true');
+    expect(await textAt('/admin/overview')).toContain(pbx.sams);
+    await pbx.edit([pat()]);
+    expect(await textAt('/admin/overview')).not.toContain(pbx.sams);
+  });
+
   test('and the audit trail say what has become of the mailbox', async () => {
     const pbx = await site();
     const deleted = `Mailbox ${pbx.box(1)}@default was deleted in the PBX`;

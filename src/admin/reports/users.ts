@@ -38,6 +38,7 @@ export interface UserDetail extends UserStatus {
 }
 
 export interface UserFilter {
+  readonly active?: boolean;
   readonly inactive?: boolean;
   readonly locked?: boolean;
   readonly expiring?: boolean;
@@ -49,6 +50,7 @@ export interface UserFilter {
 }
 
 const CONDITIONS = {
+  active: 'active',
   inactive: '(NOT active OR id IN (SELECT id FROM vmgate._idle_users))',
   locked: `id IN (SELECT user_id FROM vmgate.credentials WHERE locked OR locked_until > now()
     UNION ALL SELECT user_id FROM vmgate._pending_locks p JOIN vmgate.credentials USING (user_id, kind, lock_epoch) WHERE p.locked_until > now())`,

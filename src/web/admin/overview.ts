@@ -22,14 +22,14 @@ import { searchForm } from './users.js';
 const MOST_USERS = 10;
 const MOST_SOURCES = 50;
 
-/** `when` says, of each credential that is concerned, the time to show. */
+/** `when` says, of each credential that is concerned, the time to show. Those who have left need no attention. */
 async function userCard(
   visit: Visit,
   filter: 'locked' | 'expiring',
   [title, timeHeading]: readonly [string, string],
   when: (user: UserStatus, kind: CredentialKind) => Content,
 ): Promise<Content> {
-  const users = await listUsers(visit.site.database, { [filter]: true, limit: MOST_USERS + 1 });
+  const users = await listUsers(visit.site.database, { [filter]: true, active: true, limit: MOST_USERS + 1 });
   const rows = users.slice(0, MOST_USERS).flatMap((user) =>
     (['pin', 'password'] as const).flatMap((kind) => {
       const time = when(user, kind);
