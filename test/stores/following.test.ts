@@ -87,6 +87,17 @@ describe('a typed PIN', () => {
     expect((await eventsOf((await pbx.account(1)).id)).at(-1)).toBe('pin_changed:administrator');
   });
 
+  test.each([
+    ['after', (blank) => blank + TYPED],
+    ['before', (blank) => TYPED + blank],
+    ['over the end of', (blank) => blank.slice(0, 30) + TYPED],
+  ])('is named, and resets nothing, if it is typed %s FreePBX’s placeholder', async (_name, type) => {
+    const pbx = await site(onFreePbx);
+    pbx.write('voicemail.conf', pbx.read().replace(/\d{40}/, type));
+    expect(await pbx.follow()).toEqual([expect.stringContaining("has part of vmgate's placeholder")]);
+    expect(await pbx.attempt(1, SAMS)).toBe('admitted');
+  });
+
   test('is taken from an include that appears later, users.conf and secret.conf', async () => {
     const pbx = new PaperPbx(stores);
     const secret = `../spool/voicemail/default/${pbx.box(3)}/secret.conf`;

@@ -2,7 +2,7 @@
 import { keyOf, nameOf } from '../../call/line.js';
 import { unwrittenMailboxes } from '../console.js';
 import { pinIn } from '../files/mailbox-fields.js';
-import { isPlaceholder } from '../files/placeholder-pin.js';
+import { hasPartOfPlaceholder, isPlaceholder } from '../files/placeholder-pin.js';
 import { at, type Remark } from '../files/remarks.js';
 import { type SiteMailbox, whySkipped } from '../files/voicemail.js';
 import { describeChanges } from './describe-changes.js';
@@ -119,11 +119,11 @@ export async function planUsers(
     differences: [
       ...describeChanges(changes, anywhere),
       ...new Set([...leftOut, ...passing]),
-      ...mistyped.map(({ mailbox }) =>
+      ...mistyped.map(({ mailbox, typed }) =>
         mailboxFault(
           at(mailbox),
-          `the PIN of ${nameOf(mailbox)} is not 1 to 64 digits, so it is not used`,
-          'Type another there.',
+          `the PIN of ${nameOf(mailbox)} ${whyMistyped(typed?.password ?? '')}, so it is not used`,
+          'Clear it, and type another there.',
         ),
       ),
       ...(withoutPin.length > 0 && !givesPins ? [describeWithoutPin(anywhere, withoutPin)] : []),
@@ -137,6 +137,9 @@ export async function planUsers(
 /** A dash and a letter is somebody's own placeholder. */
 const isMistyped = ({ typed }: Candidate): boolean =>
   typed !== null && !pinIn(typed.password) && !/^-?$|^-[a-z]/i.test(typed.password);
+
+const whyMistyped = (password: string): string =>
+  hasPartOfPlaceholder(password) ? "has part of vmgate's placeholder in it" : 'is not 1 to 64 digits';
 
 const describeWithoutPin = (where: string, mailboxes: readonly SiteMailbox[]): Difference =>
   mailboxFault(

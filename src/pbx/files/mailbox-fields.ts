@@ -1,5 +1,5 @@
 /** What vmgate keeps of one of Asterisk's mailboxes. What it cannot keep is dropped, with a warning. */
-import { isPlaceholder } from './placeholder-pin.js';
+import { hasPartOfPlaceholder } from './placeholder-pin.js';
 import type { MailboxOption } from './voicemail.js';
 
 /** Options that dial out, or that hold a secret. */
@@ -46,7 +46,7 @@ export interface WrittenPin {
 /** Null if the password is a placeholder, or anything else that is no PIN. */
 export function pinIn(password: string): WrittenPin | null {
   const [, dash, digits] = /^(-?)(\d{1,64})$/.exec(password) ?? [];
-  return digits && !isPlaceholder(password) ? { digits, isFixed: dash === '-' } : null;
+  return digits && !hasPartOfPlaceholder(password) ? { digits, isFixed: dash === '-' } : null;
 }
 
 /** No warning quotes the field, which may be an option with a secret in it. */

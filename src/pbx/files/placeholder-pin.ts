@@ -17,6 +17,9 @@ export const PLACEHOLDER = new RegExp(`${UNDIALLABLE}|0{8}\\d{32}`);
 export const isPlaceholder = (password: string): boolean =>
   password === IN_TABLE || PLACEHOLDER.exec(password)?.[0] === password;
 
+/** As when digits are typed into FreePBX's form without clearing it first. */
+export const hasPartOfPlaceholder = (password: string): boolean => /0{8}\d{12}/.test(password);
+
 /** Whether a caller could pass `app_voicemail`'s own login. With no PIN at all, or a bare dash, anyone can. */
 export const isDiallable = (password: string): boolean => /^-?[\d*A-D]*$/.test(password) && !isPlaceholder(password);
 
