@@ -5,6 +5,7 @@ import { removeScratch } from '../support/command.js';
 import { backup } from './backup.js';
 import { branchCycle } from './branch.js';
 import { consolePages } from './console.js';
+import { counts } from './counts.js';
 import { following } from './following.js';
 import { imap } from './imap.js';
 import { PHONE_BENCHMARKS } from './phone.js';
@@ -17,6 +18,7 @@ import { vmrest } from './vmrest.js';
 const ALL = {
   imap,
   branch: branchCycle,
+  counts,
   ...PHONE_BENCHMARKS,
   console: consolePages,
   vmrest,

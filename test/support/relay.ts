@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 
-/** A TCP relay on loopback that can go silent, as a firewall that has forgotten a connection does. */
-export async function relayTo(port) {
+/** A TCP relay on loopback that can go silent, as a firewall that has forgotten a connection does. `tap` sees what passes, either way. */
+export async function relayTo(port, tap = (_bytes) => {}) {
   const pairs = new Set();
   const server = createServer((near) => {
     const far = connect(port, '127.0.0.1');
@@ -16,6 +16,7 @@ export async function relayTo(port) {
       from
         .setNoDelay()
         .on('error', () => to.destroy())
+        .on('data', tap)
         .pipe(to);
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
