@@ -67,6 +67,7 @@ export class Gate {
   private filledAt: number;
   private readonly numbers: InProgress = new Map();
   private readonly mailboxes: InProgress = new Map();
+  private wasFull = true;
   private isClosed = false;
 
   constructor({ estimate, ceiling, count = () => {}, now = () => performance.now() }: GateOptions) {
@@ -104,6 +105,7 @@ export class Gate {
   /** Calls that the dialplan has turned away by itself. */
   noteTurnedAway(calls: number): void {
     this.count('full', calls);
+    if (calls > 0) this.repayBurst();
     this.pace.noteCalls(calls, false);
   }
 
@@ -112,7 +114,10 @@ export class Gate {
   }
 
   private take(number: string): Ticket | 'busy' {
-    if (this.fill() < 1 || this.isFlooding(this.numbers, number)) return 'busy';
+    if (this.fill() < 1 || this.isFlooding(this.numbers, number)) {
+      this.repayBurst();
+      return 'busy';
+    }
     this.tokens--;
     const endings = [begin(this.numbers, number)];
     let isSettled = false;
@@ -132,15 +137,29 @@ export class Gate {
     };
   }
 
+  /**
+   * Once the room that a lull left has been used up, the next second's calls pay for it. Otherwise the machine would be full
+   * again when their hashes come, and Asterisk would fall behind with SIP, which no command shows.
+   */
+  private repayBurst(): void {
+    if (!this.wasFull || this.fill() > 2 * ON_THEIR_WAY * this.size) return;
+    this.wasFull = false;
+    this.tokens -= this.perSecond;
+  }
+
+  private get perSecond(): number {
+    return Math.min(this.pace.perSecond, this.ceiling);
+  }
+
   private isFlooding(inProgress: InProgress, name: string): boolean {
     return (inProgress.get(name) ?? 0) >= SEVERAL && this.fill() < KEPT * this.size;
   }
 
   private fill(): number {
     const now = this.now();
-    const perSecond = Math.min(this.pace.perSecond, this.ceiling);
-    this.tokens = Math.min(this.tokens + (perSecond * (now - this.filledAt)) / 1000, this.size);
+    this.tokens = Math.min(this.tokens + (this.perSecond * (now - this.filledAt)) / 1000, this.size);
     this.filledAt = now;
+    this.wasFull ||= this.tokens === this.size;
     return this.tokens;
   }
 }

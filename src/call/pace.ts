@@ -1,11 +1,11 @@
 /** A command is late if it took this much longer than the quickest one did. */
-const LATE_MS = 15;
+const LATE_MS = 10;
 /** The machine is behind once commands have been late for this long, on balance. A hiccup is over sooner. */
 const BEHIND_MS = 200;
 /** What the rate is multiplied by in a second. A call's hash comes seconds after it is taken, so more would overshoot. */
-const FALL = 0.93;
+const FALL = 0.88;
 const RISE = 1.03;
-/** The rate is kept within this factor of the calls being taken, as nothing is known of a higher one. */
+/** The rate is kept within this factor of the calls that there are, as nothing is known of a higher one. */
 const HEADROOM = 1.05;
 /** However slow things are, so few calls a second are not the cause. */
 const FEW = 10;
@@ -25,8 +25,8 @@ class Frequency {
 }
 
 /**
- * How many calls a second the machine can take. While it is behind, that falls. Otherwise it rises, as far as the first
- * estimate or as calls need it to. Turning calls away is work too, so what a surge has taught ends with the surge.
+ * How many calls a second the machine can take. While it is behind, that falls. Otherwise it moves to the first
+ * estimate, or above it as far as calls need. Turning calls away is work too, so what a surge has taught ends with the surge.
  */
 export class Pace {
   private rate: number;
@@ -67,9 +67,11 @@ export class Pace {
     const { rate, estimate } = this;
     const [taken, seconds] = [this.taken.perSecond(now), elapsedMs / 1000];
     if (this.lateForMs === BEHIND_MS && taken > FEW) {
-      this.rate = Math.max(Math.min(rate, taken * HEADROOM) * FALL ** seconds, FEW);
+      this.rate = Math.max(Math.min(rate, this.offered.perSecond(now) * HEADROOM) * FALL ** seconds, FEW);
       this.offeredWhenBehind = Math.max(this.offeredWhenBehind, this.offered.perSecond(now));
-    } else if (this.lateForMs === 0)
-      this.rate = Math.min(rate * RISE ** seconds, Math.max(rate, estimate, taken * HEADROOM));
+    } else if (this.lateForMs === 0) {
+      const needed = Math.max(estimate, FEW, taken * HEADROOM);
+      this.rate = Math.min(rate * RISE ** seconds, Math.max(rate / RISE ** seconds, needed));
+    }
   }
 }

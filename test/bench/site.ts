@@ -13,7 +13,9 @@ const extensionOf = (index) => String(200_000 + (index % CALLERS) * 100);
 const DIALPLAN = `
 [phones](+)
 exten => 8600,1,VoiceMailMain(\${CALLERID(num)}@plain)
+ same => n,Hangup()
 exten => _8700!,1,Gosub(vmgate-voicemailmain,s,1(\${IF($["\${EXTEN:4}" = ""]?\${CALLERID(num)}:\${EXTEN:4})}))
+ same => n,Hangup()
 `;
 
 /** One Asterisk with VoiceMailMain at 8600 and vmgate-voicemailmain at 8700, each with a thousand mailboxes in voicemail.conf. */

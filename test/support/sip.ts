@@ -274,11 +274,14 @@ export class SipCall extends EventEmitter {
         this.off(method, finish).off('ended', finish);
         resolve(status);
       };
-      // Once it has had a provisional answer, a phone stops repeating the request.
-      const send = () =>
-        tries-- > (this.early ? -100 : 0)
-          ? this.proceeding === sequence || this.request(method, sequence, sequence, headers, body)
-          : finish();
+      // As RFC 3261 has it, a phone waits twice as long each time, and stops once it has had a provisional answer.
+      let [ticks, dueTick] = [0, 0];
+      const send = () => {
+        if (tries-- <= (this.early ? -100 : 0)) return finish();
+        if (ticks++ < dueTick || this.proceeding === sequence) return;
+        dueTick = 2 * dueTick + 1;
+        this.request(method, sequence, sequence, headers, body);
+      };
       const repeat = setInterval(send, 500);
       this.on(method, finish).on('ended', finish);
       send();

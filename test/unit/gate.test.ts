@@ -138,9 +138,27 @@ test('forty callers at once are all taken', () => {
   expect(refused(new Machine(25).run(0.01, [4000]))).toBe(0);
 });
 
+test('a surge’s first burst is paid for by its next second', () => {
+  const calls = new Machine(45, { estimate: 40 }).run(3, [120]);
+  const takenBy = (ms) => calls.filter(({ at, isIn }) => isIn && at < ms).length;
+  expect(takenBy(1400)).toBe(takenBy(600));
+  expect(takenBy(3000)).toBeOneOf([118, 119, 120]);
+});
+
+test('a rate that calls no longer need is given up, so that the next surge does not begin at the edge', () => {
+  const [worked, fresh] = [new Machine(45), new Machine(45)];
+  worked.run(30, [90]);
+  const taken = [worked, fresh].map((machine) => {
+    machine.run(30, [5]);
+    const calls = machine.run(2, [135]);
+    return calls.length - refused(calls);
+  });
+  expect(Math.abs(taken[0] - taken[1])).toBeLessThanOrEqual(1);
+});
+
 test('the ceiling holds on a machine that could do more', () => {
   const calls = new Machine(400, { ceiling: 5 }).run(20, [50]);
-  expect(calls.length - refused(calls)).toBeOneOf([109, 110]);
+  expect(calls.length - refused(calls)).toBeOneOf([104, 105]);
 });
 
 test('a slow Asterisk is no reason to turn a few callers away', () => {
