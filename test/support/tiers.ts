@@ -6,7 +6,8 @@ import { BaseSequencer } from 'vitest/node';
 
 const ASTERISK_OR_BROWSER = /\b(findAsterisk|unpackAsterisk|startStandalone|findChromium)\b/;
 /** These need neither, but start server after server, or wait out a server's own timers. */
-const TOO_LONG = /^test\/(releases\/|branch\/|security\/|stores\/(sites|held-rows))/;
+const TOO_LONG =
+  /^test\/(releases\/|branch\/|security\/|stores\/(sites|held-rows)|mail\/notices|web\/(vmrest-safety|following))/;
 
 function needsEither(file, seen = new Set()) {
   if (seen.has(file) || !file.startsWith('test/')) return false;
