@@ -233,6 +233,7 @@ describe('a mailbox', () => {
       });
       expect(await pbx.attempt(last, [SAMS, PATS, LEES][index])).toBe('admitted');
     }
+    expect(await eventsOf(before[0].id)).toContain(`mailbox_moved:from ${pbx.box(1)}@default`);
     expect((await pbx.account(lasts[0])).numbers).toContain(pbx.box(9));
     expect(await stores.sql(`SELECT FROM vmgate.retired_mailboxes WHERE extension LIKE 'moving%'`)).toEqual([]);
 

@@ -34,6 +34,8 @@ const FREE_NUMBERS = `
 const HOLD_PIN = `SELECT FROM vmgate.credentials WHERE (user_id, kind) = ($1, 'pin') FOR UPDATE`;
 const IGNORED = "SELECT vmgate._audit($1, 'pin', 'pin_ignored', $2)";
 
+const MOVED = "SELECT vmgate._audit($1, NULL, 'mailbox_moved', $2)";
+
 const NOTE = `
   INSERT INTO vmgate._pbx_mailboxes AS m (user_id, pbx, mailbox, seen) SELECT id, CASE WHEN is_ours THEN $2 END, mailbox, seen
   FROM jsonb_to_recordset($1) AS r (id uuid, mailbox text, seen jsonb, is_ours boolean)
@@ -133,6 +135,7 @@ function preparationsFor({ mailbox, user, former, departed, pin, ignored }: Mail
   const place = moves ? { extension: mailbox.extension, mailbox_context: mailbox.context } : {};
   if (moves || !user.inPbx)
     steps.push((transaction) => updateUsers(transaction, [{ id, ...place, mailbox_in_pbx: true }]));
+  if (moves) steps.push(sql(MOVED, id, `from ${nameOf(user)}`));
   if (user.isRemoved) steps.push(sql('SELECT vmgate._restore_mailbox($1)', id));
   if (pin) steps.push(sql(HOLD_PIN, id));
   if (pin && pin.isFixed !== (seen?.isFixed ?? false))

@@ -77,6 +77,7 @@ export const interfaceLabel = (name: string): string => INTERFACES[name] ?? labe
 export const PBX_EVENTS: Readonly<Record<string, string>> = {
   mailbox_removed: 'Mailbox deleted',
   mailbox_restored: 'Mailbox put back',
+  mailbox_moved: 'Mailbox renumbered',
   mailbox_reassigned: 'Mailbox given to someone else',
   pin_ignored: 'Old PIN not used',
   pbx_file_changed: 'PBX file updated',
