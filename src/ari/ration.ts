@@ -57,10 +57,11 @@ export class Ration {
     ]);
   }
 
-  /** The count begins again when Asterisk restarts. */
+  /** The count begins again when Asterisk restarts. It can also slip back a little, as two calls may add to it at once. */
   private async count(): Promise<void> {
     const total = await this.read(`VMGATE_TURNED_AWAY_${this.app}`);
-    if (this.counted !== null) this.gate.noteTurnedAway(total < this.counted ? total : total - this.counted);
+    const before = this.counted;
+    if (before !== null) this.gate.noteTurnedAway(total < before / 2 ? total : Math.max(total - before, 0));
     this.counted = total;
   }
 

@@ -5,7 +5,7 @@ const BEHIND_MS = 200;
 /** What the rate is multiplied by in a second. A call's hash comes seconds after it is taken, so more would overshoot. */
 const FALL = 0.88;
 const RISE = 1.03;
-/** The rate is kept within this factor of the calls that there are, as nothing is known of a higher one. */
+/** Above the estimate, the rate is kept within this factor of the calls being taken, as nothing is known of a higher one. */
 const HEADROOM = 1.05;
 /** However slow things are, so few calls a second are not the cause. */
 const FEW = 10;
@@ -67,8 +67,10 @@ export class Pace {
     const { rate, estimate } = this;
     const [taken, seconds] = [this.taken.perSecond(now), elapsedMs / 1000];
     if (this.lateForMs === BEHIND_MS && taken > FEW) {
-      this.rate = Math.max(Math.min(rate, this.offered.perSecond(now) * HEADROOM) * FALL ** seconds, FEW);
-      this.offeredWhenBehind = Math.max(this.offeredWhenBehind, this.offered.perSecond(now));
+      // A rate far above the calls that there are would take too long to fall to them.
+      const offered = this.offered.perSecond(now);
+      this.rate = Math.max(Math.min(rate, 2 * offered) * FALL ** seconds, FEW);
+      this.offeredWhenBehind = Math.max(this.offeredWhenBehind, offered);
     } else if (this.lateForMs === 0) {
       const needed = Math.max(estimate, FEW, taken * HEADROOM);
       this.rate = Math.min(rate * RISE ** seconds, Math.max(rate / RISE ** seconds, needed));

@@ -1,5 +1,6 @@
 /** The overload rule, on a simulated machine with a clock of its own. */
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
+import { Ration } from '../../src/ari/ration.js';
 import { Gate } from '../../src/call/gate.js';
 
 const TICK_MS = 2;
@@ -159,6 +160,28 @@ test('a rate that calls no longer need is given up, so that the next surge does 
 test('the ceiling holds on a machine that could do more', () => {
   const calls = new Machine(400, { ceiling: 5 }).run(20, [50]);
   expect(calls.length - refused(calls)).toBeOneOf([104, 105]);
+});
+
+test.each([0.8, 5])('a stall after %d s of a rate that is served well turns nobody away', (seconds) => {
+  const machine = new Machine(45, { estimate: 33 });
+  machine.run(seconds, [20]);
+  machine.asteriskBehindMs = 300;
+  machine.run(0.5, [20]);
+  machine.asteriskBehindMs = 0;
+  machine.run(20, [20]);
+  expect(refused(machine.calls)).toBe(0);
+});
+
+test('the dialplan’s count of refusals is followed through a slip, and a restart', async () => {
+  const totals = [1000, 1010, 1008, 1012, 3];
+  const { gate, counts } = new Machine(45);
+  const asterisk = {
+    setGlobalVar: async () => {},
+    getGlobalVar: async ({ variable }) => ({ value: variable === 'EPOCH' ? 0 : (totals.shift() ?? 3) }),
+  };
+  vi.spyOn(gate, 'isShort', 'get').mockImplementation(() => totals.length > 0);
+  new Ration({ asterisk }, 'vmgate', gate).update();
+  await expect.poll(() => [totals, counts]).toEqual([[], { full: 17 }]);
 });
 
 test('a slow Asterisk is no reason to turn a few callers away', () => {
