@@ -1,5 +1,6 @@
 /** ARI cannot touch a message, and Asterisk's console can. The context `vmgate-messages` runs the console's commands. */
 import { randomUUID } from 'node:crypto';
+import { isName } from '../call/entry-point.js';
 import { nameOf } from '../call/line.js';
 import type { Keeper, Obstacle, Obstacles } from '../messages/keeper.js';
 import type { Mailbox, Message } from '../messages/spool.js';
@@ -10,8 +11,6 @@ import type { Rest } from './rest.js';
 /** Asterisk waits up to 5 s for a folder's lock, and the dialplan as long for another node's change. */
 const WORK_SECONDS = 15;
 const REMEMBER_MS = { whenAble: 300_000, otherwise: 10_000 };
-/** The dialplan drops any other character, and what was left might name something else. */
-const PLAIN_WORD = /^[\w+][\w.+-]{0,79}$/;
 
 type Variables = Readonly<Record<string, string>>;
 
@@ -52,7 +51,7 @@ export class MessageKeeper implements Keeper {
 
   async move(mailbox: Mailbox, message: Message, folder: string | null): Promise<void> {
     // Asterisk takes the first message that has an id, so one that shares it or has none is first given its own.
-    const keepsId = message.isFoundById && PLAIN_WORD.test(message.asteriskId);
+    const keepsId = message.isFoundById && isName(message.asteriskId);
     const id = keepsId ? message.asteriskId : `vmgate-${randomUUID()}`;
     const variables = { [keepsId ? 'VMGATE_ID' : 'VMGATE_NEW_ID']: id, ...(folder && { VMGATE_TO: folder }) };
     await this.workOn(mailbox, message, folder ? 'move' : 'remove', variables);
@@ -79,7 +78,8 @@ export class MessageKeeper implements Keeper {
       VMGATE_CHANGED: String(message.file.changedSeconds),
       ...more,
     };
-    if (!Object.values(variables).every((value) => PLAIN_WORD.test(value))) return false;
+    // The dialplan drops any other character, and what was left might name something else.
+    if (!Object.values(variables).every(isName)) return false;
     const isDone = await this.run(step, variables, WORK_SECONDS);
     if (!isDone) this.known = undefined;
     return isDone;

@@ -1,8 +1,7 @@
 /** Lets an adoption that fails put back the users and rules that it changed. */
 import type { Origin } from '../../auth/account.js';
-import { keyOf } from '../../call/line.js';
 import type { RuleChange } from '../../pbx/compare/difference.js';
-import type { UserChanges } from '../../pbx/compare/users.js';
+import { moverIn, type UserChanges } from '../../pbx/compare/users.js';
 import { type Database, only } from '../../postgres/database.js';
 import { FORGET_ASIDE, STEP_ASIDE } from './aside.js';
 
@@ -64,9 +63,7 @@ export async function remember(
     ...changes.mailboxes.flatMap(({ user, former }) => [user ?? [], former ?? []].flat()),
     ...changes.removed,
   ];
-  const moved = changes.mailboxes.flatMap(({ mailbox, user }) =>
-    user && keyOf(user) !== keyOf(mailbox) ? user.id : [],
-  );
+  const moved = changes.mailboxes.flatMap((change) => moverIn(change)?.id ?? []);
   const numbers = changes.mailboxes.map(({ mailbox }) => mailbox.extension);
   const keys = [users.map(({ id }) => id), rules.map(({ rule }) => rule), pbx, numbers];
   const { snapshot } = only(await database.query<{ snapshot: string }>(SNAPSHOT, keys));

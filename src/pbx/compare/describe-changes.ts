@@ -1,7 +1,7 @@
 /** Says in words what is to become of vmgate's users. */
-import { keyOf, nameOf } from '../../call/line.js';
+import { nameOf } from '../../call/line.js';
 import { type Difference, listOf } from './difference.js';
-import type { MailboxChange, UserChanges } from './users.js';
+import { type MailboxChange, moverIn, type UserChanges } from './users.js';
 
 interface Kind {
   readonly holds: (change: MailboxChange) => unknown;
@@ -24,7 +24,7 @@ const KINDS: readonly Kind[] = [
       `${some(count, 'former holder')} will be set inactive. Whoever has the mailbox now inherits nothing.`,
   },
   {
-    holds: ({ user, mailbox }) => user && keyOf(user) !== keyOf(mailbox),
+    holds: moverIn,
     what: 'these mailboxes had another number or context',
     fix: (count) => `${some(count, 'user')} will be renumbered.`,
   },

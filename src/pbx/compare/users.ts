@@ -1,5 +1,5 @@
 /** vmgate's side of a comparison. */
-import type { Mailbox } from '../../call/line.js';
+import { keyOf, type Mailbox } from '../../call/line.js';
 import type { MailboxFields, WrittenPin } from '../files/mailbox-fields.js';
 import type { Remark } from '../files/remarks.js';
 import type { SiteMailbox } from '../files/voicemail.js';
@@ -65,6 +65,10 @@ export interface MailboxChange {
   readonly enrolls: boolean;
   readonly seen: Seen;
 }
+
+/** Its user, if they had another number or context. */
+export const moverIn = ({ user, mailbox }: MailboxChange): KnownUser | null =>
+  user && keyOf(user) !== keyOf(mailbox) ? user : null;
 
 export interface UserChanges {
   readonly mailboxes: readonly MailboxChange[];

@@ -11,7 +11,7 @@ import type { AriConnection } from '../compare/connection.js';
 import { changesIn, type Difference, named } from '../compare/difference.js';
 import { scriptFiles } from '../compare/scripts.js';
 import { asterisksOwn, isAdopted, type Site, survey } from '../compare/site.js';
-import type { KnownUser, Users } from '../compare/users.js';
+import { type KnownUser, moverIn, type Users } from '../compare/users.js';
 import { type AsteriskCli, firstWithPin } from '../console.js';
 import { ChangedMeanwhile, Disk, stampOf } from '../files/disk.js';
 import type { Stage } from '../files/draft.js';
@@ -61,10 +61,9 @@ export async function catchUp(following: Following): Promise<CaughtUp> {
   const { changes, passing } = comparison.users;
   const removed = following.confirmRemovals(changes?.removed ?? []);
   if (changes) {
-    const reassigned = changes.mailboxes.flatMap(({ mailbox, user, former }) => [
-      ...(former ? [keyOf(former)] : []),
-      ...(user && keyOf(user) !== keyOf(mailbox) ? [keyOf(user)] : []),
-    ]);
+    const reassigned = changes.mailboxes
+      .flatMap((change) => [change.former ?? [], moverIn(change) ?? []].flat())
+      .map(keyOf);
     if (reassigned.length > 0) for (const backup of Backup.all(folder)) backup.noteReassigned(reassigned);
     await users.apply({ ...changes, removed }, changesIn(comparison.differences));
   }
