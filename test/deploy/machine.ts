@@ -1,5 +1,6 @@
 /** Somebody's PBX: a container under systemd, on the test file's own network. One runs at a time. */
 import { afterAll, beforeEach, expect, onTestFinished } from 'vitest';
+import { officePhones } from '../support/office-phones.js';
 import { Phone } from '../support/phone.js';
 import { PIN } from '../support/stores.js';
 import { attempt, must, podman } from './shell.js';
@@ -45,21 +46,7 @@ export async function boot(image) {
 /** Gives Asterisk phones, a dialplan and mailboxes. */
 export async function openOffice() {
   const append = (name, text) => sh(`cat >> /etc/asterisk/${name}`, text);
-  await append(
-    'pjsip.conf',
-    `
-[udp]
-type = transport
-bind = 127.0.0.1:${SIP_PORT}
-
-[anonymous]
-type = endpoint
-context = office
-allow = !all,ulaw
-media_address = 127.0.0.1
-bind_rtp_to_media_address = yes
-`,
-  );
+  await append('pjsip.conf', officePhones(SIP_PORT));
   await append(
     'extensions.conf',
     `

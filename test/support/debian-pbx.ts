@@ -16,6 +16,7 @@ import { freePort } from '../../src/programs/ports.js';
 import { run, shellWord, withArguments } from '../../src/programs/program.js';
 import { Service } from '../../src/programs/service.js';
 import { launch, ROOT, scratch } from './command.js';
+import { officePhones } from './office-phones.js';
 import { Phone } from './phone.js';
 import { fetching, Stores } from './stores.js';
 import { until } from './until.js';
@@ -193,18 +194,7 @@ function unitsCapabilities() {
   return names.replaceAll('CAP_', '+').replaceAll(' ', ',').toLowerCase();
 }
 
-const phones = (sipPort, lampPort) => `
-[udp]
-type = transport
-bind = 127.0.0.1:${sipPort}
-
-[anonymous]
-type = endpoint
-context = office
-allow = !all,ulaw
-media_address = 127.0.0.1
-bind_rtp_to_media_address = yes
-
+const phones = (sipPort, lampPort) => `${officePhones(sipPort)}
 [desk]
 type = endpoint
 aors = desk
