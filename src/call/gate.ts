@@ -6,6 +6,8 @@ const BURST = 40;
 const KEPT = 0.5;
 /** The share that the dialplan is not told of, for the calls that it has already sent on their way. */
 const ON_THEIR_WAY = 0.1;
+/** Calls that use up the room within this time have yet to show what they cost, as their PINs are still being keyed. */
+const BURST_MS = 2000;
 
 /** A caller who hangs up and calls again may overlap with themselves, so one sign-in in progress is no flood. */
 const SEVERAL = 2;
@@ -67,14 +69,14 @@ export class Gate {
   private filledAt: number;
   private readonly numbers: InProgress = new Map();
   private readonly mailboxes: InProgress = new Map();
-  private wasFull = true;
+  private fullAt: number;
   private isClosed = false;
 
   constructor({ estimate, ceiling, count = () => {}, now = () => performance.now() }: GateOptions) {
     [this.ceiling, this.count, this.now] = [ceiling, count, now];
     this.pace = new Pace(estimate, now);
     this.size = Math.min(Math.max(BURST, estimate), 2 * ceiling);
-    [this.tokens, this.filledAt] = [this.size, now()];
+    [this.tokens, this.filledAt, this.fullAt] = [this.size, now(), now()];
   }
 
   /** While this holds, the dialplan is to keep to `allowance`. */
@@ -138,12 +140,12 @@ export class Gate {
   }
 
   /**
-   * Once the room that a lull left has been used up, the next second's calls pay for it. Otherwise the machine would be full
-   * again when their hashes come, and Asterisk would fall behind with SIP, which no command shows.
+   * When a burst has used up the room that a lull left, the next second's calls pay for it. Otherwise the machine would be
+   * full again when its hashes come, and Asterisk would fall behind with SIP, which no command shows.
    */
   private repayBurst(): void {
-    if (!this.wasFull || this.fill() > 2 * ON_THEIR_WAY * this.size) return;
-    this.wasFull = false;
+    if (this.fill() > 2 * ON_THEIR_WAY * this.size || this.now() - this.fullAt > BURST_MS) return;
+    this.fullAt = Number.NEGATIVE_INFINITY;
     this.tokens -= this.perSecond;
   }
 
@@ -159,7 +161,7 @@ export class Gate {
     const now = this.now();
     this.tokens = Math.min(this.tokens + (this.perSecond * (now - this.filledAt)) / 1000, this.size);
     this.filledAt = now;
-    this.wasFull ||= this.tokens === this.size;
+    if (this.tokens === this.size) this.fullAt = now;
     return this.tokens;
   }
 }

@@ -1,5 +1,5 @@
 /** A command is late if it took this much longer than the quickest one did. */
-const LATE_MS = 10;
+const LATE_MS = 25;
 /** The machine is behind once commands have been late for this long, on balance. A hiccup is over sooner. */
 const BEHIND_MS = 200;
 /** What the rate is multiplied by in a second. A call's hash comes seconds after it is taken, so more would overshoot. */

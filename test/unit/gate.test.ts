@@ -146,6 +146,12 @@ test('a surge’s first burst is paid for by its next second', () => {
   expect(takenBy(3000)).toBeOneOf([118, 119, 120]);
 });
 
+test('calls that come a little too fast lose only the excess, and never a whole second', () => {
+  const calls = new Machine(400, { ceiling: 30 }).run(20, [35]);
+  const isRefusedInARow = calls.some((_, index) => refused(calls.slice(index, index + 3)) === 3);
+  expect([refused(calls) > 0, isRefusedInARow]).toEqual([true, false]);
+});
+
 test('a rate that calls no longer need is given up, so that the next surge does not begin at the edge', () => {
   const [worked, fresh] = [new Machine(45), new Machine(45)];
   worked.run(30, [90]);
