@@ -10,9 +10,12 @@ import { cpuMs, residentMb } from './usage.js';
 export const CALLERS = 1000;
 const extensionOf = (index) => String(200_000 + (index % CALLERS) * 100);
 
+/** What the numbers of `VoiceMailMain`'s own mailboxes begin with. */
+const PLAIN = '9';
+
 const DIALPLAN = `
 [phones](+)
-exten => 8600,1,VoiceMailMain(\${CALLERID(num)}@plain)
+exten => 8600,1,VoiceMailMain(${PLAIN}\${CALLERID(num)})
  same => n,Hangup()
 exten => _8700!,1,Gosub(vmgate-voicemailmain,s,1(\${IF($["\${EXTEN:4}" = ""]?\${CALLERID(num)}:\${EXTEN:4})}))
  same => n,Hangup()
@@ -29,9 +32,10 @@ export class Site extends Stack {
     const extensions = Array.from({ length: CALLERS }, (_, index) => extensionOf(index));
     await service.stop();
     const voicemail = join(config, 'voicemail.conf');
-    const boxes = (pin) => extensions.map((each) => `${each} => ${pin}\n`).join('');
+    // Asterisk finds a mailbox by reading down its list, so the two sides' mailboxes take turns in it.
+    const boxes = extensions.map((each) => `${each} => -managed-by-vmgate\n${PLAIN}${each} => ${PIN}\n`);
     const general = readFileSync(voicemail, 'utf8').replace('searchcontexts = yes', '');
-    writeFileSync(voicemail, `${general}[plain]\n${boxes(PIN)}[default]\n${boxes('-managed-by-vmgate')}`);
+    writeFileSync(voicemail, `${general}[default]\n${boxes.join('')}`);
     appendFileSync(join(config, 'extensions.conf'), DIALPLAN);
     await service.start();
 
