@@ -1,3 +1,12 @@
+import type { KnownUser, MailboxChange } from '../../pbx/compare/users.js';
+
+/** The changes of those who take over each other's numbers, which stand or fall together, and the users who must step aside. */
+export function findLinked(changes: readonly MailboxChange[]): { linked: Set<MailboxChange>; aside: KnownUser[] } {
+  const aside = new Set(changes.flatMap(({ departed }) => departed ?? []));
+  const linked = changes.filter(({ departed, user }) => departed !== null || (user !== null && aside.has(user)));
+  return { linked: new Set(linked), aside: [...aside] };
+}
+
 /** No two users can have one number, even for a moment. So those who exchange numbers first take a name of their own. */
 const asideName = (id: string): string => `'moving' || left(${id}::text, 8)`;
 

@@ -13,7 +13,7 @@ import { type Plan, planImport } from '../plan.js';
 import type { ImportedUser, Reading } from '../records.js';
 import { dropKnownSecrets, hashSecrets } from '../secrets.js';
 import { unlessRefused, writePlans } from '../write.js';
-import { FORGET_ASIDE, STEP_ASIDE } from './aside.js';
+import { FORGET_ASIDE, findLinked, STEP_ASIDE } from './aside.js';
 
 export interface Writer {
   readonly pbx: string;
@@ -62,22 +62,12 @@ export async function writeChanges(
     .filter((each) => !(each.user ?? each.former ?? each.departed))
     .map(({ mailbox }) => mailbox);
   if (arrivals.length > 0) await unlessRefused(transaction, () => transaction.query(FREE_NUMBERS, numbersOf(arrivals)));
-  // Those who take over each other's numbers stand or fall together.
-  const departed = new Set(changes.mailboxes.flatMap((change) => change.departed ?? []));
-  const isLinked = (change: MailboxChange): boolean =>
-    change.departed !== null || (change.user !== null && departed.has(change.user));
-  const linked = changes.mailboxes.filter(isLinked);
-  const linkedMailboxes = linked.map(({ mailbox }) => mailbox);
-  const moves = linked.flatMap((change) => preparationsFor(change, writer.pbx));
-  await attempt(
-    linkedMailboxes,
-    whileAside(
-      [...departed].map(({ id }) => id),
-      moves,
-    ),
-  );
+  const { linked, aside } = findLinked(changes.mailboxes);
+  const linkedMailboxes = [...linked].map(({ mailbox }) => mailbox);
+  const moves = [...linked].flatMap((change) => preparationsFor(change, writer.pbx));
+  await attempt(linkedMailboxes, whileAside(aside, moves));
   for (const change of changes.mailboxes)
-    if (!isLinked(change)) await attempt([change.mailbox], preparationsFor(change, writer.pbx));
+    if (!linked.has(change)) await attempt([change.mailbox], preparationsFor(change, writer.pbx));
 
   const ready = changes.mailboxes.filter(({ mailbox }) => !refused.has(mailbox));
   const records = ready.filter((change) => needsImport(change, writer)).map(recordOf);
@@ -121,8 +111,10 @@ const numbersOf = (mailboxes: readonly SiteMailbox[]): string[][] => [
   mailboxes.map(({ context }) => context),
 ];
 
-const whileAside = (ids: readonly string[], steps: readonly Step[]): Step[] =>
-  ids.length === 0 ? [] : [sql(STEP_ASIDE, ids), ...steps, sql(FORGET_ASIDE)];
+function whileAside(users: readonly KnownUser[], steps: readonly Step[]): Step[] {
+  const ids = users.map(({ id }) => id);
+  return ids.length === 0 ? [] : [sql(STEP_ASIDE, ids), ...steps, sql(FORGET_ASIDE)];
+}
 
 /** What an import cannot do. */
 function preparationsFor({ mailbox, user, former, departed, pin, ignored }: MailboxChange, pbx: string): Step[] {
