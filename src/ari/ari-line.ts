@@ -19,10 +19,9 @@ import { type EvaluateApart, FRAME, readCallingLine } from './calling-line.js';
 import { Channel } from './channel.js';
 import {
   CALL_ID,
-  dropInExit,
   dropInMailbox,
+  exitFrom,
   LOGIN_MAILBOX,
-  type Location,
   setIfHeldBy,
   unavailable,
   withinSitesLimit,
@@ -253,14 +252,12 @@ export class AriLine implements Line {
     this.arrival.ticket?.release();
     clearTimeout(this.silenceTimer);
     this.end('the conversation is over');
-    const sendTo = (location: Location): Promise<void> =>
-      this.channel.continueAt(location).then(() => this.player.stopNow());
-    const sendOn = (): Promise<unknown> => {
-      // After a fault it is the dialplan that tells the caller.
-      if (cutShort) return sendTo(unavailable(this.entryPoint));
-      if (this.entryPoint.is === 'login') return this.shared.rest.channels.hangup({ channelId: this.id });
-      return sendTo(dropInExit(this.exit));
-    };
+    // After a fault it is the dialplan that tells the caller.
+    const next = cutShort ? unavailable(this.entryPoint) : exitFrom(this.entryPoint, this.exit);
+    const sendOn = (): Promise<unknown> =>
+      next
+        ? this.channel.continueAt(next).then(() => this.player.stopNow())
+        : this.shared.rest.channels.hangup({ channelId: this.id });
     await Promise.allSettled([
       stillOurs && sendOn(),
       this.watching?.then(() => this.mailboxWatch.unsubscribe()),

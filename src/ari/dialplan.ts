@@ -16,11 +16,15 @@ export const LOGIN_MAILBOX: Location = { context: 'vmgate-mailbox', extension: '
 
 export const dropInMailbox = (mailbox: Mailbox): Location => leave(nameOf(mailbox));
 
-export const dropInExit = (exit: Exit): Location => leave(exit);
+const apology = (extension: string): Location => ({ context: 'vmgate-unavailable', extension, priority: 1 });
+
+/** Null if the call is to be hung up, as `vmgate-login` has no line to return to. */
+export const exitFrom = ({ is }: EntryPoint, exit: Exit): Location | null =>
+  is !== 'login' ? leave(exit) : exit === 'busy' ? apology(exit) : null;
 
 /** Where the dialplan tells a caller of an outage. */
 export const unavailable = ({ is }: Pick<EntryPoint, 'is'>): Location =>
-  is === 'login' ? { context: 'vmgate-unavailable', extension: 's', priority: 1 } : leave('unavailable');
+  is === 'login' ? apology('s') : leave('unavailable');
 
 /** The same for a call that no line holds. */
 export const unavailableFor = ({ dialplan }: ChannelInfo): Location =>

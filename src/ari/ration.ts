@@ -32,6 +32,12 @@ export class Ration {
       });
   }
 
+  /** Also for a node that has just connected, whose name one that died may have left rationed. */
+  async end(): Promise<void> {
+    await this.write('FULL', 0);
+    await this.count();
+  }
+
   /** The time is Asterisk's own, as its clock may differ. */
   private async run(): Promise<void> {
     for (let wasShort = true; wasShort; ) {
@@ -43,8 +49,7 @@ export class Ration {
         wasShort ||= this.gate.isShort;
       }
     }
-    await this.write('FULL', 0);
-    await this.count();
+    await this.end();
   }
 
   /** The dialplan knows a number by its digits. */

@@ -125,7 +125,7 @@ export class Switchboard implements LineContext {
   /** Catches up with what happened while no events came. Asterisk repeats none of them. */
   async reconcile(): Promise<void> {
     const held = [...this.lines.values()].filter((line) => line.inMailbox);
-    await this.taps.removeLeftovers();
+    await Promise.all([this.ration.end(), this.taps.removeLeftovers()]);
     const stranded = await this.findStranded();
     const channels = held.length > 0 ? await this.rest.channels.list() : [];
     clearTimeout(this.presumedDeadTimer);

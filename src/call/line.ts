@@ -29,8 +29,8 @@ export type RecordingSlot = 'name' | 'greeting' | 'busy';
 /** A number is spoken. */
 export type Sound = Prompt | Aside | number | Recording;
 
-/** Where a caller who did not sign in goes: on with the dialplan, or to its extension `a`. */
-export type Exit = 'refused' | 'star';
+/** Where a caller who did not sign in goes: on with the dialplan, to its extension `a`, or to be told to try later. */
+export type Exit = 'refused' | 'star' | 'busy';
 
 /** What a telephone switch does for one answered call. */
 export interface Line {

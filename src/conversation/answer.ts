@@ -10,7 +10,7 @@ import { CallEnded, type Mailbox, type Sound } from '../call/line.js';
 import type { SpeechRecogniser } from '../call/speech.js';
 import { isChangeForced } from '../policy/standing.js';
 import { changePinByChoice, changePinByForce } from './change-pin.js';
-import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
+import { type Dialogue, Goodbye, Leave } from './dialogue.js';
 import { type SignedIn, signInAtDropIn } from './drop-in.js';
 import { enroll, isNewMailbox, setUpNewMailbox } from './enroll.js';
 import { signInAtLogin } from './login.js';
@@ -40,7 +40,7 @@ export async function answer(
     }
   } catch (error) {
     if (error instanceof CallEnded) return;
-    if (error instanceof StarExit) return call.exitBy('star');
+    if (error instanceof Leave) return call.exitBy(error.exit);
     await call.announce(...partingWords(error, auth, log), 'goodbye').catch((late: unknown) => {
       if (!(late instanceof CallEnded)) throw late;
     });

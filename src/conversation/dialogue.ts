@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Identity, Origin } from '../auth/account.js';
 import type { AuthContext } from '../auth/context.js';
 import type { Call } from '../call/call.js';
-import type { Sound } from '../call/line.js';
+import type { Exit, Sound } from '../call/line.js';
 import type { SpeechRecogniser } from '../call/speech.js';
 
 /** What every flow works with. */
@@ -28,5 +28,9 @@ export class Goodbye extends Error {
   }
 }
 
-/** Thrown when the caller has pressed `*` to leave for the dialplan's extension `a`. */
-export class StarExit extends Error {}
+/** Thrown to give the call back to the dialplan, with no word from vmgate. */
+export class Leave extends Error {
+  constructor(readonly exit: Exit) {
+    super('the call is to go back to the dialplan');
+  }
+}

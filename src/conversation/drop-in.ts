@@ -4,7 +4,7 @@ import { admitVouched } from '../auth/vouch.js';
 import type { DropIn } from '../call/entry-point.js';
 import type { Sound } from '../call/line.js';
 import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
-import { type Dialogue, Goodbye, StarExit } from './dialogue.js';
+import { type Dialogue, Goodbye, Leave } from './dialogue.js';
 import { callersMailbox, findMailbox, namedMailbox } from './find-mailbox.js';
 import { PinPrompt, type RequestedMailbox, refusal } from './pin-prompt.js';
 
@@ -34,7 +34,7 @@ export async function signInAtDropIn(dialogue: Dialogue, dropIn: DropIn): Promis
       ...offersChange,
     });
     if (pin.is === 'star') {
-      if (dropIn.hasStarExit) throw new StarExit();
+      if (dropIn.hasStarExit) throw new Leave('star');
       named = null;
       continue;
     }
@@ -59,7 +59,7 @@ async function askForMailbox(
   // A bare # means the caller's own mailbox, and ends the sign-in of a caller who has no number.
   const options = { star: dropIn.hasStarExit, pound: true, again: ['mailbox'] } as const;
   const entry = await prompt.askForMailbox(question, options);
-  if (entry.is === 'star') throw new StarExit();
+  if (entry.is === 'star') throw new Leave('star');
   if (entry.is === 'unanswered' || (entry.is === 'pound' && call.number === '')) throw new Goodbye();
   if (entry.is === 'pound' && !dropIn.prefix) return callersMailbox(dialogue, dropIn);
   return findMailbox(dialogue, dropIn, dropIn.prefix + (entry.is === 'digits' ? entry.digits : call.number));

@@ -5,7 +5,7 @@ import { signIn } from '../auth/sign-in.js';
 import type { AskOptions, Entry } from '../call/call.js';
 import type { Sound } from '../call/line.js';
 import { SHORTEST_COMMON_PIN } from '../policy/rule.js';
-import { type Dialogue, Goodbye } from './dialogue.js';
+import { type Dialogue, Goodbye, Leave } from './dialogue.js';
 import { SpokenPin } from './spoken-pin.js';
 
 const TRIES = 3;
@@ -64,7 +64,7 @@ export class PinPrompt {
   /** After an unfinished PIN, too few digits are taken for the rest of it, so that one slow entry is one guess. */
   async ask({ identity, lookup }: RequestedMailbox, question: readonly Sound[], options: AskOptions): Promise<Entry> {
     const { call, auth } = this.dialogue;
-    if (!call.hasRoomFor(subjectOf(auth, identity, lookup))) throw new Goodbye('try-later');
+    if (!call.hasRoomFor(subjectOf(auth, identity, lookup))) throw new Leave('busy');
     const spoken = await this.spoken.ask(lookup, question.slice(1), options.again?.slice(1));
     if (spoken) return spoken;
     const enough = lookup.rule.minLength;

@@ -85,6 +85,18 @@ test('a sign-in takes five requests', async () => {
   ]);
 });
 
+test.each([
+  ['login', 'vmgate-unavailable busy'],
+  ['voicemailmain', 'vmgate-leave busy'],
+])('a caller at %s whose mailbox is being flooded is left to the dialplan to tell', async (is, place) => {
+  const line = lineWith();
+  line.entryPoint = { is };
+  const continueAt = vi.spyOn(line.channel, 'continueAt');
+  line.exitBy('busy');
+  await line.dispose();
+  expect(continueAt.mock.calls.map(([{ context, extension }]) => `${context} ${extension}`)).toEqual([place]);
+});
+
 test('a playback that never finishes is logged by name, stopped and passed over', async () => {
   const line = lineWith();
   const playing = line.play(['menu']);
