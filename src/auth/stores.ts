@@ -84,6 +84,7 @@ export interface AuditEvent {
     | 'sign_in_refused'
     | 'code_asked_for'
     | 'call_placed'
+    | 'calls_turned_away'
     | 'session_ended'
     | 'source_unblocked'
     | `${CredentialKind}_rejected`;
@@ -91,6 +92,7 @@ export interface AuditEvent {
   readonly kind: CredentialKind | null;
   readonly account: Account | null;
   readonly origin: Origin;
+  readonly detail?: object;
 }
 
 /** Writes in the background, and keeps trying until the database has the record. */

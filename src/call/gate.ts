@@ -9,6 +9,8 @@ const ON_THEIR_WAY = 0.1;
 /** Calls that use up the room within this time have yet to show what they cost, as their PINs are still being keyed. */
 const BURST_MS = 2000;
 
+/** The share of a sign-in's work that has been done by the time that its mailbox is known. */
+const SPENT = 1 / 3;
 /** A caller who hangs up and calls again may overlap with themselves, so one sign-in in progress is no flood. */
 const SEVERAL = 2;
 
@@ -17,6 +19,13 @@ export type Decline = 'busy' | 'draining';
 
 /** `full`: the dialplan turned it away by itself. `flooded`: it was taken, and then asked for a mailbox that is being flooded. */
 export const CALL_RESULTS = ['taken', 'busy', 'draining', 'full', 'flooded'] as const;
+
+/** Why calls were turned away. */
+export interface Shortage {
+  readonly cause: 'overload' | 'ceiling' | 'flood_from_number' | 'flood_at_mailbox';
+  /** The caller ID of a flood, as it came. */
+  readonly number?: string;
+}
 
 /** One sign-in, from the call's arrival until its caller is in the mailbox or has gone. */
 export interface Ticket {
@@ -37,6 +46,7 @@ export interface GateOptions {
   /** Calls a second, whatever is measured. */
   readonly ceiling: number;
   readonly count?: (result: (typeof CALL_RESULTS)[number], calls: number) => void;
+  readonly onTurnedAway?: (shortage: Shortage, calls: number) => void;
   /** In milliseconds. */
   readonly now?: () => number;
 }
@@ -61,6 +71,7 @@ function begin(inProgress: InProgress, name: string): () => void {
  */
 export class Gate {
   private readonly count: NonNullable<GateOptions['count']>;
+  private readonly onTurnedAway: NonNullable<GateOptions['onTurnedAway']>;
   private readonly now: () => number;
   private readonly pace: Pace;
   private readonly ceiling: number;
@@ -72,11 +83,21 @@ export class Gate {
   private fullAt: number;
   private isClosed = false;
 
-  constructor({ estimate, ceiling, count = () => {}, now = () => performance.now() }: GateOptions) {
-    [this.ceiling, this.count, this.now] = [ceiling, count, now];
+  constructor({
+    estimate,
+    ceiling,
+    count = () => {},
+    onTurnedAway = () => {},
+    now = () => performance.now(),
+  }: GateOptions) {
+    [this.ceiling, this.count, this.onTurnedAway, this.now] = [ceiling, count, onTurnedAway, now];
     this.pace = new Pace(estimate, now);
     this.size = Math.min(Math.max(BURST, estimate), 2 * ceiling);
     [this.tokens, this.filledAt, this.fullAt] = [this.size, now(), now()];
+  }
+
+  get perSecond(): number {
+    return Math.min(this.pace.perSecond, this.ceiling);
   }
 
   /** While this holds, the dialplan is to keep to `allowance`. */
@@ -107,7 +128,7 @@ export class Gate {
   /** Calls that the dialplan has turned away by itself. */
   noteTurnedAway(calls: number): void {
     this.count('full', calls);
-    if (calls > 0) this.repayBurst();
+    if (calls > 0) this.turnAway(calls);
     this.pace.noteCalls(calls, false);
   }
 
@@ -117,7 +138,7 @@ export class Gate {
 
   private take(number: string): Ticket | 'busy' {
     if (this.fill() < 1 || this.isFlooding(this.numbers, number)) {
-      this.repayBurst();
+      this.turnAway(1);
       return 'busy';
     }
     this.tokens--;
@@ -128,8 +149,9 @@ export class Gate {
         if (isSettled) return true;
         isSettled = true;
         if (!this.isFlooding(this.mailboxes, mailbox)) return endings.push(begin(this.mailboxes, mailbox)) > 0;
-        this.tokens++;
+        this.tokens += 1 - SPENT;
         this.count('flooded', 1);
+        this.onTurnedAway({ cause: 'flood_at_mailbox' }, 1);
         return false;
       },
       release: () => {
@@ -139,18 +161,23 @@ export class Gate {
     };
   }
 
+  /** While there is room, only a flood's calls are turned away. */
+  private turnAway(calls: number): void {
+    const hasRoom = this.fill() > 2 * ON_THEIR_WAY * this.size;
+    const flood = hasRoom && this.allowance.flood;
+    const cause = this.ceiling <= this.pace.perSecond ? 'ceiling' : 'overload';
+    this.onTurnedAway(flood ? { cause: 'flood_from_number', number: flood.number } : { cause }, calls);
+    if (!hasRoom) this.repayBurst();
+  }
+
   /**
    * When a burst has used up the room that a lull left, the next second's calls pay for it. Otherwise the machine would be
    * full again when its hashes come, and Asterisk would fall behind with SIP, which no command shows.
    */
   private repayBurst(): void {
-    if (this.fill() > 2 * ON_THEIR_WAY * this.size || this.now() - this.fullAt > BURST_MS) return;
+    if (this.now() - this.fullAt > BURST_MS) return;
     this.fullAt = Number.NEGATIVE_INFINITY;
     this.tokens -= this.perSecond;
-  }
-
-  private get perSecond(): number {
-    return Math.min(this.pace.perSecond, this.ceiling);
   }
 
   private isFlooding(inProgress: InProgress, name: string): boolean {

@@ -37,7 +37,7 @@ export class PostgresAuditTrail implements AuditTrail {
     this.floodGate.pass(event);
   }
 
-  private write({ key, event, reason, kind, account, origin }: AuditEvent, repeats?: number): void {
+  private write({ key, event, reason, kind, account, origin, detail }: AuditEvent, repeats?: number): void {
     const user = [account?.id, account?.extension, account?.alias];
     const values = [
       key,
@@ -48,7 +48,7 @@ export class PostgresAuditTrail implements AuditTrail {
       origin.source,
       event,
       reason,
-      repeats && { repeats },
+      repeats ? { repeats } : detail,
       origin.administrator,
     ];
     this.send(this.events, { event, extension: account?.extension }, () => this.database.query(INSERT_EVENT, values));

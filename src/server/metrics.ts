@@ -10,7 +10,9 @@ import { logSignIn } from './sign-in-log.js';
 export class Metrics {
   readonly registry = new Registry();
   private readonly registers = [this.registry];
-  readonly calls = this.counter('calls_total', 'Calls offered to this node.', ['result']);
+  readonly calls = this.counter('calls_total', 'Calls offered to this node. One that is flooded was also taken.', [
+    'result',
+  ]);
   private readonly signIns = this.counter('sign_ins_total', 'Sign-in attempts.', ['interface', 'outcome']);
   private readonly locks = this.counter('locks_total', 'Locks raised by failures.', ['credential']);
   private readonly storeErrors = this.counter(

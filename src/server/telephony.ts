@@ -9,6 +9,7 @@ import { ariServers } from '../wiring/connections.js';
 import type { Core } from './core.js';
 import { MESSAGES_CHECK, reportOnMessages } from './messages.js';
 import { SPEECH_CHECK } from './speech.js';
+import { TurnedAway } from './turned-away.js';
 
 const POLL_MS = 100;
 /** The CPU of a whole call, with Asterisk and the stores on the same cores, and some to spare. The measured delay corrects it. */
@@ -18,14 +19,17 @@ const callMs = (hashMs: number): number => 3 * hashMs + 40;
 export class Telephony {
   private readonly asterisks: Asterisk[];
   private readonly gate: Gate;
+  private readonly turnedAway: TurnedAway;
 
   /** `hashMs` is the CPU that a hash takes, which tells how fast the machine is. */
   constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
     const { settings, metrics } = core;
+    this.turnedAway = new TurnedAway(core.auth(core.log).audit, core.log);
     this.gate = new Gate({
       estimate: (1000 * availableParallelism()) / callMs(hashMs),
       ceiling: settings.MAX_CALLS_PER_SECOND,
       count: (result, calls) => metrics.calls.inc({ result }, calls),
+      onTurnedAway: (shortage, calls) => this.turnedAway.note(shortage, calls),
     });
     this.asterisks = ariServers(settings).map(
       (server) =>
@@ -42,6 +46,7 @@ export class Telephony {
         }),
     );
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);
+    metrics.gauge('call_rate_limit', 'Calls a second that this node would take now.', () => this.gate.perSecond);
     metrics.gauge('asterisks_connected', 'Asterisks that this node takes calls from.', () => this.connected);
   }
 
@@ -63,5 +68,6 @@ export class Telephony {
     for (const deadline = performance.now() + drainMs; this.calls > 0 && performance.now() < deadline; )
       await delay(POLL_MS);
     await Promise.all(this.asterisks.map((asterisk) => asterisk.close()));
+    this.turnedAway.flush();
   }
 }

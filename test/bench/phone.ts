@@ -193,18 +193,18 @@ async function unknown(site) {
 async function flood(site) {
   await warmGate(site);
   const victim = await site.user();
-  const during = async (flooding) =>
-    summarise((await Promise.all([atRate(8, 15, () => site.call()), atRate(30, 15, flooding)]))[0], OPENED);
+  const during = async (rate, flooding) =>
+    summarise((await Promise.all([atRate(8, 15, () => site.call()), atRate(rate, 15, flooding)]))[0], OPENED);
   const floods = {
     'from one number': () => site.call({ from: victim, keys: WRONG_PIN }),
     'at one mailbox': (index) => site.call({ from: `555${index}`, number: `8700${victim}`, keys: WRONG_PIN }),
   };
-  for (const [name, flooding] of Object.entries(floods)) {
-    const each = await runs(() => during(flooding));
+  for (const [rate, name] of [30, 60].flatMap((each) => Object.keys(floods).map((kind) => [each, kind]))) {
+    const each = await runs(() => during(rate, floods[name]));
     const failed = each(({ others }) => others);
     target(
       Math.max(...failed) === 0,
-      `120 sign-ins beside 30 calls a second ${name}: failed ${ranged(failed)}; median ${ranged(each(({ median }) => median))} ms, 99th percentile ${ranged(each(({ p99 }) => p99))} ms`,
+      `120 sign-ins beside ${rate} calls a second ${name}: failed ${ranged(failed)}; median ${ranged(each(({ median }) => median))} ms, 99th percentile ${ranged(each(({ p99 }) => p99))} ms`,
     );
   }
   note(`${(await site.events(victim)).length} audit rows`);

@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { vmgate } from '../support/command.js';
 import { Stack } from '../support/stack.js';
 import { NEW_PIN, PIN, tally, times, WRONG_PIN } from '../support/stores.js';
 
@@ -69,7 +70,27 @@ test('at the deadline of a drain, a caller who is still keying is told', async (
   expect(await stack.sessions(extension)).toBe(0);
 });
 
-test('calls beyond the rate hear "try again later" first, and the metrics name nobody', async () => {
+test.each(['8500', '*97'])('with no node, only so many callers at %s are spoken to', async (number) => {
+  const told = 'asterisk/variable?variable=VMGATE_TOLD';
+  const tenths = () => Math.floor(Date.now() / 1000) * 10;
+  await stack.ari(`${told}&value=${tenths() + 6000}`, 'POST');
+  expect(await (await stack.dial('2001', number)).hearToEnd()).toEqual([]);
+
+  await stack.ari(`${told}&value=`, 'POST');
+  const before = tenths();
+  expect(await (await stack.dial('2001', number)).hearToEnd()).toEqual(OUTAGE);
+  const spent = Number((await stack.ari(told)).value) + 39;
+  expect([spent % 10, spent >= before, spent <= tenths()]).toEqual([0, true, true]);
+});
+
+test('a node that starts ends the rationing that a dead one left', async () => {
+  await stack.ari('asterisk/variable?variable=VMGATE_FULL_vmgate&value=9999999999', 'POST');
+  const node = await stack.startNode();
+  await (await stack.dial(await stack.user(), '*97')).hear('password');
+  await node.kill();
+});
+
+test('calls beyond the rate hear "try again later" first, and are on record; the metrics name nobody', async () => {
   const node = await stack.startNode({ MAX_CALLS_PER_SECOND: 2 });
   const extension = await stack.user({ failed_attempts: 1 });
   await (await stack.dialWithPin(extension, WRONG_PIN)).hear('locked');
@@ -84,5 +105,16 @@ test('calls beyond the rate hear "try again later" first, and the metrics name n
   expect(metrics).toContain('vmgate_sign_ins_total{interface="phone",outcome="wrong"} 1\n');
   expect(metrics).toContain('vmgate_locks_total{credential="pin"} 1\n');
   expect(metrics).toContain('vmgate_sign_in_seconds_count{interface="phone"} 1\n');
+  expect(metrics).toContain('vmgate_call_rate_limit 2\n');
   expect(metrics).not.toContain(`"${extension}"`);
+
+  await Promise.all(phones.map((phone) => phone.hangUp()));
+  await node.kill('SIGTERM');
+  expect(node.stdout).toMatch(/"level":40,.*"cause":"ceiling","calls":\d+,.*"calls were turned away"/);
+  const load = async () =>
+    JSON.parse((await vmgate(['doctor', '--json'], stack.env)).stdout).filter(({ check }) => check === 'load');
+  const detail = (ago) => expect.stringMatching(`MAX_CALLS_PER_SECOND: ${first['try-later']}, the last ${ago} ago`);
+  expect(await load()).toMatchObject([{ ok: false, detail: detail('\\d min') }]);
+  await stack.sql(`UPDATE vmgate.audit_events SET at = at - interval '9 hours' WHERE event = 'calls_turned_away'`);
+  expect(await load()).toMatchObject([{ ok: true, detail: detail('9 h') }]);
 });

@@ -14,6 +14,7 @@ class Machine {
   now = 0;
   calls = [];
   counts = {};
+  shortages = {};
   asteriskBehindMs = 0;
   gate;
   private backlogMs = 0;
@@ -27,7 +28,11 @@ class Machine {
     const count = (result, calls) => {
       this.counts[result] = (this.counts[result] ?? 0) + calls;
     };
-    this.gate = new Gate({ estimate, ceiling, count, now: () => this.now });
+    const onTurnedAway = (shortage, calls) => {
+      const name = Object.values(shortage).join(' ');
+      this.shortages[name] = (this.shortages[name] ?? 0) + calls;
+    };
+    this.gate = new Gate({ estimate, ceiling, count, onTurnedAway, now: () => this.now });
   }
 
   /** Each stream is calls a second, and what its nth call is like. Returns the calls that were placed. */
@@ -133,6 +138,23 @@ describe.each([25, 45, 150, 400])('a machine that can do %i sign-ins a second', 
     expect(refused(calls.filter(({ isFlood }) => !isFlood))).toBe(0);
     expect(refused(calls)).toBeGreaterThan(0);
   });
+});
+
+test.each([
+  ['overload', {}, {}],
+  ['ceiling', { ceiling: 20 }, {}],
+  ['flood_from_number 5550100', {}, { number: '5550100' }],
+  ['flood_at_mailbox', {}, { mailbox: '2001' }],
+])('every call that is turned away is put down to %s', (cause, options, like) => {
+  const machine = new Machine(45, options);
+  const calls = machine.run(20, [60, () => like]);
+  expect(machine.shortages).toEqual({ [cause]: refused(calls) });
+});
+
+test('a flood at one mailbox pays for the work of finding its mailbox, so that other callers do not wait', () => {
+  const calls = new Machine(45, { estimate: 40 }).run(10, [80, () => ({ mailbox: '2001' })], [4]);
+  const others = calls.filter(({ mailbox }) => !mailbox);
+  expect([refused(others), waitAt(0.5, others) <= 2 * LEAD_IN_MS]).toEqual([0, true]);
 });
 
 test('forty callers at once are all taken', () => {

@@ -6,6 +6,7 @@ import { checkAsterisk } from '../../doctor/asterisk.js';
 import { checkSyslog, checkTasks } from '../../doctor/background.js';
 import { checkFollowers } from '../../doctor/comparison.js';
 import { type Finding, fault } from '../../doctor/finding.js';
+import { checkLoad } from '../../doctor/load.js';
 import { checkMail } from '../../doctor/mail.js';
 import { checkNumbers } from '../../doctor/numbers.js';
 import { checkSecondFactors } from '../../doctor/second-factors.js';
@@ -57,6 +58,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
       ...(await checkNumbers(readable)),
       ...(await checkSecondFactors(readable)),
       ...(await checkTasks(readable)),
+      ...(await checkLoad(readable)),
       ...(await checkSyslog(readable, syslog?.AUDIT_SYSLOG_URL)),
     );
   const queue = readable ? await mailStatus(readable) : null;

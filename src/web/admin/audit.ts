@@ -20,6 +20,7 @@ const EVENTS = [
   'user_changed',
   'user_removed',
   'call_placed',
+  'calls_turned_away',
   'left_directory',
   ...Object.keys(PBX_EVENTS),
 ];
