@@ -151,7 +151,8 @@ export class Gate {
         if (!this.isFlooding(this.mailboxes, mailbox)) return endings.push(begin(this.mailboxes, mailbox)) > 0;
         this.tokens += 1 - SPENT;
         this.count('flooded', 1);
-        this.onTurnedAway({ cause: 'flood_at_mailbox' }, 1);
+        const isOwn = (this.numbers.get(number) ?? 0) > SEVERAL;
+        this.onTurnedAway(isOwn ? { cause: 'flood_from_number', number } : { cause: 'flood_at_mailbox' }, 1);
         return false;
       },
       release: () => {

@@ -13,8 +13,8 @@ const CAUSES: Readonly<Record<Shortage['cause'], { because: string; fix: string 
   },
   ceiling: { because: 'of MAX_CALLS_PER_SECOND', fix: 'Raise MAX_CALLS_PER_SECOND, if the calls are real.' },
   flood_from_number: {
-    because: 'they were a flood from one number',
-    fix: 'Unless many of your own callers share that number, block it in the PBX or at the carrier.',
+    because: 'they were a flood from one caller ID',
+    fix: 'Unless many of your own callers share it, block it in the PBX or at the carrier.',
   },
   flood_at_mailbox: {
     because: 'they were a flood at one mailbox',
@@ -23,16 +23,19 @@ const CAUSES: Readonly<Record<Shortage['cause'], { because: string; fix: string 
 };
 
 const TURNED_AWAY = `
-  SELECT reason AS cause, sum((detail ->> 'calls')::int) AS calls, (array_agg(source ORDER BY at DESC))[1] AS source,
-    floor(extract(epoch FROM now() - max(at)) / 60)::int AS minutes
-  FROM vmgate.audit_events WHERE event = 'calls_turned_away' AND reason = ANY ($1) AND at > now() - interval '1 day'
+  SELECT reason AS cause, sum(calls) AS calls, (array_agg(source ORDER BY calls DESC))[1] AS source,
+    greatest(floor(extract(epoch FROM now() - max(at)) / 60), 0)::int AS minutes
+  FROM (
+    SELECT reason, source, sum((detail ->> 'calls')::int) AS calls, max(at) AS at FROM vmgate.audit_events
+    WHERE event = 'calls_turned_away' AND reason = ANY ($1) AND detail ? 'calls' AND at > now() - interval '1 day'
+    GROUP BY reason, source) AS by_source
   GROUP BY reason ORDER BY reason`;
 
 export async function checkLoad(database: Queryable): Promise<Finding[]> {
   type Row = { cause: Shortage['cause']; calls: string; source: string | null; minutes: number };
   return (await database.query<Row>(TURNED_AWAY, [Object.keys(CAUSES)])).map(({ cause, calls, source, minutes }) => {
     const { because, fix } = CAUSES[cause];
-    const last = `${minutes < 120 ? `${minutes} min` : `${Math.floor(minutes / 60)} h`} ago${source ? `, from ${source}` : ''}`;
+    const last = `${minutes < 120 ? `${minutes} min` : `${Math.floor(minutes / 60)} h`} ago${source ? `; the number with most was ${source}` : ''}`;
     const detail = `calls turned away in the last day because ${because}: ${calls}, the last ${last}`;
     return minutes < RECENT_MINUTES ? fault('load', detail, fix) : good('load', detail);
   });

@@ -4,7 +4,8 @@ import type { AuditTrail } from '../auth/stores.js';
 import type { Shortage } from '../call/gate.js';
 
 const PERIOD_MS = 10_000;
-const MAX_DIGITS = 20;
+/** A caller ID can be any text. */
+const NUMBER = /^\+?\d{1,20}$/;
 
 /** Records the calls that had no room: one warning and one audit event for each cause and period, however many there were. */
 export class TurnedAway {
@@ -17,8 +18,7 @@ export class TurnedAway {
   ) {}
 
   note({ cause, number = '' }: Shortage, calls: number): void {
-    // A caller ID can be any text.
-    const source = number.replace(/[^\d+]/g, '').slice(0, MAX_DIGITS) || null;
+    const source = NUMBER.test(number) ? number : null;
     this.tallies.set(cause, { calls: calls + (this.tallies.get(cause)?.calls ?? 0), source });
     this.timer ??= setTimeout(() => this.flush(), PERIOD_MS).unref();
   }

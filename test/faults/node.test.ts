@@ -111,6 +111,7 @@ test('calls beyond the rate hear "try again later" first, and are on record; the
   await Promise.all(phones.map((phone) => phone.hangUp()));
   await node.kill('SIGTERM');
   expect(node.stdout).toMatch(/"level":40,.*"cause":"ceiling","calls":\d+,.*"calls were turned away"/);
+  expect((await vmgate(['audit'], stack.env)).stdout).toMatch(/calls_turned_away +ceiling \(\d+ calls?\)/);
   const load = async () =>
     JSON.parse((await vmgate(['doctor', '--json'], stack.env)).stdout).filter(({ check }) => check === 'load');
   const detail = (ago) => expect.stringMatching(`MAX_CALLS_PER_SECOND: ${first['try-later']}, the last ${ago} ago`);

@@ -145,6 +145,7 @@ test.each([
   ['ceiling', { ceiling: 20 }, {}],
   ['flood_from_number 5550100', {}, { number: '5550100' }],
   ['flood_at_mailbox', {}, { mailbox: '2001' }],
+  ['flood_from_number 2001', {}, { number: '2001', mailbox: '2001' }],
 ])('every call that is turned away is put down to %s', (cause, options, like) => {
   const machine = new Machine(45, options);
   const calls = machine.run(20, [60, () => like]);

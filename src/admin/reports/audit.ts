@@ -15,10 +15,14 @@ export interface AuditRow {
   readonly source: string | null;
   readonly event: string;
   readonly reason: string | null;
-  readonly detail: { readonly branch?: string } | null;
+  readonly detail: { readonly branch?: string; readonly calls?: number } | null;
   readonly actor: string;
   readonly administrator: string | null;
 }
+
+/** What follows the reason of an event that stands for a number of calls. */
+export const callsOf = ({ detail }: AuditRow): string =>
+  detail?.calls ? ` (${detail.calls} ${detail.calls === 1 ? 'call' : 'calls'})` : '';
 
 export interface AuditFilter {
   /** Such as `2001` or `2001@sales`. */

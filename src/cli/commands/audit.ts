@@ -1,4 +1,4 @@
-import { type AuditFilter, listAudit } from '../../admin/reports/audit.js';
+import { type AuditFilter, callsOf, listAudit } from '../../admin/reports/audit.js';
 import { type JsonOption, print, table } from '../output.js';
 import { withDatabase } from '../stores.js';
 
@@ -8,7 +8,7 @@ export async function audit(extension: string | undefined, options: AuditFilter 
     each.at,
     each.mailbox ?? each.alias,
     each.event,
-    each.reason,
+    each.reason && each.reason + callsOf(each),
     each.interface,
     each.source,
     each.actor,

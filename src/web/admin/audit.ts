@@ -1,4 +1,4 @@
-import { dailySignIns, listAudit } from '../../admin/reports/audit.js';
+import { callsOf, dailySignIns, listAudit } from '../../admin/reports/audit.js';
 import type { Area } from '../area.js';
 import { html } from '../html.js';
 import { badge, button, card, input, select, table } from '../parts.js';
@@ -44,7 +44,7 @@ export function addAuditPage(area: Area): void {
         visit.time(each.at),
         each.alias === each.extension ? each.mailbox : each.alias,
         badge(each.event, eventLabel(each.event)),
-        each.reason && reasonLabel(each.event, each.reason),
+        each.reason && reasonLabel(each.event, each.reason) + callsOf(each),
         [interfaceLabel(each.interface), each.detail?.branch && ` at ${each.detail.branch}`],
         each.source,
         each.administrator ?? (['sql', 'cli'].includes(each.interface) && each.actor),
