@@ -38,7 +38,11 @@ test('kill -9 during PIN entry, during changes and inside the mailbox', async ()
   );
   for (const pair of working) expect(tally(pair)).toEqual({ admitted: 1, wrong: 1 });
   expect([working[0][1], working.at(-1)[0]]).toEqual(['admitted', 'admitted']);
-  await (await stack.dialWithPin(guessing, WRONG_PIN)).hear('incorrect', 'locked');
+  expect((await (await stack.dialWithPin(guessing, WRONG_PIN)).hearToEnd()).slice(-3)).toEqual([
+    'incorrect',
+    'locked',
+    'goodbye',
+  ]);
   await next.kill();
 });
 
@@ -73,6 +77,8 @@ test('at the deadline of a drain, a caller who is still keying is told', async (
 test.each(['8500', '*97'])('with no node, only so many callers at %s are spoken to', async (number) => {
   const told = 'asterisk/variable?variable=VMGATE_TOLD';
   const tenths = () => Math.floor(Date.now() / 1000) * 10;
+  // A caller who is left from an earlier test would be counted too.
+  await expect.poll(() => stack.ari('channels')).toEqual([]);
   await stack.ari(`${told}&value=${tenths() + 6000}`, 'POST');
   expect(await (await stack.dial('2001', number)).hearToEnd()).toEqual([]);
 
@@ -86,7 +92,9 @@ test.each(['8500', '*97'])('with no node, only so many callers at %s are spoken 
 test('a node that starts ends the rationing that a dead one left', async () => {
   await stack.ari('asterisk/variable?variable=VMGATE_FULL_vmgate&value=9999999999', 'POST');
   const node = await stack.startNode();
-  await (await stack.dial(await stack.user(), '*97')).hear('password');
+  const phone = await stack.dial(await stack.user(), '*97');
+  await phone.hear('password');
+  await phone.hangUp();
   await node.kill();
 });
 
