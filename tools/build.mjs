@@ -41,7 +41,6 @@ function bundleCommands() {
     define: { 'import.meta.url': 'bundleUrl' },
     minifyWhitespace: true,
     lineLimit: 200,
-    keepNames: true,
     legalComments: 'none',
     plugins: [ownPlaces],
     metafile: true,
