@@ -41,12 +41,14 @@ export interface Allowance {
 }
 
 export interface GateOptions {
-  /** Calls a second, until something is measured. */
+  /** Calls a second that the machine should manage. */
   readonly estimate: number;
   /** Calls a second, whatever is measured. */
   readonly ceiling: number;
   readonly count?: (result: (typeof CALL_RESULTS)[number], calls: number) => void;
   readonly onTurnedAway?: (shortage: Shortage, calls: number) => void;
+  /** How long the oldest hash in progress has taken so far. */
+  readonly hashDelayMs?: () => number;
   /** In milliseconds. */
   readonly now?: () => number;
 }
@@ -88,10 +90,11 @@ export class Gate {
     ceiling,
     count = () => {},
     onTurnedAway = () => {},
+    hashDelayMs = () => 0,
     now = () => performance.now(),
   }: GateOptions) {
     [this.ceiling, this.count, this.onTurnedAway, this.now] = [ceiling, count, onTurnedAway, now];
-    this.pace = new Pace(estimate, now);
+    this.pace = new Pace(estimate, hashDelayMs, now);
     this.size = Math.min(Math.max(BURST, estimate), 2 * ceiling);
     [this.tokens, this.filledAt, this.fullAt] = [this.size, now(), now()];
   }
@@ -115,13 +118,12 @@ export class Gate {
   }
 
   measure(waitedMs: number): void {
-    this.pace.measure(waitedMs);
+    this.pace.noteCommand(waitedMs);
   }
 
   consider(number: string): Ticket | Decline {
     const offer = this.isClosed ? 'draining' : this.take(number);
     this.count(typeof offer === 'string' ? offer : 'taken', 1);
-    this.pace.noteCalls(1, typeof offer !== 'string');
     return offer;
   }
 
@@ -129,7 +131,6 @@ export class Gate {
   noteTurnedAway(calls: number): void {
     this.count('full', calls);
     if (calls > 0) this.turnAway(calls);
-    this.pace.noteCalls(calls, false);
   }
 
   close(): void {
@@ -141,7 +142,7 @@ export class Gate {
       this.turnAway(1);
       return 'busy';
     }
-    this.tokens--;
+    this.spend(1);
     const endings = [begin(this.numbers, number)];
     let isSettled = false;
     return {
@@ -149,7 +150,7 @@ export class Gate {
         if (isSettled) return true;
         isSettled = true;
         if (!this.isFlooding(this.mailboxes, mailbox)) return endings.push(begin(this.mailboxes, mailbox)) > 0;
-        this.tokens += 1 - SPENT;
+        this.spend(SPENT - 1);
         this.count('flooded', 1);
         const isOwn = (this.numbers.get(number) ?? 0) > SEVERAL;
         this.onTurnedAway(isOwn ? { cause: 'flood_from_number', number } : { cause: 'flood_at_mailbox' }, 1);
@@ -183,6 +184,11 @@ export class Gate {
 
   private isFlooding(inProgress: InProgress, name: string): boolean {
     return (inProgress.get(name) ?? 0) >= SEVERAL && this.fill() < KEPT * this.size;
+  }
+
+  private spend(calls: number): void {
+    this.tokens -= calls;
+    this.pace.noteTaken(calls);
   }
 
   private fill(): number {

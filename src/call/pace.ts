@@ -1,79 +1,64 @@
-/** A command is late if it took this much longer than the quickest one did. */
-const LATE_MS = 25;
-/** The machine is behind once commands have been late for this long, on balance. A hiccup is over sooner. */
-const BEHIND_MS = 200;
-/** What the rate is multiplied by in a second. A call's hash comes seconds after it is taken, so more would overshoot. */
-const FALL = 0.88;
-const RISE = 1.03;
-/** Above the estimate, the rate is kept within this factor of the calls being taken, as nothing is known of a higher one. */
-const HEADROOM = 1.05;
+/** When work waits this long, the machine has no room at all. */
+const FULL_MS = 300;
+/** Calls may come this much faster than they lately have. A call's hash comes seconds after it is taken, so more would overshoot. */
+const HEADROOM = 1.1;
+/** Calls are averaged over about as long as a sign-in lasts. Delays are forgotten sooner, so that a surge leaves no trace. */
+const [CALLS_MS, DELAYS_MS] = [3000, 1000];
 /** However slow things are, so few calls a second are not the cause. */
 const FEW = 10;
 
-/** How often something has happened in the last second or so. */
-class Frequency {
+/** What has been added, as a mean for each millisecond of about the last `spanMs`. */
+class Lately {
   private value = 0;
-  private at = 0;
+  private addedAt = 0;
 
-  add(now: number, count: number): void {
-    [this.value, this.at] = [this.perSecond(now) + count, now];
+  constructor(
+    private readonly spanMs: number,
+    private readonly now: () => number,
+  ) {}
+
+  get mean(): number {
+    return this.value * Math.exp((this.addedAt - this.now()) / this.spanMs);
   }
 
-  perSecond(now: number): number {
-    return this.value * Math.exp((this.at - now) / 1000);
+  add(amount: number): void {
+    [this.value, this.addedAt] = [this.mean + amount / this.spanMs, this.now()];
   }
 }
 
 /**
- * How many calls a second the machine can take. While it is behind, that falls. Otherwise it moves to the first
- * estimate, or above it as far as calls need. Turning calls away is work too, so what a surge has taught ends with the surge.
+ * How many calls a second to take: the estimate, or a little more than lately if that is higher, cut in proportion to
+ * the delay. A full machine shows first in its hashes, as the kernel serves brief work before them. Commands show a full
+ * Asterisk, or a full main thread.
  */
 export class Pace {
-  private rate: number;
-  private lateForMs = 0;
-  private measuredAt: number;
-  private readonly taken = new Frequency();
-  private readonly offered = new Frequency();
-  private offeredWhenBehind = 0;
+  private readonly calls: Lately;
+  private readonly delay: Lately;
+  private answeredAt = 0;
 
-  /** `now` is in milliseconds. */
   constructor(
     private readonly estimate: number,
+    private readonly hashDelayMs: () => number,
     private readonly now: () => number,
   ) {
-    this.rate = Math.max(estimate, FEW);
-    this.measuredAt = now();
+    this.calls = new Lately(CALLS_MS, now);
+    this.delay = new Lately(DELAYS_MS, now);
   }
 
   get perSecond(): number {
-    const isSurgeOver = this.lateForMs === 0 && this.offered.perSecond(this.now()) < this.offeredWhenBehind / 2;
-    if (isSurgeOver) [this.rate, this.offeredWhenBehind] = [Math.max(this.rate, this.estimate), 0];
-    return this.rate;
+    const unhindered = Math.max(this.estimate, HEADROOM * 1000 * this.calls.mean);
+    const delayMs = Math.max(this.hashDelayMs(), this.delay.mean);
+    return Math.max(FEW, unhindered * (1 - delayMs / FULL_MS));
   }
 
-  noteCalls(calls: number, wereTaken: boolean): void {
-    this.offered.add(this.now(), calls);
-    if (wereTaken) this.taken.add(this.now(), calls);
+  noteTaken(calls: number): void {
+    this.calls.add(calls);
   }
 
-  /** `waitedMs` is how much longer than the quickest a command to Asterisk took. It shows its delay, and this process's. */
-  measure(waitedMs: number): void {
-    const now = this.now();
-    const isLate = waitedMs > LATE_MS;
-    const elapsedMs = Math.min(now - this.measuredAt, isLate ? waitedMs : Number.POSITIVE_INFINITY);
-    this.measuredAt = now;
-    this.lateForMs = Math.max(0, Math.min(this.lateForMs + (isLate ? elapsedMs : -elapsedMs), BEHIND_MS));
-
-    const { rate, estimate } = this;
-    const [taken, seconds] = [this.taken.perSecond(now), elapsedMs / 1000];
-    if (this.lateForMs === BEHIND_MS && taken > FEW) {
-      // A rate far above the calls that there are would take too long to fall to them.
-      const offered = this.offered.perSecond(now);
-      this.rate = Math.max(Math.min(rate, 2 * offered) * FALL ** seconds, FEW);
-      this.offeredWhenBehind = Math.max(this.offeredWhenBehind, offered);
-    } else if (this.lateForMs === 0) {
-      const needed = Math.max(estimate, FEW, taken * HEADROOM);
-      this.rate = Math.min(rate * RISE ** seconds, Math.max(rate / RISE ** seconds, needed));
-    }
+  /** `delayMs` is how much longer than the quickest a command to Asterisk took. */
+  noteCommand(delayMs: number): void {
+    const sinceLastMs = Math.min(this.now() - this.answeredAt, FULL_MS);
+    this.answeredAt = this.now();
+    this.delay.add(sinceLastMs * Math.min(Math.max(delayMs, this.hashDelayMs()), FULL_MS));
   }
 }

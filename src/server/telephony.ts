@@ -12,8 +12,8 @@ import { SPEECH_CHECK } from './speech.js';
 import { TurnedAway } from './turned-away.js';
 
 const POLL_MS = 100;
-/** The CPU of a whole call, with Asterisk and the stores on the same cores, and some to spare. The measured delay corrects it. */
-const callMs = (hashMs: number): number => 3 * hashMs + 40;
+/** The CPU of a whole call, with Asterisk and the stores on the same cores. The measured delay corrects it. */
+const callMs = (hashMs: number): number => 3 * hashMs + 30;
 
 /** Takes calls from every Asterisk. */
 export class Telephony {
@@ -24,9 +24,11 @@ export class Telephony {
   /** `hashMs` is the CPU that a hash takes, which tells how fast the machine is. */
   constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
     const { settings, metrics } = core;
-    this.turnedAway = new TurnedAway(core.auth(core.log).audit, core.log);
+    const { audit, hasher } = core.auth(core.log);
+    this.turnedAway = new TurnedAway(audit, core.log);
     this.gate = new Gate({
       estimate: (1000 * availableParallelism()) / callMs(hashMs),
+      hashDelayMs: () => hasher.delayMs,
       ceiling: settings.MAX_CALLS_PER_SECOND,
       count: (result, calls) => metrics.calls.inc({ result }, calls),
       onTurnedAway: (shortage, calls) => this.turnedAway.note(shortage, calls),

@@ -98,6 +98,21 @@ test('a node that starts ends the rationing that a dead one left', async () => {
   await node.kill();
 });
 
+test('a node whose hashes wait takes the fewest calls, though Asterisk answers it promptly', async () => {
+  const node = await stack.startNode();
+  const rate = async () => Number(/^vmgate_call_rate_limit (.*)/m.exec(await (await node.get('/metrics')).text())[1]);
+  const extension = await stack.user();
+  await stack.sql(
+    `UPDATE vmgate._secrets SET hash = regexp_replace(hash, 'm=\\d+,t=\\d+', 'm=12288,t=20000') WHERE user_id = vmgate.user_id($1)`,
+    extension,
+  );
+  await expect.poll(rate).toBeGreaterThan(10);
+  const phone = await stack.dialWithPin(extension);
+  await expect.poll(rate).toBe(10);
+  await phone.hangUp();
+  await node.kill();
+});
+
 test('calls beyond the rate hear "try again later" first, and are on record; the metrics name nobody', async () => {
   const node = await stack.startNode({ MAX_CALLS_PER_SECOND: 2 });
   const extension = await stack.user({ failed_attempts: 1 });

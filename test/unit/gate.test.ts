@@ -6,10 +6,13 @@ import { Gate } from '../../src/call/gate.js';
 const TICK_MS = 2;
 /** A caller hears the question out and keys a PIN, and then the mailbox's recording begins with silence. */
 const [KEYING_MS, LEAD_IN_MS] = [2500, 40];
-/** Shares of a sign-in's work: taking the call, its audio meanwhile, the hash and hand-over; and turning one away. */
-const [TAKING, AUDIO, ENDING, REFUSING] = [0.25, 0.4, 0.35, 0.06];
+/** Shares of a sign-in's work but for its hash: taking the call, its audio meanwhile, the hand-over; and turning one away. */
+const [TAKING, AUDIO, ENDING, REFUSING] = [0.3, 0.5, 0.2, 0.07];
 
-/** One queue of work, which can do `capacity` whole sign-ins a second. */
+/**
+ * Can do `capacity` whole sign-ins a second, and `hashShare` of each is its hash. As under a real kernel, brief work goes
+ * first and hashes get what time is left, so commands are prompt long after callers have begun to wait.
+ */
 class Machine {
   now = 0;
   calls = [];
@@ -19,12 +22,15 @@ class Machine {
   gate;
   private backlogMs = 0;
   private keying = [];
+  private hashing = [];
+  private hashShare;
   private seed = 1;
 
   constructor(
-    private capacity,
-    { estimate = 0.6 * capacity, ceiling = 10_000 } = {},
+    public capacity,
+    { estimate = 0.9 * capacity, ceiling = 10_000, hashShare = 0.2 } = {},
   ) {
+    this.hashShare = hashShare;
     const count = (result, calls) => {
       this.counts[result] = (this.counts[result] ?? 0) + calls;
     };
@@ -32,7 +38,8 @@ class Machine {
       const name = Object.values(shortage).join(' ');
       this.shortages[name] = (this.shortages[name] ?? 0) + calls;
     };
-    this.gate = new Gate({ estimate, ceiling, count, onTurnedAway, now: () => this.now });
+    const hashDelayMs = () => this.now - (this.hashing[0]?.since ?? this.now);
+    this.gate = new Gate({ estimate, ceiling, count, onTurnedAway, hashDelayMs, now: () => this.now });
   }
 
   /** Each stream is calls a second, and what its nth call is like. Returns the calls that were placed. */
@@ -48,11 +55,12 @@ class Machine {
       .sort((a, b) => b.at - a.at);
     for (; this.now < began + seconds * 1000; this.now += TICK_MS) {
       while (due.at(-1)?.at < this.now + TICK_MS) this.offer(due.pop());
-      while (this.keying[0]?.at + KEYING_MS <= this.now) this.finish(this.keying.shift());
-      this.backlogMs = Math.max(
-        0,
-        this.backlogMs + this.ms((this.keying.length * AUDIO * TICK_MS) / KEYING_MS) - TICK_MS,
-      );
+      while (this.keying[0]?.at + KEYING_MS <= this.now)
+        this.hashing.push({ call: this.keying.shift(), since: this.now, leftMs: this.ms(this.hashShare) });
+      this.backlogMs += this.briefMs((this.keying.length * AUDIO * TICK_MS) / KEYING_MS);
+      const spareMs = Math.max(0, TICK_MS - this.backlogMs);
+      this.backlogMs -= TICK_MS - spareMs;
+      this.hash(spareMs);
     }
     return this.calls.slice(first);
   }
@@ -67,18 +75,25 @@ class Machine {
     else call.ticket.release();
   }
 
-  private finish(call) {
+  private hash(spareMs) {
+    const [oldest] = this.hashing;
+    if (!oldest) return;
+    oldest.leftMs -= spareMs;
+    if (oldest.leftMs > 0) return;
+    this.hashing.shift();
     this.work(ENDING);
-    call.waitedMs = this.backlogMs + LEAD_IN_MS;
-    call.ticket.release();
+    oldest.call.waitedMs = this.now - oldest.since + this.backlogMs + LEAD_IN_MS;
+    oldest.call.ticket.release();
+    this.hash(-oldest.leftMs);
   }
 
   private work(share) {
     this.gate.measure(this.backlogMs + this.asteriskBehindMs);
-    this.backlogMs += this.ms(share);
+    this.backlogMs += this.briefMs(share);
   }
 
   private ms = (share) => (1000 * share) / this.capacity;
+  private briefMs = (share) => this.ms(share * (1 - this.hashShare));
 
   private random() {
     this.seed = (this.seed * 48_271) % 2_147_483_647;
@@ -94,15 +109,13 @@ function waitAt(share, calls) {
 
 describe.each([25, 45, 150, 400])('a machine that can do %i sign-ins a second', (capacity) => {
   const easyMs = waitAt(0.5, new Machine(capacity).run(20, [2]));
-  const isServedWell = (rate) => {
-    const calls = new Machine(capacity).run(30, [rate]);
-    return refused(calls) === 0 && waitAt(0.5, calls) <= 1.5 * easyMs;
-  };
-  const rates = Array.from({ length: 20 }, (_, index) => Math.round(((index + 1) * capacity) / 20));
-  const highest = rates[rates.findIndex((rate) => !isServedWell(rate)) - 1];
+  /** Turning calls away is work too, so no rule could keep to the targets at three times a higher one. */
+  const highest = Math.floor(0.9 * capacity);
 
-  test('turns nobody away until most of it is in use', () => {
-    expect(highest).toBeGreaterThanOrEqual(0.7 * capacity);
+  test('serves nine tenths of that well', () => {
+    const calls = new Machine(capacity).run(30, [highest]);
+    expect(refused(calls)).toBe(0);
+    expect(waitAt(0.5, calls)).toBeLessThanOrEqual(1.5 * easyMs);
   });
 
   test.each([2, 3])('at %i times that, lets as many in, promptly, and is normal 2 s after', (times) => {
@@ -131,6 +144,16 @@ describe.each([25, 45, 150, 400])('a machine that can do %i sign-ins a second', 
     const calls = machine.run(30, [2 * capacity]);
     expect(calls.length - refused(calls)).toBeGreaterThanOrEqual(0.7 * capacity * 30);
     expect(waitAt(0.9, calls)).toBeLessThanOrEqual(10 * easyMs);
+  });
+
+  test.each([0.2, 0.6])('keeps up when it loses a third of its speed, and %d of the work is hashing', (hashShare) => {
+    const machine = new Machine(capacity, { hashShare });
+    machine.run(10, [capacity / 2]);
+    machine.capacity *= 2 / 3;
+    const [first, calls] = [machine.run(15, [capacity]), machine.run(60, [capacity])];
+    expect(calls.length - refused(calls)).toBeGreaterThanOrEqual(0.7 * machine.capacity * 60);
+    expect(waitAt(0.9, calls)).toBeLessThanOrEqual(10 * easyMs);
+    expect(waitAt(1, first)).toBeLessThanOrEqual(3000);
   });
 
   test.each([{ number: '5550100' }, { mailbox: '2001' }])('fails no other caller in a flood of %j', (flood) => {
@@ -163,7 +186,7 @@ test('forty callers at once are all taken', () => {
 });
 
 test('a surge’s first burst is paid for by its next second', () => {
-  const calls = new Machine(45, { estimate: 40 }).run(3, [120]);
+  const calls = new Machine(400, { estimate: 40 }).run(3, [120]);
   const takenBy = (ms) => calls.filter(({ at, isIn }) => isIn && at < ms).length;
   expect(takenBy(1400)).toBe(takenBy(600));
   expect(takenBy(3000)).toBeOneOf([118, 119, 120]);

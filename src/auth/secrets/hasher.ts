@@ -27,7 +27,8 @@ const missingPepper = (): StoreUnavailable =>
   new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
 
 export class Hasher {
-  private running = 0;
+  /** Oldest first. */
+  private readonly running = new Set<{ readonly since: number }>();
 
   /** A hash records its `cost`, and is verified at that. */
   constructor(
@@ -37,12 +38,18 @@ export class Hasher {
 
   /** Another hash would have to wait its turn. */
   get isBusy(): boolean {
-    return this.running >= 2 * CORES;
+    return this.running.size >= 2 * CORES;
   }
 
   /** Another hash would wait about a second. Much longer, and its reservation would lapse into a failure. */
   get isOverloaded(): boolean {
-    return this.running >= 100 * CORES;
+    return this.running.size >= 100 * CORES;
+  }
+
+  /** How long the oldest hash in progress has taken so far. */
+  get delayMs(): number {
+    const [oldest] = this.running;
+    return oldest ? performance.now() - oldest.since : 0;
   }
 
   hash(userId: string, kind: CredentialKind, secret: string): Promise<string> {
@@ -124,8 +131,9 @@ export class Hasher {
   }
 
   private counted<T>(hashing: Promise<T>): Promise<T> {
-    this.running++;
-    return hashing.finally(() => this.running--);
+    const job = { since: performance.now() };
+    this.running.add(job);
+    return hashing.finally(() => this.running.delete(job));
   }
 
   private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {
