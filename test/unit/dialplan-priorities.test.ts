@@ -4,10 +4,13 @@ import { expect, test } from 'vitest';
 
 const dialplan = readFileSync(new URL('../../asterisk-config/vmgate-dialplan.conf', import.meta.url), 'utf8');
 
-/** The applications of a context's first extension. */
+/** The applications of a context's first extension. Priority 1 is at index 0. */
 function applications(context) {
   const [, extension] = dialplan.split(`\n[${context}]\n`)[1].split(/^exten => /m);
-  return [...extension.matchAll(/^(?:\S+,1| same => n(?:\(\w+\))?),(\w+)\(/gm)].map((match) => match[1]);
+  const found = [];
+  for (const [, priority, name] of extension.matchAll(/^(?:\S+,| same => )(n|\d+)(?:\(\w+\))?,(\w+)\(/gm))
+    found[priority === 'n' ? found.length : priority - 1] = name;
+  return found;
 }
 
 // Rows are only ever added.
