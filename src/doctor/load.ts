@@ -35,8 +35,9 @@ export async function checkLoad(database: Queryable): Promise<Finding[]> {
   type Row = { cause: Shortage['cause']; calls: string; source: string | null; minutes: number };
   return (await database.query<Row>(TURNED_AWAY, [Object.keys(CAUSES)])).map(({ cause, calls, source, minutes }) => {
     const { because, fix } = CAUSES[cause];
-    const last = `${minutes < 120 ? `${minutes} min` : `${Math.floor(minutes / 60)} h`} ago${source ? `; the number with most was ${source}` : ''}`;
-    const detail = `calls turned away in the last day because ${because}: ${calls}, the last ${last}`;
+    const age = minutes < 120 ? `${minutes} min` : `${Math.floor(minutes / 60)} h`;
+    const whose = source ? `; the number with most was ${source}` : '';
+    const detail = `calls turned away in the last day because ${because}: ${calls}, the last ${age} ago${whose}`;
     return minutes < RECENT_MINUTES ? fault('load', detail, fix) : good('load', detail);
   });
 }

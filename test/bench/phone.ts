@@ -1,3 +1,4 @@
+import { spawn } from 'node:child_process';
 import { setTimeout as delay } from 'node:timers/promises';
 import { signalFamily } from '../support/processes.js';
 import { PIN, WRONG_PIN } from '../support/stores.js';
@@ -98,8 +99,7 @@ async function highestServedWell(site, easyMs) {
   }
 }
 
-async function surge(site, rate, normalRate) {
-  const SECONDS = 15;
+async function surge(site, rate, normalRate, seconds = 15) {
   const counted = async () => {
     const text = await (await site.gate.get('/metrics')).text();
     return [...text.matchAll(/^vmgate_calls_total\{result="(?:busy|full)"\} (\d+)/gm)].reduce(
@@ -109,8 +109,8 @@ async function surge(site, rate, normalRate) {
   };
   const before = await counted();
   const [results, after] = await Promise.all([
-    atRate(rate, SECONDS, () => site.call()),
-    delay((SECONDS + 2) * 1000).then(() => load(site, normalRate, 5, () => site.call())),
+    atRate(rate, seconds, () => site.call()),
+    delay((seconds + 2) * 1000).then(() => load(site, normalRate, 5, () => site.call())),
   ]);
   const admitted = summarise(results, OPENED);
   const told = summarise(
@@ -119,7 +119,7 @@ async function surge(site, rate, normalRate) {
   );
   return {
     ...admitted,
-    perSecond: admitted.count / SECONDS,
+    perSecond: admitted.count / seconds,
     told,
     after,
     uncounted: told.count + after.others - ((await counted()) - before),
@@ -171,6 +171,24 @@ async function overload(site) {
     began,
   );
   target(charged === 0, `${charged} failures charged`);
+}
+
+/** The node's estimate is then too high, as it was made before the other program began. */
+async function crowded(site) {
+  const SECONDS = 30;
+  const each = await runs(async () => {
+    await warmGate(site);
+    const other = spawn(process.execPath, [
+      '-e',
+      `for (const end = Date.now() + ${SECONDS + 5}e3; Date.now() < end; );`,
+    ]);
+    return surge(site, 80, 10, SECONDS).finally(() => other.kill());
+  });
+  const lost = each(({ others, told }) => others - told.count);
+  target(
+    Math.max(...lost) === 0,
+    `80 a second beside a program that would fill a core: ${ranged(each((run) => run.perSecond))} a second get in, median ${ranged(each((run) => run.median))} ms, 90th percentile ${ranged(each((run) => run.p90))} ms; neither in nor told ${ranged(lost)}`,
+  );
 }
 
 async function unknown(site) {
@@ -263,4 +281,4 @@ async function scale(site) {
 }
 
 /** `scale` is last, as it leaves the site large. */
-export const PHONE_BENCHMARKS = { speed, aim, cold, unknown, flood, outage, overload, memory, scale };
+export const PHONE_BENCHMARKS = { speed, aim, cold, unknown, flood, outage, overload, crowded, memory, scale };
