@@ -101,11 +101,8 @@ export class Utterance {
   private async review(): Promise<void> {
     if (this.kept.length > LONGEST) return this.end(null);
     const isCaughtUp = this.waiting.length < 2 * FRAME;
-    if (this.digits === undefined && this.quiet >= (isCaughtUp ? MARGIN : SHORT_PAUSE)) {
-      const audio = new Int16Array(this.kept.length * FRAME);
-      for (const [index, { frame }] of this.kept.entries()) audio.set(frame, index * FRAME);
-      this.digits = await this.options.transcribe(audio);
-    }
+    if (this.digits === undefined && this.quiet >= (isCaughtUp ? MARGIN : SHORT_PAUSE))
+      this.digits = await this.options.transcribe(this.said());
     const length = this.digits?.length ?? 0;
     const hasEnough = length >= Math.max(this.options.enough, SHORTEST_COMMON_PIN);
     // Someone who has paused for long between groups may do so again.
@@ -113,6 +110,14 @@ export class Utterance {
     // A PIN that has lost its beginning must not be counted as a wrong one.
     const isWhole = hasEnough || (length >= SHORTEST_COMMON_PIN && this.sinceMissed >= MARGIN);
     if (this.quiet >= pause) this.end((isWhole && this.digits) || null);
+  }
+
+  /** With the same margin however late it is asked for: more silence can change what is heard, and load must not. */
+  private said(): Int16Array {
+    const said = this.kept.slice(0, this.kept.length - Math.min(this.quiet - MARGIN, MARGIN));
+    const audio = new Int16Array(said.length * FRAME);
+    for (const [index, { frame }] of said.entries()) audio.set(frame, index * FRAME);
+    return audio;
   }
 
   private end(digits: string | null): void {

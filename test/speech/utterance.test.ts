@@ -39,3 +39,21 @@ test.each([
   ['a long PIN in slow groups', [pause(500), ASKED, digits(3), pause(1200), digits(3), pause(1200), digits(2)], 8],
   ['a PIN, and a word well after it', [pause(500), ASKED, digits(6), pause(1200), digits(1)], 6],
 ])('%s', async (_name, parts, heard) => expect(await listen(...parts)).toBe(heard));
+
+test('a recogniser that has fallen behind transcribes the same audio as one that keeps up', async () => {
+  const frames = [pause(500), digits(6), pause(3000)].flat().map((level) => new Int16Array(FRAME).fill(level));
+  const transcribed = async (framesAtOnce) => {
+    let last;
+    const transcribe = async (audio) => {
+      last = audio;
+      return '777777';
+    };
+    const detect = async (frame) => (frame[0] ? 1 : 0);
+    const utterance = new Utterance({ detect, transcribe, enough: 6, onSpeech() {}, onEnd() {} });
+    for (let at = 0; at < frames.length; at += framesAtOnce)
+      await utterance.hear(Buffer.concat(frames.slice(at, at + framesAtOnce).map((each) => Buffer.from(each.buffer))));
+    return last.length / FRAME;
+  };
+  // The margin before, six digits with five gaps, and the margin after.
+  expect(await Promise.all([1, 7, 1000].map(transcribed))).toEqual(Array(3).fill(10 + 6 * 9 + 5 * 3 + 10));
+});
