@@ -35,7 +35,7 @@ export class EarlyHash {
     const { auth } = this;
     this.early = null;
     return (secret) => {
-      if (secret.length < found.rule.minLength || this.hashesLeft === 0 || auth.hasher.isBusy) return;
+      if (secret.length < found.rule.minLength || this.hashesLeft === 0 || auth.hasher.queue.isBusy) return;
       const credential = found.account?.credential;
       if (credential && credential.lockedUntil > auth.now()) return;
       this.hashesLeft--;

@@ -47,7 +47,7 @@ export interface GateOptions {
   readonly ceiling: number;
   readonly count?: (result: (typeof CALL_RESULTS)[number], calls: number) => void;
   readonly onTurnedAway?: (shortage: Shortage, calls: number) => void;
-  /** How long the oldest hash in progress has taken so far. */
+  /** How long the oldest of the callers' hashes has taken so far. */
   readonly hashDelayMs?: () => number;
   /** In milliseconds. */
   readonly now?: () => number;

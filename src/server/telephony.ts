@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Asterisk } from '../ari/asterisk.js';
+import { Hasher } from '../auth/secrets/hasher.js';
 import { Gate } from '../call/gate.js';
 import { answer } from '../conversation/answer.js';
 import type { Keeper } from '../messages/keeper.js';
@@ -24,11 +25,13 @@ export class Telephony {
   /** `hashMs` is the CPU that a hash takes, which tells how fast the machine is. */
   constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
     const { settings, metrics } = core;
-    const { audit, hasher } = core.auth(core.log);
+    const { audit, keyring } = core.auth(core.log);
+    // Callers have a queue of their own.
+    const hasher = new Hasher(keyring);
     this.turnedAway = new TurnedAway(audit, core.log);
     this.gate = new Gate({
       estimate: (1000 * availableParallelism()) / callMs(hashMs),
-      hashDelayMs: () => hasher.delayMs,
+      hashDelayMs: () => hasher.queue.delayMs,
       ceiling: settings.MAX_CALLS_PER_SECOND,
       count: (result, calls) => metrics.calls.inc({ result }, calls),
       onTurnedAway: (shortage, calls) => this.turnedAway.note(shortage, calls),
@@ -44,11 +47,15 @@ export class Telephony {
             return challenge !== SPEECH_CHECK ? core.identify(challenge) : speech ? (speech.fault ?? 'ready') : 'off';
           },
           gate: this.gate,
-          converse: (call, log) => answer(call, core.auth(log), speech, log),
+          converse: (call, log) => answer(call, { ...core.auth(log), hasher }, speech, log),
         }),
     );
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);
-    metrics.gauge('call_rate_limit', 'Calls a second that this node would take now.', () => this.gate.perSecond);
+    metrics.gauge(
+      'call_rate_limit',
+      'Calls a second that this node would take now, bursts apart.',
+      () => this.gate.perSecond,
+    );
     metrics.gauge('asterisks_connected', 'Asterisks that this node takes calls from.', () => this.connected);
   }
 

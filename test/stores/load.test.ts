@@ -59,7 +59,7 @@ test('an early verdict counts for nothing once the PIN is locked or changed', as
 test('when too many hashes are waiting, a sign-in is refused and not charged', async () => {
   const extension = await stores.user({ failed_attempts: 1 });
   const auth = await stores.node();
-  vi.spyOn(auth.hasher, 'isOverloaded', 'get').mockReturnValue(true);
+  vi.spyOn(auth.hasher.queue, 'isOverloaded', 'get').mockReturnValue(true);
   expect(await stores.attempt(extension, WRONG_PIN, { auth })).toBe('unavailable');
   expect(await stores.attempt(extension, PIN)).toBe('admitted');
 });

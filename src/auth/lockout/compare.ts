@@ -31,7 +31,7 @@ export async function compare(
   const hash = account?.credential.secret?.hash ?? null;
   const early = earlyHash?.verdictOn(hash, secret);
   hasher.requirePepper(hash);
-  if (!early && hasher.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
+  if (!early && hasher.queue.isOverloaded) throw new StoreUnavailable('hashing', 'too many hashes are waiting');
 
   begin();
   if (await (early ?? hasher.verify(subject, hash, secret))) return { is: 'right' };

@@ -1,16 +1,14 @@
 import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
-import { availableParallelism } from 'node:os';
 import * as argon2 from '@node-rs/argon2';
 import type { CredentialKind } from '../../policy/rule.js';
 import { StoreUnavailable } from '../stores.js';
 import { formatHash, parseHash, type StoredHash } from './hash-format.js';
+import { HashQueue } from './hash-queue.js';
 import type { Keyring } from './keyring.js';
 import { closeBox, openBox } from './secret-box.js';
 
 /** One of the equivalent Argon2id sets in OWASP's Password Storage Cheat Sheet. */
 const COST = { memoryCost: 12288, timeCost: 3, parallelism: 1 };
-
-const CORES = availableParallelism();
 
 /** An Argon2 hash with the key that verifies it. */
 export interface Keyed {
@@ -27,30 +25,13 @@ const missingPepper = (): StoreUnavailable =>
   new StoreUnavailable('pepper', 'a hash was made with a pepper that this node does not have');
 
 export class Hasher {
-  /** Oldest first. */
-  private readonly running = new Set<{ readonly since: number }>();
+  readonly queue: HashQueue = new HashQueue();
 
   /** A hash records its `cost`, and is verified at that. */
   constructor(
     private readonly keyring: Keyring,
     private readonly cost: Readonly<typeof COST> = COST,
   ) {}
-
-  /** Another hash would have to wait its turn. */
-  get isBusy(): boolean {
-    return this.running.size >= 2 * CORES;
-  }
-
-  /** Another hash would wait about a second. Much longer, and its reservation would lapse into a failure. */
-  get isOverloaded(): boolean {
-    return this.running.size >= 100 * CORES;
-  }
-
-  /** How long the oldest hash in progress has taken so far. */
-  get delayMs(): number {
-    const [oldest] = this.running;
-    return oldest ? performance.now() - oldest.since : 0;
-  }
 
   hash(userId: string, kind: CredentialKind, secret: string): Promise<string> {
     const salt = randomBytes(16).toString('hex');
@@ -63,9 +44,9 @@ export class Hasher {
     const keyed = hash && hash.form !== 'sha256' ? this.unwrap(userId, hash) : null;
     if (keyed) {
       const options = { secret: Buffer.from(keyed.key, 'hex') };
-      const verdict = await this.counted(argon2.verify(keyed.phc, innerDigest(keyed.salt, secret), options)).catch(
-        () => null,
-      );
+      const verdict = await this.queue
+        .run(() => argon2.verify(keyed.phc, innerDigest(keyed.salt, secret), options))
+        .catch(() => null);
       if (verdict !== null) return verdict;
     }
     await this.hash(userId, 'pin', secret);
@@ -124,16 +105,10 @@ export class Hasher {
   }
 
   private async stretch(userId: string, kind: CredentialKind, salt: string, digest: string): Promise<string> {
-    const phc = await this.counted(
+    const phc = await this.queue.run(() =>
       argon2.hash(digest, { ...this.cost, secret: this.keyring.key(`user ${userId}`, kind) }),
     );
     return formatHash({ form: 'argon2', pepperId: this.keyring.currentIds[kind], salt, phc });
-  }
-
-  private counted<T>(hashing: Promise<T>): Promise<T> {
-    const job = { since: performance.now() };
-    this.running.add(job);
-    return hashing.finally(() => this.running.delete(job));
   }
 
   private unwrap(userId: string, hash: Exclude<StoredHash, { form: 'sha256' }>): Keyed | null {
