@@ -144,7 +144,7 @@ export class Switchboard implements LineContext {
   async close(): Promise<void> {
     clearTimeout(this.presumedDeadTimer);
     this.endAll('the server is stopping');
-    await Promise.all(this.conversations);
+    await Promise.all([...this.conversations, this.ration.close()]);
   }
 
   private endAll(cause: string): void {

@@ -8,6 +8,7 @@ const KEPT = 0.5;
 const ON_THEIR_WAY = 0.1;
 /** Calls that use up the room within this time have yet to show what they cost, as their PINs are still being keyed. */
 const BURST_MS = 2000;
+const PAUSE_MS = 1000;
 
 /** The share of a sign-in's work that has been done by the time that its mailbox is known. */
 const SPENT = 1 / 3;
@@ -17,7 +18,7 @@ const SEVERAL = 2;
 /** A call that is not taken goes back to the dialplan, which offers it to the next node. */
 export type Decline = 'busy' | 'draining';
 
-/** `full`: the dialplan turned it away by itself. `flooded`: it was taken, and then asked for a mailbox that is being flooded. */
+/** `full`: no node took it, and this was the last that had no room. `flooded`: it was taken, and then asked for a mailbox that is being flooded. */
 export const CALL_RESULTS = ['taken', 'busy', 'draining', 'full', 'flooded'] as const;
 
 /** Why calls were turned away. */
@@ -83,6 +84,8 @@ export class Gate {
   private readonly numbers: InProgress = new Map();
   private readonly mailboxes: InProgress = new Map();
   private fullAt: number;
+  /** Whose flood the room was last short for. The dialplan's counts come later. */
+  private floodingNumber: string | null = null;
   private isClosed = false;
 
   constructor({
@@ -124,13 +127,18 @@ export class Gate {
   consider(number: string): Ticket | Decline {
     const offer = this.isClosed ? 'draining' : this.take(number);
     this.count(typeof offer === 'string' ? offer : 'taken', 1);
+    // While there is room, only a flood's calls are turned away.
+    if (this.fill() <= 2 * ON_THEIR_WAY * this.size) this.floodingNumber = null;
+    else if (this.isShort) this.floodingNumber = this.allowance.flood?.number ?? this.floodingNumber;
     return offer;
   }
 
-  /** Calls that the dialplan has turned away by itself. */
+  /** Only the dialplan knows whether another node took a call that this one had no room for. */
   noteTurnedAway(calls: number): void {
     this.count('full', calls);
-    if (calls > 0) this.turnAway(calls);
+    const number = this.floodingNumber;
+    const cause = this.isAtCeiling ? 'ceiling' : 'overload';
+    if (calls > 0) this.onTurnedAway(number === null ? { cause } : { cause: 'flood_from_number', number }, calls);
   }
 
   close(): void {
@@ -138,11 +146,9 @@ export class Gate {
   }
 
   private take(number: string): Ticket | 'busy' {
-    if (this.fill() < 1 || this.isFlooding(this.numbers, number)) {
-      this.turnAway(1);
-      return 'busy';
-    }
+    if (this.fill() < 1 || this.isFlooding(this.numbers, number)) return 'busy';
     this.spend(1);
+    this.pauseAfterBurst();
     const endings = [begin(this.numbers, number)];
     let isSettled = false;
     return {
@@ -163,23 +169,19 @@ export class Gate {
     };
   }
 
-  /** While there is room, only a flood's calls are turned away. */
-  private turnAway(calls: number): void {
-    const hasRoom = this.fill() > 2 * ON_THEIR_WAY * this.size;
-    const flood = hasRoom && this.allowance.flood;
-    const cause = this.ceiling <= this.pace.perSecond ? 'ceiling' : 'overload';
-    this.onTurnedAway(flood ? { cause: 'flood_from_number', number: flood.number } : { cause }, calls);
-    if (!hasRoom) this.repayBurst();
+  private get isAtCeiling(): boolean {
+    return this.ceiling <= this.pace.perSecond;
   }
 
   /**
-   * When a burst has used up the room that a lull left, the next second's calls pay for it. Otherwise the machine would be
+   * When a burst has used up the room that a lull left, no more is made for a second. Otherwise the machine would be
    * full again when its hashes come, and Asterisk would fall behind with SIP, which no command shows.
    */
-  private repayBurst(): void {
-    if (this.now() - this.fullAt > BURST_MS) return;
+  private pauseAfterBurst(): void {
+    const isUsedUp = this.tokens < ON_THEIR_WAY * this.size + 1;
+    if (!isUsedUp || this.now() - this.fullAt > BURST_MS || this.isAtCeiling) return;
     this.fullAt = Number.NEGATIVE_INFINITY;
-    this.tokens -= this.perSecond;
+    this.filledAt += PAUSE_MS;
   }
 
   private isFlooding(inProgress: InProgress, name: string): boolean {
@@ -192,7 +194,7 @@ export class Gate {
   }
 
   private fill(): number {
-    const now = this.now();
+    const now = Math.max(this.now(), this.filledAt);
     this.tokens = Math.min(this.tokens + (this.perSecond * (now - this.filledAt)) / 1000, this.size);
     this.filledAt = now;
     if (this.tokens === this.size) this.fullAt = now;

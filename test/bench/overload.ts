@@ -19,10 +19,7 @@ async function highestServedWell(site, easyMs) {
 async function surge(site, rate, normalRate, seconds = 15) {
   const counted = async () => {
     const text = await (await site.gate.get('/metrics')).text();
-    return [...text.matchAll(/^vmgate_calls_total\{result="(?:busy|full)"\} (\d+)/gm)].reduce(
-      (sum, [, count]) => sum + Number(count),
-      0,
-    );
+    return Number(/^vmgate_calls_total\{result="full"\} (\d+)/m.exec(text)[1]);
   };
   const before = await counted();
   const [results, after] = await Promise.all([

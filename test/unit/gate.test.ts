@@ -1,5 +1,5 @@
 /** The overload rule, on a simulated machine with a clock of its own. */
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Ration } from '../../src/ari/ration.js';
 import { Gate } from '../../src/call/gate.js';
 
@@ -68,7 +68,10 @@ class Machine {
   private offer(call) {
     const own = `own ${this.calls.push(call)}`;
     call.ticket = this.gate.consider(call.number ?? own);
-    if (typeof call.ticket === 'string') return this.work(REFUSING);
+    if (typeof call.ticket === 'string') {
+      this.gate.noteTurnedAway(1);
+      return this.work(REFUSING);
+    }
     this.work(TAKING);
     call.isIn = call.ticket.askFor(call.mailbox ?? own);
     if (call.isIn) this.keying.push(call);
@@ -211,7 +214,7 @@ test('a rate that calls no longer need is given up, so that the next surge does 
 
 test('the ceiling holds on a machine that could do more', () => {
   const calls = new Machine(400, { ceiling: 5 }).run(20, [50]);
-  expect(calls.length - refused(calls)).toBeOneOf([104, 105]);
+  expect(calls.length - refused(calls)).toBeOneOf([109, 110]);
 });
 
 test.each([0.8, 5])('a stall after %d s of a rate that is served well turns nobody away', (seconds) => {
@@ -225,15 +228,26 @@ test.each([0.8, 5])('a stall after %d s of a rate that is served well turns nobo
 });
 
 test('the dialplan’s count of refusals is followed through a slip, and a restart', async () => {
-  const totals = [1000, 1010, 1008, 1012, 3];
   const { gate, counts } = new Machine(45);
+  const globals = { VMGATE_TURNED_AWAY0_other: 500 };
   const asterisk = {
     setGlobalVar: async () => {},
-    getGlobalVar: async ({ variable }) => ({ value: variable === 'EPOCH' ? 0 : (totals.shift() ?? 3) }),
+    getGlobalVar: async ({ variable }) => ({ value: globals[variable] }),
   };
-  vi.spyOn(gate, 'isShort', 'get').mockImplementation(() => totals.length > 0);
-  new Ration({ asterisk }, 'vmgate', gate).update();
-  await expect.poll(() => [totals, counts]).toEqual([[], { full: 17 }]);
+  const ration = new Ration({ asterisk }, 'vmgate', gate);
+  const seen = [];
+  for (const [first, last] of [
+    [1000, 7],
+    [1010, 8],
+    [1008, 8],
+    [1012, 8],
+    [3, 0],
+  ]) {
+    Object.assign(globals, { VMGATE_TURNED_AWAY0_vmgate: first, VMGATE_TURNED_AWAY9_vmgate: last });
+    await ration.end();
+    seen.push(counts.full);
+  }
+  expect(seen).toEqual([0, 11, 11, 15, 18]);
 });
 
 test('a slow Asterisk is no reason to turn a few callers away', () => {
