@@ -78,7 +78,7 @@ export class Gate {
   private readonly now: () => number;
   private readonly pace: Pace;
   private readonly ceiling: number;
-  private readonly size: number;
+  private readonly burst: number;
   private tokens: number;
   private filledAt: number;
   private readonly numbers: InProgress = new Map();
@@ -98,7 +98,7 @@ export class Gate {
   }: GateOptions) {
     [this.ceiling, this.count, this.onTurnedAway, this.now] = [ceiling, count, onTurnedAway, now];
     this.pace = new Pace(estimate, hashDelayMs, now);
-    this.size = Math.min(Math.max(BURST, estimate), 2 * ceiling);
+    this.burst = Math.max(BURST, estimate);
     [this.tokens, this.filledAt, this.fullAt] = [this.size, now(), now()];
   }
 
@@ -120,6 +120,11 @@ export class Gate {
     };
   }
 
+  /** Each would otherwise take as many calls as the whole machine can. */
+  shareMachineAmong(nodes: number): void {
+    this.pace.share = 1 / nodes;
+  }
+
   measure(waitedMs: number): void {
     this.pace.noteCommand(waitedMs);
   }
@@ -128,7 +133,7 @@ export class Gate {
     const offer = this.isClosed ? 'draining' : this.take(number);
     this.count(typeof offer === 'string' ? offer : 'taken', 1);
     // While there is room, only a flood's calls are turned away.
-    if (this.fill() <= 2 * ON_THEIR_WAY * this.size) this.floodingNumber = null;
+    if (this.isUsedUp) this.floodingNumber = null;
     else if (this.isShort) this.floodingNumber = this.allowance.flood?.number ?? this.floodingNumber;
     return offer;
   }
@@ -169,6 +174,15 @@ export class Gate {
     };
   }
 
+  private get size(): number {
+    return Math.min(this.pace.share * this.burst, 2 * this.ceiling);
+  }
+
+  /** As near as a rationed node comes to it. */
+  private get isUsedUp(): boolean {
+    return this.fill() <= 2 * ON_THEIR_WAY * this.size;
+  }
+
   private get isAtCeiling(): boolean {
     return this.ceiling <= this.pace.perSecond;
   }
@@ -178,8 +192,7 @@ export class Gate {
    * full again when its hashes come, and Asterisk would fall behind with SIP, which no command shows.
    */
   private pauseAfterBurst(): void {
-    const isUsedUp = this.tokens < ON_THEIR_WAY * this.size + 1;
-    if (!isUsedUp || this.now() - this.fullAt > BURST_MS || this.isAtCeiling) return;
+    if (!this.isUsedUp || this.now() - this.fullAt > BURST_MS || this.isAtCeiling) return;
     this.fullAt = Number.NEGATIVE_INFINITY;
     this.filledAt += PAUSE_MS;
   }

@@ -32,6 +32,8 @@ class Lately {
  * Asterisk, or a full main thread.
  */
 export class Pace {
+  /** How much of the machine is this node's. */
+  share = 1;
   private readonly calls: Lately;
   private readonly delay: Lately;
   private answeredAt = 0;
@@ -46,9 +48,9 @@ export class Pace {
   }
 
   get perSecond(): number {
-    const unhindered = Math.max(this.estimate, HEADROOM * 1000 * this.calls.mean);
+    const unhindered = Math.max(this.share * this.estimate, HEADROOM * 1000 * this.calls.mean);
     const delayMs = Math.max(this.hashDelayMs(), this.delay.mean);
-    return Math.max(FEW, unhindered * (1 - delayMs / FULL_MS));
+    return Math.max(this.share * FEW, unhindered * (1 - delayMs / FULL_MS));
   }
 
   noteTaken(calls: number): void {

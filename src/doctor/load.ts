@@ -9,7 +9,7 @@ const RECENT_MINUTES = 10;
 const CAUSES: Readonly<Record<Shortage['cause'], { because: string; fix: string }>> = {
   overload: {
     because: 'the machine could not keep up',
-    fix: 'Look for what else is using its CPU. If the calls are real, add cores or another node; if not, limit their trunk.',
+    fix: 'Look for what else is using its CPU. If the calls are real, add cores, or a node on another machine; if not, limit their trunk.',
   },
   ceiling: { because: 'of MAX_CALLS_PER_SECOND', fix: 'Raise MAX_CALLS_PER_SECOND, if the calls are real.' },
   flood_from_number: {
@@ -35,7 +35,7 @@ export async function checkLoad(database: Queryable): Promise<Finding[]> {
   type Row = { cause: Shortage['cause']; calls: string; source: string | null; minutes: number };
   return (await database.query<Row>(TURNED_AWAY, [Object.keys(CAUSES)])).map(({ cause, calls, source, minutes }) => {
     const { because, fix } = CAUSES[cause];
-    const age = minutes < 120 ? `${minutes} min` : `${Math.floor(minutes / 60)} h`;
+    const age = minutes < 120 ? `${minutes || 'under 1'} min` : `${Math.floor(minutes / 60)} h`;
     const whose = source ? `; the number with most was ${source}` : '';
     const detail = `calls turned away in the last day because ${because}: ${calls}, the last ${age} ago${whose}`;
     return minutes < RECENT_MINUTES ? fault('load', detail, fix) : good('load', detail);

@@ -5,10 +5,12 @@ import { Hasher } from '../auth/secrets/hasher.js';
 import { Gate } from '../call/gate.js';
 import { answer } from '../conversation/answer.js';
 import type { Keeper } from '../messages/keeper.js';
+import { Neighbours } from '../redis/neighbours.js';
 import type { SpeechEngine } from '../speech/engine.js';
 import { ariServers } from '../wiring/connections.js';
 import type { Core } from './core.js';
 import { MESSAGES_CHECK, reportOnMessages } from './messages.js';
+import { repeat } from './repeat.js';
 import { SPEECH_CHECK } from './speech.js';
 import { TurnedAway } from './turned-away.js';
 
@@ -21,6 +23,7 @@ export class Telephony {
   private readonly asterisks: Asterisk[];
   private readonly gate: Gate;
   private readonly turnedAway: TurnedAway;
+  private readonly stopping: AbortController = new AbortController();
 
   /** `hashMs` is the CPU that a hash takes, which tells how fast the machine is. */
   constructor(core: Core, speech: SpeechEngine | null, hashMs: number) {
@@ -50,6 +53,11 @@ export class Telephony {
           converse: (call, log) => answer(call, { ...core.auth(log), hasher }, speech, log),
         }),
     );
+    const neighbours = new Neighbours(core.redis, settings.ARI_APP);
+    const share = async (): Promise<void> => {
+      if (this.connected > 0) this.gate.shareMachineAmong(await neighbours.renew());
+    };
+    void repeat('count the nodes on this machine', share, core.log, this.stopping.signal);
     metrics.gauge('calls', 'Calls in progress, those in a mailbox included.', () => this.calls);
     metrics.gauge(
       'call_rate_limit',
@@ -74,6 +82,7 @@ export class Telephony {
   /** Passes new calls on to other nodes, and gives those in progress until the deadline to end. */
   async stop(drainMs: number): Promise<void> {
     this.gate.close();
+    this.stopping.abort();
     for (const deadline = performance.now() + drainMs; this.calls > 0 && performance.now() < deadline; )
       await delay(POLL_MS);
     await Promise.all(this.asterisks.map((asterisk) => asterisk.close()));

@@ -17,10 +17,7 @@ async function highestServedWell(site, easyMs) {
 }
 
 async function surge(site, rate, normalRate, seconds = 15) {
-  const counted = async () => {
-    const text = await (await site.gate.get('/metrics')).text();
-    return Number(/^vmgate_calls_total\{result="full"\} (\d+)/m.exec(text)[1]);
-  };
+  const counted = () => site.gate.metric('calls_total{result="full"}');
   const before = await counted();
   const [results, after] = await Promise.all([
     atRate(rate, seconds, () => site.call()),

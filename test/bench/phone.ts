@@ -104,10 +104,7 @@ async function memory(site) {
   await warmGate(site);
   const start = await site.heapMb();
   const held = await atRate(20, 15, async () => (await site.call({ hold: true })).call);
-  const [resident, up] = [
-    site.residentMb(),
-    Number(/^vmgate_calls (\d+)/m.exec(await (await site.gate.get('/metrics')).text())[1]),
-  ];
+  const [resident, up] = [site.residentMb(), await site.gate.metric('calls')];
   await Promise.all(held.map((call) => call.hangUp()));
   target(up >= 300 && resident < 200, `${up} calls held: ${fixed(resident, 0)} MB resident`);
 

@@ -100,12 +100,8 @@ test('a node that starts ends the rationing that a dead one left', async () => {
 
 test('a node whose hashes wait takes the fewest calls, though Asterisk answers it promptly', async () => {
   const node = await stack.startNode();
-  const rate = async () => Number(/^vmgate_call_rate_limit (.*)/m.exec(await (await node.get('/metrics')).text())[1]);
-  const extension = await stack.user();
-  await stack.sql(
-    `UPDATE vmgate._secrets SET hash = regexp_replace(hash, 'm=\\d+,t=\\d+', 'm=12288,t=20000') WHERE user_id = vmgate.user_id($1)`,
-    extension,
-  );
+  const rate = () => node.metric('call_rate_limit');
+  const extension = await stack.userWithEndlessHash();
   await expect.poll(rate).toBeGreaterThan(10);
   const phone = await stack.dialWithPin(extension);
   await expect.poll(rate).toBe(10);
@@ -125,6 +121,7 @@ test('calls beyond the rate hear "try again later" first, and are on record; the
 
   const metrics = await (await node.get('/metrics')).text();
   expect(metrics).toContain(`vmgate_calls_total{result="busy"} ${first['try-later']}\n`);
+  await expect.poll(() => node.metric('calls_total{result="full"}')).toBe(first['try-later']);
   expect(metrics).toContain('vmgate_sign_ins_total{interface="phone",outcome="wrong"} 1\n');
   expect(metrics).toContain('vmgate_locks_total{credential="pin"} 1\n');
   expect(metrics).toContain('vmgate_sign_in_seconds_count{interface="phone"} 1\n');
@@ -138,7 +135,7 @@ test('calls beyond the rate hear "try again later" first, and are on record; the
   const load = async () =>
     JSON.parse((await vmgate(['doctor', '--json'], stack.env)).stdout).filter(({ check }) => check === 'load');
   const detail = (ago) => expect.stringMatching(`MAX_CALLS_PER_SECOND: ${first['try-later']}, the last ${ago} ago`);
-  expect(await load()).toMatchObject([{ ok: false, detail: detail('\\d min') }]);
+  expect(await load()).toMatchObject([{ ok: false, detail: detail('(under )?\\d min') }]);
   await stack.sql(`UPDATE vmgate.audit_events SET at = at - interval '9 hours' WHERE event = 'calls_turned_away'`);
   expect(await load()).toMatchObject([{ ok: true, detail: detail('9 h') }]);
 });

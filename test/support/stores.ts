@@ -250,6 +250,16 @@ export class Stores {
     return secrets.filter((secret) => new RegExp(`(?<![\\w.+/-])${secret}(?![\\w+/-])`).test(everything));
   }
 
+  /** Checking their PIN takes a core for about a minute, so kill the node that tries. */
+  async userWithEndlessHash() {
+    const extension = await this.user();
+    await this.sql(
+      `UPDATE vmgate._secrets SET hash = regexp_replace(hash, 'm=\\d+,t=\\d+', 'm=12288,t=20000') WHERE user_id = vmgate.user_id($1)`,
+      extension,
+    );
+    return extension;
+  }
+
   /** Runs `vmgate serve` as a process of its own. */
   async launchNode(settings = {}, args = []) {
     const port = settings.HTTP_PORT ?? (await freePort());
@@ -264,7 +274,9 @@ export class Stores {
     const ready = () => until(async () => (await failing()).length === 0, 'the node to be ready').then(() => node);
     const kill = (signal = 'SIGKILL') => node.child.kill(signal) && node.exited;
     const logged = (text) => until(() => node.stdout.includes(text), `the node to log "${text}"`);
-    return Object.assign(node, { get, failing, ready, kill, logged });
+    const metric = async (name) =>
+      Number((await (await get('/metrics')).text()).split(`\nvmgate_${name} `)[1].split('\n')[0]);
+    return Object.assign(node, { get, metric, failing, ready, kill, logged });
   }
 
   startNode = async (settings?) => (await this.launchNode(settings)).ready();

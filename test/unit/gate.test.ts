@@ -195,6 +195,17 @@ test('a surge’s first burst is paid for by its next second', () => {
   expect(takenBy(3000)).toBeOneOf([118, 119, 120]);
 });
 
+test.each([2, 3])('%i nodes on one machine take about as many calls as one does', (count) => {
+  const taken = (nodes) => {
+    let [now, total] = [0, 0];
+    const gates = Array.from({ length: nodes }, () => new Gate({ estimate: 40, ceiling: 1000, now: () => now }));
+    for (const gate of gates) gate.shareMachineAmong(nodes);
+    for (; now < 4000; now += 5) if (gates.some((gate) => gate.consider(String(now)) !== 'busy')) total++;
+    return total;
+  };
+  expect(taken(count) / taken(1)).toBeCloseTo(1, 1);
+});
+
 test('calls that come a little too fast lose only the excess, and never a whole second', () => {
   const calls = new Machine(400, { ceiling: 30 }).run(20, [35]);
   const isRefusedInARow = calls.some((_, index) => refused(calls.slice(index, index + 3)) === 3);
