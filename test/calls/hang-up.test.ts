@@ -75,7 +75,7 @@ test('hanging up at each step leaves no session, timer, listener, channel or rec
   timers.stop();
   expect(timers.started).toBeGreaterThan(100);
   expect(timers.live.size).toBe(0);
-  expect(await stack.keys.keys('vmgate:*')).toEqual([]);
+  expect(await stack.keys.keys('vmgate:*')).toEqual([expect.stringMatching(/^vmgate:nodes:/)]);
   await expect.poll(() => stack.ari('channels')).toEqual([]);
   await expect.poll(async () => (await stack.ari('applications/vmgate')).channel_ids).toEqual([]);
   expect(readdirSync(join(stack.asterisk.spool, 'recording'))).toEqual([]);

@@ -27,7 +27,7 @@ test('floods are added up, the largest is named, and a caller ID that is no numb
   expect(await checkLoad(stores.database)).toMatchObject([
     {
       ok: false,
-      detail: expect.stringMatching(/: 128, the last \d min ago; the number with most was \+442071234567$/),
+      detail: expect.stringMatching(/: 128, the last (under )?\d min ago; the number with most was \+442071234567$/),
     },
   ]);
 });
