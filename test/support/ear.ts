@@ -38,11 +38,14 @@ export function voice(name, seconds = 2) {
 export class Ear {
   heard: string[] = [];
   ended = false;
+  /** Prompts that are left out of `heard`. */
+  private ignored = new Set<string>();
   private cursor = 0;
   private changes = new EventEmitter();
 
   feed = spotter.listen((sound) => {
     const name = promptOfSound.get(sound) ?? sound;
+    if (this.ignored.has(name)) return;
     if (name !== 'beep' || this.heard.at(-1) !== name) this.heard.push(name);
     this.changes.emit('change');
   });
@@ -55,6 +58,12 @@ export class Ear {
   /** Waits for each in turn, after whatever was last waited for. */
   async hear(...names) {
     for (const name of names) await this.hearOneOf(name);
+  }
+
+  /** Waits for a prompt that is to be answered. A hint follows one until a key cuts it off, so hearing it is a matter of chance. */
+  protected async hearQuestion(name) {
+    if (name === 'enter-pin') this.ignored.add('other-mailbox');
+    await this.hear(name);
   }
 
   async hearOneOf(...names) {

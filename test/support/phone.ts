@@ -49,7 +49,7 @@ export class Phone extends Ear {
 
   /** Waits for a prompt, then keys the answer. */
   async answer(prompt, keys) {
-    await this.hear(prompt);
+    await this.hearQuestion(prompt);
     await this.press(keys);
   }
 }
@@ -69,7 +69,7 @@ export class Softphone extends Ear {
   }
 
   async answer(prompt, keys) {
-    await this.hear(prompt);
+    await this.hearQuestion(prompt);
     for (const key of keys) {
       this.call.press(key);
       await delay(150);
