@@ -15,6 +15,7 @@ import { type Finding, fault, good } from './finding.js';
 import { lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
 import { checkMessages } from './messages.js';
+import { checkNodes, type Identity } from './nodes.js';
 
 /** No call works without these. */
 const VITAL_ARI_MODULES = [
@@ -31,8 +32,7 @@ export interface Expected {
   /** vmgate's side of a comparison with the PBX of this name. */
   usersOf(pbx: string): Users | null;
   readonly allowExits: boolean;
-  /** What a server with these settings answers to `challenge`; null if that is not known. */
-  readonly check: { readonly challenge: string; readonly proof: string | null };
+  readonly identity: Identity;
 }
 
 export async function checkAsterisk(server: AriServer, expected: Expected): Promise<Finding[]> {
@@ -46,11 +46,13 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const pbx = seen instanceof Error ? null : seen;
       const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
       const usesDropIns = pbx ? callsDropIn(pbx) : ownsConfig;
-      findings.push(checkModules(running, pbx, ownsConfig), await checkDialplan(probe, usesDropIns, expected.app));
+      const apps = (await probe?.evaluate('VMGATE_APPS'))?.split('&') ?? [];
+      const dialplan = await checkDialplan(probe, usesDropIns, apps, expected.app);
+      findings.push(checkModules(running, pbx, ownsConfig), dialplan);
       if (!probe) return;
-      const isCurrent = findings.at(-1)?.ok;
-      if (isCurrent) findings.push(await checkServer(probe, expected));
-      if (findings.at(-1)?.ok)
+      const nodes = dialplan.ok ? await checkNodes(probe, apps, expected.identity) : [];
+      findings.push(...nodes);
+      if (nodes[apps.indexOf(expected.app)]?.ok)
         findings.push(
           ...checkSpeech(await probe.askServer(expected.app, SPEECH_CHECK), running),
           ...(await checkMessages(probe, expected.app)),
@@ -58,7 +60,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));
-      if (isCurrent && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
+      if (dialplan.ok && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
       if (pbx) findings.push(...(await checkSite(probe, pbx, server, expected)));
       else
         findings.push(
@@ -96,7 +98,7 @@ function checkModules(running: readonly string[], pbx: Site | null, ownsConfig: 
   );
 }
 
-async function checkDialplan(probe: Probe | null, usesDropIns: boolean, app: string): Promise<Finding> {
+async function checkDialplan(probe: Probe | null, usesDropIns: boolean, apps: string[], app: string): Promise<Finding> {
   if (!probe)
     return fault(
       'dialplan',
@@ -105,28 +107,11 @@ async function checkDialplan(probe: Probe | null, usesDropIns: boolean, app: str
     );
   if (usesDropIns && (await probe.evaluate('DIALPLAN_EXISTS(vmgate-probe,rehearsal)')) !== '1')
     return fault('dialplan', "vmgate-dialplan.conf is an earlier release's", `${SET_UP}, and reload.`);
-  if ((await probe.evaluate('VMGATE_APPS')).split('&').includes(app)) return good('dialplan', `offers calls to ${app}`);
+  if (apps.includes(app)) return good('dialplan', `offers calls to ${apps.join(', then ')}`);
   return fault(
     'dialplan',
     `it offers no calls to ${app}`,
     'Run "vmgate adopt" or "vmgate asterisk-config" with an --app for each node, and reload.',
-  );
-}
-
-async function checkServer(probe: Probe, { app, check }: Expected): Promise<Finding> {
-  const answer = await probe.askServer(app, check.challenge);
-  if (!answer)
-    return fault(
-      'server',
-      `no vmgate answers as ${app}, so nobody can sign in`,
-      'Start "vmgate serve", of this release. If it is running, its log says why it cannot connect.',
-    );
-  if (answer.endsWith('is down')) return fault('server', `it says that ${answer}`, 'Its log has the cause.');
-  if (check.proof === null || answer === check.proof) return good('server', `${app} takes calls`);
-  return fault(
-    'server',
-    `${app} has another database or pepper`,
-    'Give it and this command the same DATABASE_URL, CREDENTIAL_PEPPER and CREDENTIAL_PEPPER_PREVIOUS.',
   );
 }
 

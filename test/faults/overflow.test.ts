@@ -1,5 +1,6 @@
 /** Two nodes on one machine, behind one Asterisk. */
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { vmgate } from '../support/command.js';
 import { Stack } from '../support/stack.js';
 import { tally, times } from '../support/stores.js';
 
@@ -51,4 +52,26 @@ test('they share the machine’s rate, and the one that is left has it all', asy
   await b.kill();
   await expect.poll(rate).toBe(10);
   await a.kill();
+});
+
+test('doctor asks every node that the dialplan lists', async () => {
+  const nodes = async () => {
+    const { stdout } = await vmgate(['doctor', '--json'], { ...stack.env, ARI_APP: 'a' });
+    return JSON.parse(stdout).flatMap(({ check, ok, detail }) => (check === 'server' ? [[ok, detail]] : []));
+  };
+  const [a, b] = await Promise.all([stack.startNode({ ARI_APP: 'a' }), stack.startNode({ ARI_APP: 'b' })]);
+  expect(await nodes()).toEqual([
+    [true, 'a takes calls'],
+    [true, 'b takes calls'],
+  ]);
+  await b.kill();
+  expect(await nodes()).toEqual([
+    [true, 'a takes calls'],
+    [false, 'no vmgate answers as b, though the dialplan offers it calls'],
+  ]);
+  await a.kill();
+  expect(await nodes()).toEqual([
+    [false, 'no vmgate answers as a, so nobody can sign in'],
+    [false, 'no vmgate answers as b, so nobody can sign in'],
+  ]);
 });

@@ -80,7 +80,7 @@ export async function doctor(options: JsonOption & { allowExits?: boolean }): Pr
       replaced: ari?.PROMPT_SOUNDS ?? {},
       mailboxes: stored?.mailboxes ?? null,
       usersOf,
-      check: { challenge, proof },
+      identity: { challenge, proof },
       allowExits: options.allowExits ?? false,
     };
     findings.push(...(await checkAsterisk(server, expected)));

@@ -1,0 +1,31 @@
+import type { Probe } from '../ari/inspection.js';
+import { type Finding, fault, good } from './finding.js';
+
+/** What a server with these settings answers to `challenge`; null if that is not known. */
+export interface Identity {
+  readonly challenge: string;
+  readonly proof: string | null;
+}
+
+const START = 'Start "vmgate serve", of this release. If it is running, its log says why it cannot connect.';
+const UNLIST =
+  'If that node has gone for good, run "vmgate adopt" or "vmgate asterisk-config" with an --app for each that is left, and reload.';
+
+/** One finding for each of `apps`, in their order. No caller notices a dead standby until it is needed. */
+export async function checkNodes(probe: Probe, apps: readonly string[], identity: Identity): Promise<Finding[]> {
+  const answers = await Promise.all(apps.map((app) => probe.askServer(app, identity.challenge)));
+  return apps.map((app, index) => {
+    const answer = answers[index];
+    if (!answer) {
+      const cost = answers.some(Boolean) ? 'though the dialplan offers it calls' : 'so nobody can sign in';
+      return fault('server', `no vmgate answers as ${app}, ${cost}`, apps.length > 1 ? `${START} ${UNLIST}` : START);
+    }
+    if (answer.endsWith('is down')) return fault('server', `${app} says that ${answer}`, 'Its log has the cause.');
+    if (identity.proof === null || answer === identity.proof) return good('server', `${app} takes calls`);
+    return fault(
+      'server',
+      `${app} has another database or pepper`,
+      'Give it and this command the same DATABASE_URL, CREDENTIAL_PEPPER and CREDENTIAL_PEPPER_PREVIOUS.',
+    );
+  });
+}
