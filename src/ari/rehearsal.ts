@@ -25,7 +25,8 @@ export async function rehearse(server: AriServer, rest: Rest, mailbox: Mailbox):
   let failure = 'never reached vmgate';
   const switchboard = new Switchboard(server, rest, {
     ...{ app, replaced: {}, log: pino({ enabled: false }) },
-    gate: new Gate({ estimate: 1, ceiling: 1 }),
+    // One that was short of room would leave its ration in Asterisk's globals for good.
+    gate: new Gate({ estimate: 1, ceiling: Number.POSITIVE_INFINITY }),
     identify: async () => '',
     async converse(call) {
       failure = 'reached vmgate without its mailbox';
