@@ -15,7 +15,7 @@ import { type Finding, fault, good } from './finding.js';
 import { lookAtPbx } from './local-pbx.js';
 import { checkMailboxes } from './mailboxes.js';
 import { checkMessages } from './messages.js';
-import { checkNodes, type Identity } from './nodes.js';
+import { checkNodes, type Identity, LIST_NODES } from './nodes.js';
 
 /** No call works without these. */
 const VITAL_ARI_MODULES = [
@@ -47,10 +47,10 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const ownsConfig = (await probe?.evaluate('VMGATE_OWNS_CONFIG')) === 'yes';
       const usesDropIns = pbx ? callsDropIn(pbx) : ownsConfig;
       const apps = (await probe?.evaluate('VMGATE_APPS'))?.split('&') ?? [];
-      const dialplan = await checkDialplan(probe, usesDropIns, apps, expected.app);
-      findings.push(checkModules(running, pbx, ownsConfig), dialplan);
+      const outdated = await checkContexts(probe, usesDropIns);
+      findings.push(checkModules(running, pbx, ownsConfig), outdated ?? checkListed(apps, expected.app));
       if (!probe) return;
-      const nodes = dialplan.ok ? await checkNodes(probe, apps, expected.identity) : [];
+      const nodes = outdated ? [] : await checkNodes(probe, apps, expected.identity);
       findings.push(...nodes);
       if (nodes[apps.indexOf(expected.app)]?.ok)
         findings.push(
@@ -60,7 +60,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
       const noVoicemail = pbx && (await whyNoVoicemail(pbx.asterisk));
       if (noVoicemail) findings.push(fault('modules', 'no mailbox can be opened', noVoicemail));
       findings.push(...(await checkPrompts(probe, expected.replaced, running)), await checkRecording(probe));
-      if (dialplan.ok && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
+      if (!outdated && usesDropIns) findings.push(...(await checkHandOver(probe, expected)));
       if (pbx) findings.push(...(await checkSite(probe, pbx, server, expected)));
       else
         findings.push(
@@ -71,7 +71,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
   } catch (error) {
     const refused = error instanceof AriError && error.status === 401;
     const fix = refused
-      ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf.'
+      ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf. If you have changed them, run "vmgate adopt".'
       : 'On a PBX that is not adopted yet, run "vmgate adopt". Otherwise check that Asterisk is running, that http.conf and ari.conf have "enabled = yes", that the res_ari modules are loaded, and ARI_URL.';
     findings.push(fault('ARI', `${server.url.host}: ${(error as Error).message}`, fix));
   }
@@ -98,7 +98,8 @@ function checkModules(running: readonly string[], pbx: Site | null, ownsConfig: 
   );
 }
 
-async function checkDialplan(probe: Probe | null, usesDropIns: boolean, apps: string[], app: string): Promise<Finding> {
+/** Null if Asterisk has this release's. */
+async function checkContexts(probe: Probe | null, usesDropIns: boolean): Promise<Finding | null> {
   if (!probe)
     return fault(
       'dialplan',
@@ -107,11 +108,16 @@ async function checkDialplan(probe: Probe | null, usesDropIns: boolean, apps: st
     );
   if (usesDropIns && (await probe.evaluate('DIALPLAN_EXISTS(vmgate-probe,rehearsal)')) !== '1')
     return fault('dialplan', "vmgate-dialplan.conf is an earlier release's", `${SET_UP}, and reload.`);
-  if (apps.includes(app)) return good('dialplan', `offers calls to ${apps.join(', then ')}`);
+  return null;
+}
+
+function checkListed(apps: readonly string[], app: string): Finding {
+  const listed = apps.join(', then ');
+  if (apps.includes(app)) return good('dialplan', `offers calls to ${listed}`);
   return fault(
     'dialplan',
-    `it offers no calls to ${app}`,
-    'Run "vmgate adopt" or "vmgate asterisk-config" with an --app for each node, and reload.',
+    `it offers no calls to ${app}, which is this command's ARI_APP, but to ${listed}`,
+    `Set ARI_APP to one of those. If ${app} is to take calls, ${LIST_NODES}.`,
   );
 }
 

@@ -7,9 +7,11 @@ export interface Identity {
   readonly proof: string | null;
 }
 
-const START = 'Start "vmgate serve", of this release. If it is running, its log says why it cannot connect.';
-const UNLIST =
-  'If that node has gone for good, run "vmgate adopt" or "vmgate asterisk-config" with an --app for each that is left, and reload.';
+const START =
+  'Start "vmgate serve" as that ARI_APP, of this release. If it is running, its log says why it cannot connect.';
+export const LIST_NODES =
+  'run "vmgate adopt" with an --app for each node ("vmgate asterisk-config" on a site set up by hand)';
+const UNLIST = `If it has gone for good, ${LIST_NODES}, and leave that one out.`;
 
 /** One finding for each of `apps`, in their order. No caller notices a dead standby until it is needed. */
 export async function checkNodes(probe: Probe, apps: readonly string[], identity: Identity): Promise<Finding[]> {

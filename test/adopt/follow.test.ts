@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { scratch } from '../support/command.js';
 import { DebianPbx } from '../support/debian-pbx.js';
-import { NEW_PIN, PIN } from '../support/stores.js';
+import { NEW_PIN, PIN, Stores } from '../support/stores.js';
 import { until } from '../support/until.js';
 
 const [TYPED, NEWCOMERS] = ['517382', '960273'];
@@ -21,7 +21,7 @@ const MAILBOXES = `[general]
 `;
 
 const pbx = new DebianPbx();
-let [follower, original] = [];
+let [follower, node, original] = [];
 beforeAll(async () => {
   const dialplan = '\n[office]\nexten => *96,1,AGI(door.sh)\nexten => *97,1,VoiceMailMain(${CALLERID(num)})\n';
   await pbx.start({ 'extensions.conf': dialplan }, () => {
@@ -30,7 +30,7 @@ beforeAll(async () => {
   });
   original = pbx.snapshot();
   follower = pbx.launchFollower();
-  await Promise.all([pbx.launchNode(), follower.logged('is not adopted')]);
+  [node] = await Promise.all([pbx.launchNode(), follower.logged('is not adopted')]);
 });
 afterAll(() => pbx.stop());
 
@@ -58,6 +58,8 @@ test('before adoption it changes nothing, and adopt then finds it running', asyn
   expect([code, stdout]).toEqual([0, expect.stringContaining('The follower is running')]);
   await follower.logged('in step with the PBX');
   expect(await pbx.faults()).toEqual([]);
+  const globals = await pbx.cli('dialplan show globals');
+  expect([globals.includes('VMGATE_APPS='), globals.includes('doctor')]).toEqual([true, false]);
 });
 
 test('new mailboxes, resets, a leaver and a newcomer, all in one edit', async () => {
@@ -200,6 +202,30 @@ test('two who swap numbers keep their own PINs', async () => {
   await follower.logged('2 users will be renumbered');
   const verdicts = await Promise.all([verdict('2012', PIN), verdict('2011', PIN), verdict('2011', NEW_PIN)]);
   expect(verdicts).toEqual(['vm-youhave', 'incorrect', 'vm-youhave']);
+});
+
+test('a node is replaced and ARI gets a new password, and the follower, with the old settings, puts neither back', async () => {
+  const listed = () => /GLOBAL\(VMGATE_APPS\)=(.*)\)/.exec(pbx.read('vmgate-dialplan.conf'))[1];
+  const login = { ARI_PASSWORD: 'a-year-later' };
+  Object.assign(pbx.env, login);
+  const [stranger] = await Promise.all([new Stores().start(), node.kill('SIGTERM')]);
+  pbx.cleanups.push(() => stranger.stop());
+  await pbx.launchNode({ ARI_APP: 'b' });
+  const { code, stdout } = await pbx.adopt(['--yes', '--app', 'b', '--app', 'b']);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('now offered to vmgate. They will be offered to b.')]);
+  expect(stdout).not.toContain('Imported the PINs');
+
+  writeFileSync(pbx.path('vmgate-dialplan.conf'), '');
+  await until(() => pbx.read('vmgate-dialplan.conf') !== '', 'the follower to write the file again');
+  expect([listed(), pbx.read('vmgate-ari.conf')]).toEqual(['b', expect.stringContaining(login.ARI_PASSWORD)]);
+  expect(await verdict('2012', PIN)).toBe('vm-youhave');
+  expect(await pbx.faults()).toEqual([expect.stringMatching(/^dialplan: .* to vmgate, .* but to b \| Set ARI_APP/)]);
+
+  // The tests' databases are copies of one, and a database is known by when it was made.
+  await stranger.pool.query(`UPDATE vmgate._migrations SET run_on = run_on - interval '1 day'`);
+  await pbx.startNode({ ARI_APP: 'c', DATABASE_URL: stranger.env.DATABASE_URL });
+  const refused = await pbx.adopt(['--yes', '--app', 'b', '--app', 'c']);
+  expect([refused.stderr, listed()]).toEqual([expect.stringContaining('answers as c has another DATABASE_URL'), 'b']);
 });
 
 test('undoing gives no leaver’s PIN to the newcomer, and afterwards the follower changes nothing', async () => {

@@ -73,7 +73,7 @@ export async function applyPlan(
       await users.apply(changes, rules);
       takeBack = putBack;
     }
-    done('Imported the PINs.');
+    if (plan.users.blanked.length + rows.length > 0) done('Imported the PINs.');
 
     if ((await write('dialplan')) || plan.needsReload) await reloadDialplan(asterisk);
     await proveDialplan(plan);
@@ -83,7 +83,7 @@ export async function applyPlan(
       await reloadMailboxes(asterisk, { disk, folder: folders.config });
     await proveMailboxes(plan);
     await users.pinsAreGone(plan.users.blanked);
-    done("Took the PINs out of Asterisk's files.");
+    if (plan.users.blanked.length > 0) done("Took the PINs out of Asterisk's files.");
 
     hasReachedTable = rows.length > 0;
     await takeOutOfTable(plan.site, plan.users.rows, users, signal);

@@ -23,6 +23,13 @@ function describeTable({ site: { table }, users }: AdoptionPlan): string[] {
   ];
 }
 
+function describeNodes({ apps }: AdoptionPlan): string[] {
+  const [before, after] = [apps.before.join(', then '), apps.after.join(', then ')];
+  return before === '' || before === after
+    ? []
+    : [`Calls are now offered to ${before}. They will be offered to ${after}.`];
+}
+
 /** Each paragraph's lines. */
 export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
   const { differences, users, modulesToLoad, promptFolder, recordingFolder } = plan;
@@ -32,6 +39,7 @@ export function describePlan(plan: AdoptionPlan): (readonly string[])[] {
     named(differences).filter(({ topic }) => topics.includes(topic));
   return [
     diffOf(plan.site.draft),
+    describeNodes(plan),
     describeTable(plan),
     listed("vmgate's users will follow the mailboxes:", carried('mailboxes')),
     [

@@ -22,29 +22,42 @@ function withProbe(plan: AdoptionPlan, work: (probe: Probe) => Promise<void>): P
   });
 }
 
+/** This command's own node must be there, or else the first. The others may be started later, but none may be a stranger. */
+async function proveNodes(probe: Probe, plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<void> {
+  const { before, after } = plan.apps;
+  const app = after.find((each) => each === plan.connection.app) ?? after[0] ?? '';
+  const challenge = randomUUID();
+  let answer = '';
+  for (const deadline = Date.now() + SERVER_WAIT_MS; !answer && Date.now() < deadline; ) {
+    answer = await probe.askServer(app, challenge);
+    if (!answer) await delay(RETRY_MS, null, { signal });
+  }
+  const otherwise =
+    before.length > 0 ? '. If you have no such node, correct ARI_APP, or name each node with --app' : '';
+  if (!answer)
+    throw new Error(
+      `no vmgate server answers as ${app}. Start "vmgate serve" as that ARI_APP, of this release and with these settings, and leave it waiting for Asterisk${otherwise}`,
+    );
+  if (answer.endsWith('is down')) throw new Error(`the vmgate server says that ${answer}`);
+
+  const proof = await users.proof(challenge);
+  for (const each of after) {
+    const theirs = each === app ? answer : await probe.askServer(each, challenge);
+    if (theirs && !theirs.endsWith('is down') && theirs !== proof)
+      throw new Error(`the server that answers as ${each} has another DATABASE_URL or CREDENTIAL_PEPPER`);
+  }
+}
+
 /** ARI answers, the server is there with the same stores, the prompts play, a name can be recorded, and a mailbox opens. */
 export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<void> {
-  const { ari, app, replaced } = plan.connection;
+  const { ari, replaced } = plan.connection;
   await inspect(ari, async () => {}).catch((error: Error) => {
     throw new Error(
       `ARI does not answer at ${ari.url.href} (${error.message}). ARI_URL must have the address, port and prefix in http.conf`,
     );
   });
   await withProbe(plan, async (probe) => {
-    const challenge = randomUUID();
-    let answer = '';
-    for (const deadline = Date.now() + SERVER_WAIT_MS; !answer && Date.now() < deadline; ) {
-      answer = await probe.askServer(app, challenge);
-      if (!answer) await delay(RETRY_MS, null, { signal });
-    }
-    if (!answer)
-      throw new Error(
-        `no vmgate server answers as ${app}. Start "vmgate serve", of this release and with these settings, and leave it waiting for Asterisk`,
-      );
-    if (answer.endsWith('is down')) throw new Error(`the vmgate server says that ${answer}`);
-    if (answer !== (await users.proof(challenge)))
-      throw new Error(`the server that answers as ${app} has another DATABASE_URL or CREDENTIAL_PEPPER`);
-
+    await proveNodes(probe, plan, users, signal);
     const missing = [...new Set((await checkSounds(probe, replaced)).flatMap((check) => check.missing))];
     if (missing.length > 0)
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);

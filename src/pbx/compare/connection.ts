@@ -20,8 +20,10 @@ export interface AriConnection {
   /** The server's `ARI_URL` for this Asterisk, and its login. */
   readonly ari: AriServer;
   readonly app: string;
-  /** The nodes to offer calls to. Without it: those that the site has now, or else `app`. */
+  /** The nodes to offer calls to. Without it: those that the site has now, and `app`. */
   readonly apps?: readonly string[];
+  /** `app` and the login may be out of date, as in a process that has run for months, so the site's own stand. */
+  readonly isFallback?: boolean;
   readonly replaced: PromptSounds;
   /** Spoken PINs are on. */
   readonly listens: boolean;
@@ -29,6 +31,8 @@ export interface AriConnection {
 
 export interface ConnectionPlan {
   readonly obstacles: string[];
+  /** The nodes that the dialplan offers calls to, in order. */
+  readonly apps: { readonly before: readonly string[]; readonly after: readonly string[] };
   readonly modulesToLoad: string[];
   /** Null if the prompts there are up to date. */
   readonly promptFolder: string | null;
@@ -39,16 +43,15 @@ export interface ConnectionPlan {
 export function planConnection(site: Site, connection: AriConnection): ConnectionPlan {
   const obstacles: string[] = [];
   planHttp(site, connection.ari.url, obstacles);
-  planAri(site, connection.ari, obstacles);
+  planAri(site, connection, obstacles);
   const modulesToLoad = planModules(site, connection.listens, obstacles);
 
   const file = site.path('vmgate-dialplan.conf');
-  const present = /VMGATE_APPS\)?=([\w.&-]+)\)/.exec(site.draft.read(file))?.[1]?.split('&') ?? [];
-  const apps = connection.apps ?? (present.includes(connection.app) ? present : [...present, connection.app]);
+  const apps = planApps(site, file, connection);
   site.draft.writeWhole(
     'connect',
     file,
-    renderConfig('vmgate-dialplan.conf', dialplanValues(apps, connection.replaced)),
+    renderConfig('vmgate-dialplan.conf', dialplanValues(apps.after, connection.replaced)),
   );
   const into = site.path(site.isFreePbx ? 'extensions_custom.conf' : 'extensions.conf');
   include(site, 'connect', site.extensions, 'vmgate-dialplan.conf', into);
@@ -57,10 +60,21 @@ export function planConnection(site: Site, connection: AriConnection): Connectio
   const recordings = join(site.folders.spool, 'recording');
   return {
     obstacles,
+    apps,
     modulesToLoad,
     promptFolder: hasCurrentPrompts(prompts) ? null : prompts,
     recordingFolder: existsSync(recordings) ? null : recordings,
   };
+}
+
+const APP_LIST = /VMGATE_APPS\)?=([\w.&-]+)\)/;
+
+/** If the file has been emptied, Asterisk still knows what it said. */
+function planApps(site: Site, file: string, { app, apps, isFallback }: AriConnection): ConnectionPlan['apps'] {
+  const texts = [site.draft.read(file), ...site.loaded.priorities.map(({ call }) => call)];
+  const before = APP_LIST.exec(texts.find((text) => APP_LIST.test(text)) ?? '')?.[1]?.split('&') ?? [];
+  const after = apps ?? (isFallback && before.length > 0 ? before : [...before, app]);
+  return { before, after: [...new Set(after)] };
 }
 
 const ADVANCED_SETTINGS = "in FreePBX's Advanced Settings, and apply the configuration";
@@ -89,7 +103,7 @@ function planHttp(site: Site, url: URL, obstacles: string[]): void {
   }
 }
 
-function planAri(site: Site, { username, password }: AriServer, obstacles: string[]): void {
+function planAri(site: Site, { ari: { username, password }, isFallback }: AriConnection, obstacles: string[]): void {
   const ari = readIni(site, 'ari.conf');
   const enabled = ari.value('general', 'enabled');
   // It is on by default, but only if the section is there.
@@ -102,17 +116,18 @@ function planAri(site: Site, { username, password }: AriServer, obstacles: strin
   const file = site.path('vmgate-ari.conf');
   const namesake = ari.sections.find((section) => section.name === username && section.file !== file);
   if (namesake) {
-    if (valueIn(namesake, 'password_format') !== 'crypt' && valueIn(namesake, 'password') !== password)
+    if (!isFallback && valueIn(namesake, 'password_format') !== 'crypt' && valueIn(namesake, 'password') !== password)
       obstacles.push(
         `${namesake.file} has an ARI user named ${username} with another password. Choose another ARI_USERNAME, and restart vmgate.`,
       );
     return;
   }
-  site.draft.writeWhole(
-    'connect',
-    file,
-    renderConfig('vmgate-ari.conf', { ARI_USERNAME: username, ARI_PASSWORD: password }),
-  );
+  if (!isFallback || site.draft.read(file) === '')
+    site.draft.writeWhole(
+      'connect',
+      file,
+      renderConfig('vmgate-ari.conf', { ARI_USERNAME: username, ARI_PASSWORD: password }),
+    );
   include(
     site,
     'connect',

@@ -50,7 +50,8 @@ export interface CaughtUp {
 const PRIVATE_FILES = ['vmgate-ari.conf', 'vmgate-pgsql.conf'];
 
 export async function catchUp(following: Following): Promise<CaughtUp> {
-  const { folder, asterisk, connection, users } = following;
+  const { folder, asterisk, users } = following;
+  const connection = { ...following.connection, isFallback: true };
   const [site, state] = await Promise.all([survey(asterisk, folder), users.state(), following.requireReady()]);
   if (!isAdopted(site, state))
     return { isAdopted: false, done: [], faults: [], isUnsettled: false, watch: watchFor(site, site.draft.stamps) };
