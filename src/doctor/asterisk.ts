@@ -71,7 +71,7 @@ export async function checkAsterisk(server: AriServer, expected: Expected): Prom
   } catch (error) {
     const refused = error instanceof AriError && error.status === 401;
     const fix = refused
-      ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf. If you have changed them, run "vmgate adopt".'
+      ? 'ARI_USERNAME and ARI_PASSWORD must match a user in ari.conf. If you have changed them, restart each node with the new ones, and then run "vmgate adopt".'
       : 'On a PBX that is not adopted yet, run "vmgate adopt". Otherwise check that Asterisk is running, that http.conf and ari.conf have "enabled = yes", that the res_ari modules are loaded, and ARI_URL.';
     findings.push(fault('ARI', `${server.url.host}: ${(error as Error).message}`, fix));
   }
@@ -116,8 +116,8 @@ function checkListed(apps: readonly string[], app: string): Finding {
   if (apps.includes(app)) return good('dialplan', `offers calls to ${listed}`);
   return fault(
     'dialplan',
-    `it offers no calls to ${app}, which is this command's ARI_APP, but to ${listed}`,
-    `Set ARI_APP to one of those. If ${app} is to take calls, ${LIST_NODES}.`,
+    `it offers no calls to ${app} (this command's ARI_APP, or its default), but to ${listed}`,
+    `Set ARI_APP to one of those. If you have a node named ${app}, ${LIST_NODES}.`,
   );
 }
 

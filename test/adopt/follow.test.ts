@@ -1,5 +1,5 @@
 /** A year in an adopted office, whose administrator uses nothing but Asterisk's own files. */
-import { chmodSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -122,6 +122,14 @@ test('the ARI password is closed again', async () => {
   await expect.poll(() => statSync(pbx.path('vmgate-ari.conf')).mode & 0o777).toBe(0o640);
 });
 
+test.each(['vmgate-ari.conf', 'vmgate-dialplan.conf'])('%s is deleted, and comes back, included once', async (name) => {
+  const before = pbx.snapshot();
+  rmSync(pbx.path(name));
+  await until(() => existsSync(pbx.path(name)), 'the follower to write it again');
+  expect((await pbx.adopt()).stdout).toContain('nothing to change');
+  expect(pbx.snapshot()).toEqual(before);
+});
+
 test('an empty file shuts nobody out, and the doctor says what is wrong', async () => {
   const whole = pbx.read('voicemail.conf');
   writeFileSync(pbx.path('voicemail.conf'), '');
@@ -212,20 +220,21 @@ test('a node is replaced and ARI gets a new password, and the follower, with the
   pbx.cleanups.push(() => stranger.stop());
   await pbx.launchNode({ ARI_APP: 'b' });
   const { code, stdout } = await pbx.adopt(['--yes', '--app', 'b', '--app', 'b']);
-  expect([code, stdout]).toEqual([0, expect.stringContaining('now offered to vmgate. They will be offered to b.')]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('are offered to vmgate. They will be offered to b.')]);
   expect(stdout).not.toContain('Imported the PINs');
 
-  writeFileSync(pbx.path('vmgate-dialplan.conf'), '');
-  await until(() => pbx.read('vmgate-dialplan.conf') !== '', 'the follower to write the file again');
+  rmSync(pbx.path('vmgate-dialplan.conf'));
+  await until(() => existsSync(pbx.path('vmgate-dialplan.conf')), 'the follower to write the file again');
   expect([listed(), pbx.read('vmgate-ari.conf')]).toEqual(['b', expect.stringContaining(login.ARI_PASSWORD)]);
   expect(await verdict('2012', PIN)).toBe('vm-youhave');
-  expect(await pbx.faults()).toEqual([expect.stringMatching(/^dialplan: .* to vmgate, .* but to b \| Set ARI_APP/)]);
+  expect(await pbx.faults()).toEqual([expect.stringMatching(/^dialplan: .* to vmgate .* but to b \| Set ARI_APP/)]);
 
   // The tests' databases are copies of one, and a database is known by when it was made.
   await stranger.pool.query(`UPDATE vmgate._migrations SET run_on = run_on - interval '1 day'`);
   await pbx.startNode({ ARI_APP: 'c', DATABASE_URL: stranger.env.DATABASE_URL });
   const refused = await pbx.adopt(['--yes', '--app', 'b', '--app', 'c']);
   expect([refused.stderr, listed()]).toEqual([expect.stringContaining('answers as c has another DATABASE_URL'), 'b']);
+  expect((await pbx.adopt(['--yes', '--app', 'b', '--app', 'd'])).stdout).toContain('The node d is not taking calls');
 });
 
 test('undoing gives no leaver’s PIN to the newcomer, and afterwards the follower changes nothing', async () => {

@@ -9,16 +9,10 @@ import { reloadConnection, reloadDialplan, reloadMailboxes } from '../reload.js'
 import { pinsIn } from '../table/passwords.js';
 import { takeOutOfTable } from '../table/take-out.js';
 import { Backup } from './backup.js';
-import type { Adopter, AdoptionPlan } from './plan.js';
+import type { Adopter, AdoptionPlan, AdoptionProgress } from './plan.js';
 import { proveConnection, proveDialplan, proveMailboxes } from './prove.js';
 import { applyUndo, planUndo } from './undo.js';
 import { undoTable } from './undo-table.js';
-
-export interface AdoptionProgress {
-  readonly signal: AbortSignal;
-  /** Is told of each step that has been done. */
-  done(step: string): void;
-}
 
 /** Resolves to the backup's folder. */
 export async function applyPlan(
@@ -60,7 +54,7 @@ export async function applyPlan(
     const connected = await write('connect');
     for (const name of plan.modulesToLoad) await asterisk(`module load ${name}`);
     if (connected) await reloadDialplan(asterisk);
-    await proveConnection(plan, users, signal);
+    await proveConnection(plan, users, { signal, done });
     done(
       'The vmgate server answers through Asterisk, its prompts play, a recording works, and a test call reaches a mailbox.',
     );

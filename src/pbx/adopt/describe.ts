@@ -27,7 +27,7 @@ function describeNodes({ apps }: AdoptionPlan): string[] {
   const [before, after] = [apps.before.join(', then '), apps.after.join(', then ')];
   return before === '' || before === after
     ? []
-    : [`Calls are now offered to ${before}. They will be offered to ${after}.`];
+    : [`So far, calls are offered to ${before}. They will be offered to ${after}.`];
 }
 
 /** Each paragraph's lines. */

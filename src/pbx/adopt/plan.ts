@@ -28,6 +28,12 @@ export interface AdoptionPlan extends Comparison {
   readonly notes: readonly string[];
 }
 
+export interface AdoptionProgress {
+  readonly signal: AbortSignal;
+  /** Is told of each step that has been done. */
+  done(step: string): void;
+}
+
 /** `skipBadMailboxes`: go on without the mailboxes that cannot be imported. */
 export async function planAdoption(
   comparison: Comparison,

@@ -8,7 +8,7 @@ import { firstWithPin, loadedDialplan } from '../console.js';
 import { isVmgates } from '../files/dialplan.js';
 import { isDirect, signInsIn } from '../files/sign-in-calls.js';
 import { checkSounds } from '../sounds.js';
-import type { Adopter, AdoptionPlan } from './plan.js';
+import type { Adopter, AdoptionPlan, AdoptionProgress } from './plan.js';
 
 const SERVER_WAIT_MS = 12_000;
 const RETRY_MS = 500;
@@ -22,8 +22,11 @@ function withProbe(plan: AdoptionPlan, work: (probe: Probe) => Promise<void>): P
   });
 }
 
-/** This command's own node must be there, or else the first. The others may be started later, but none may be a stranger. */
-async function proveNodes(probe: Probe, plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<void> {
+/**
+ * This command's own node must be there, or else the first. The others may be started later, but none may be a stranger.
+ * Resolves to those that could not be checked.
+ */
+async function proveNodes(probe: Probe, plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<string[]> {
   const { before, after } = plan.apps;
   const app = after.find((each) => each === plan.connection.app) ?? after[0] ?? '';
   const challenge = randomUUID();
@@ -36,20 +39,27 @@ async function proveNodes(probe: Probe, plan: AdoptionPlan, users: Adopter, sign
     before.length > 0 ? '. If you have no such node, correct ARI_APP, or name each node with --app' : '';
   if (!answer)
     throw new Error(
-      `no vmgate server answers as ${app}. Start "vmgate serve" as that ARI_APP, of this release and with these settings, and leave it waiting for Asterisk${otherwise}`,
+      `no vmgate server answers as ${app}. Start or restart "vmgate serve" as that ARI_APP, of this release and with these settings, and leave it waiting for Asterisk${otherwise}`,
     );
   if (answer.endsWith('is down')) throw new Error(`the vmgate server says that ${answer}`);
 
   const proof = await users.proof(challenge);
+  const absent: string[] = [];
   for (const each of after) {
     const theirs = each === app ? answer : await probe.askServer(each, challenge);
-    if (theirs && !theirs.endsWith('is down') && theirs !== proof)
+    if (!theirs || theirs.endsWith('is down')) absent.push(each);
+    else if (theirs !== proof)
       throw new Error(`the server that answers as ${each} has another DATABASE_URL or CREDENTIAL_PEPPER`);
   }
+  return absent;
 }
 
 /** ARI answers, the server is there with the same stores, the prompts play, a name can be recorded, and a mailbox opens. */
-export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal: AbortSignal): Promise<void> {
+export async function proveConnection(
+  plan: AdoptionPlan,
+  users: Adopter,
+  { signal, done }: AdoptionProgress,
+): Promise<void> {
   const { ari, replaced } = plan.connection;
   await inspect(ari, async () => {}).catch((error: Error) => {
     throw new Error(
@@ -57,7 +67,8 @@ export async function proveConnection(plan: AdoptionPlan, users: Adopter, signal
     );
   });
   await withProbe(plan, async (probe) => {
-    await proveNodes(probe, plan, users, signal);
+    for (const app of await proveNodes(probe, plan, users, signal))
+      done(`The node ${app} is not taking calls, so it was not checked. Run "vmgate doctor" once it is.`);
     const missing = [...new Set((await checkSounds(probe, replaced)).flatMap((check) => check.missing))];
     if (missing.length > 0)
       throw new Error(`Asterisk cannot play ${missing.join(', ')}. Install its core sounds, and check PROMPT_SOUNDS`);

@@ -3,6 +3,7 @@
  * and `doctor` prints it. It touches nothing: what is to change in Asterisk's files is left in the site's draft.
  */
 import { whyNoVoicemail } from '../console.js';
+import { noFileAt } from '../files/ini.js';
 import { at } from '../files/remarks.js';
 import { readCallFiles } from './call-files.js';
 import { type AriConnection, type ConnectionPlan, planConnection } from './connection.js';
@@ -60,7 +61,10 @@ async function obstaclesIn(site: Site, filesAreLive: boolean): Promise<string[]>
     ...vital
       .filter((file) => !filesAreLive && isBlank(site.draft, file))
       .map((file) => `${file} is empty. Put it back.`),
-    ...site.remarks.errors.map((error) => `${at(error)}: ${error.message}, so Asterisk could not reload its dialplan.`),
+    // That file is written before the dialplan is reloaded.
+    ...site.remarks.errors
+      .filter(({ message }) => message !== noFileAt(site.path('vmgate-dialplan.conf')))
+      .map((error) => `${at(error)}: ${error.message}, so Asterisk could not reload its dialplan.`),
     ...site.mappings
       .filter(({ family }) => /^(extensions|voicemail|users)\.conf$/.test(family))
       .map(

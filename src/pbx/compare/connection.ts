@@ -69,7 +69,7 @@ export function planConnection(site: Site, connection: AriConnection): Connectio
 
 const APP_LIST = /VMGATE_APPS\)?=([\w.&-]+)\)/;
 
-/** If the file has been emptied, Asterisk still knows what it said. */
+/** If the file has been lost, Asterisk still knows what it said. */
 function planApps(site: Site, file: string, { app, apps, isFallback }: AriConnection): ConnectionPlan['apps'] {
   const texts = [site.draft.read(file), ...site.loaded.priorities.map(({ call }) => call)];
   const before = APP_LIST.exec(texts.find((text) => APP_LIST.test(text)) ?? '')?.[1]?.split('&') ?? [];

@@ -117,7 +117,8 @@ export const readIni = ({ path, draft }: Site, name: string): Ini => Ini.optiona
 
 /** Has `ini` include one of vmgate's files, by a line at the end of `into`, unless it already does. */
 export function include(site: Site, stage: Stage, ini: Ini, name: string, into: string = ini.file): void {
-  if (!ini.files.includes(site.path(name))) site.draft.append(stage, into, `#include ${name}`);
+  const included = [...ini.files, ...ini.includes.map(({ pattern }) => pattern)];
+  if (!included.includes(site.path(name))) site.draft.append(stage, into, `#include ${name}`);
 }
 
 /** Gives settings of a file's `[general]` their values, wherever they stand. */

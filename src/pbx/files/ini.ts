@@ -19,7 +19,11 @@ export interface Section extends Place {
   readonly entries: IniEntry[];
 }
 
+export const noFileAt = (pattern: string): string => `#include finds no file at ${pattern}`;
+
 export interface Include {
+  /** With its folder. */
+  readonly pattern: string;
   readonly files: readonly string[];
   /** What it would find now. */
   find(): string[];
@@ -181,9 +185,9 @@ export class Ini {
     const isGlob = /[*?[{]/.test(argument);
     const find = findsIn(this.folder, argument, isGlob ? null : pattern);
     const files = find();
-    this.includes.push({ files, find });
+    this.includes.push({ pattern, files, find });
     if (files.length === 0 && directive === 'include')
-      this.remarks[isGlob ? 'warnings' : 'errors'].push({ ...place, message: `#include finds no file at ${pattern}` });
+      this.remarks[isGlob ? 'warnings' : 'errors'].push({ ...place, message: noFileAt(pattern) });
     for (const file of files) {
       if (this.files.length > MAX_FILES) throw new Error(`${at(place)}: more than ${MAX_FILES} files are included`);
       const real = realpathSync(file);
