@@ -67,12 +67,12 @@ export function planConnection(site: Site, connection: AriConnection): Connectio
   };
 }
 
-const APP_LIST = /VMGATE_APPS\)?=([\w.&-]+)\)/;
+const appsIn = (text: string): string[] | undefined => /VMGATE_APPS\)?=([\w.&-]+)\)/.exec(text)?.[1]?.split('&');
 
 /** If the file has been lost, Asterisk still knows what it said. */
 function planApps(site: Site, file: string, { app, apps, isFallback }: AriConnection): ConnectionPlan['apps'] {
-  const texts = [site.draft.read(file), ...site.loaded.priorities.map(({ call }) => call)];
-  const before = APP_LIST.exec(texts.find((text) => APP_LIST.test(text)) ?? '')?.[1]?.split('&') ?? [];
+  const loaded = (): string => site.loaded.priorities.find(({ call }) => appsIn(call))?.call ?? '';
+  const before = appsIn(site.draft.read(file)) ?? appsIn(loaded()) ?? [];
   const after = apps ?? (isFallback && before.length > 0 ? before : [...before, app]);
   return { before, after: [...new Set(after)] };
 }
