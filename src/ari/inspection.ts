@@ -31,6 +31,13 @@ export interface Probe {
   rehearse(mailboxes: readonly Mailbox[]): Promise<Rehearsal>;
 }
 
+/** What a node's answer to a challenge means. `proof` is the right answer; without it, no node counts as a stranger. */
+export function standingOf(answer: string, proof: string | null): 'absent' | 'down' | 'stranger' | 'ready' {
+  if (!answer) return 'absent';
+  if (answer.endsWith('is down')) return 'down';
+  return proof === null || answer === proof ? 'ready' : 'stranger';
+}
+
 export interface Inspection {
   runningModules(): Promise<string[]>;
   /** Null if Asterisk cannot reach vmgate's dialplan. */

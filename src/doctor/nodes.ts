@@ -1,4 +1,4 @@
-import type { Probe } from '../ari/inspection.js';
+import { type Probe, standingOf } from '../ari/inspection.js';
 import { type Finding, fault, good } from './finding.js';
 
 /** What a server with these settings answers to `challenge`; null if that is not known. */
@@ -17,13 +17,14 @@ const UNLIST = `If it has gone for good, ${LIST_NODES}, and leave that one out.`
 export async function checkNodes(probe: Probe, apps: readonly string[], identity: Identity): Promise<Finding[]> {
   const answers = await Promise.all(apps.map((app) => probe.askServer(app, identity.challenge)));
   return apps.map((app, index) => {
-    const answer = answers[index];
-    if (!answer) {
+    const answer = answers[index] ?? '';
+    const standing = standingOf(answer, identity.proof);
+    if (standing === 'absent') {
       const cost = answers.some(Boolean) ? 'though the dialplan offers it calls' : 'so nobody can sign in';
       return fault('server', `no vmgate answers as ${app}, ${cost}`, apps.length > 1 ? `${START} ${UNLIST}` : START);
     }
-    if (answer.endsWith('is down')) return fault('server', `${app} says that ${answer}`, 'Its log has the cause.');
-    if (identity.proof === null || answer === identity.proof) return good('server', `${app} takes calls`);
+    if (standing === 'down') return fault('server', `${app} says that ${answer}`, 'Its log has the cause.');
+    if (standing === 'ready') return good('server', `${app} takes calls`);
     return fault(
       'server',
       `${app} has another database or pepper`,

@@ -1,7 +1,7 @@
 /** Asks the running Asterisk whether each step of an adoption has worked. Each throws, with the cause, if it has not. */
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { inspect, type Probe } from '../../ari/inspection.js';
+import { inspect, type Probe, standingOf } from '../../ari/inspection.js';
 import { nameOf } from '../../call/line.js';
 import { inExtensionsOf, mailboxesOf } from '../compare/site.js';
 import { firstWithPin, loadedDialplan } from '../console.js';
@@ -41,15 +41,15 @@ async function proveNodes(probe: Probe, plan: AdoptionPlan, users: Adopter, sign
     throw new Error(
       `no vmgate server answers as ${app}. Start or restart "vmgate serve" as that ARI_APP, of this release and with these settings, and leave it waiting for Asterisk${otherwise}`,
     );
-  if (answer.endsWith('is down')) throw new Error(`the vmgate server says that ${answer}`);
+  if (standingOf(answer, null) === 'down') throw new Error(`the vmgate server says that ${answer}`);
 
   const proof = await users.proof(challenge);
   const absent: string[] = [];
   for (const each of after) {
-    const theirs = each === app ? answer : await probe.askServer(each, challenge);
-    if (!theirs || theirs.endsWith('is down')) absent.push(each);
-    else if (theirs !== proof)
+    const standing = standingOf(each === app ? answer : await probe.askServer(each, challenge), proof);
+    if (standing === 'stranger')
       throw new Error(`the server that answers as ${each} has another DATABASE_URL or CREDENTIAL_PEPPER`);
+    if (standing !== 'ready') absent.push(each);
   }
   return absent;
 }
